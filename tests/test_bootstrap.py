@@ -88,3 +88,16 @@ def test_refusals(survey):
         survey.groupby("psu").pif.paf("ssb_ml", SSB, resample=pp.Bootstrap(10**7))
     with pytest.raises(pp.PifError, match="needs the people"):
         pd.DataFrame({"m": [1]}).pif.paf(pp.Moments("m"), SSB, resample=pp.Bootstrap())
+
+
+@pytest.mark.parametrize("bins", [False, True])
+def test_on_xarray_each_interval_lands_on_its_own_row(bins):
+    x = np.random.default_rng(0).gamma(2, 1, 400) * np.repeat([1, 0.1], 200)
+    data = pd.DataFrame({"sex": np.repeat([5, 1], 200), "x": x}).to_xarray()
+    options = {"rr": pp.loglinear(1.3), "resample": pp.Bootstrap(500, rng=1)}
+    if bins:
+        with pytest.warns(pp.PifWarning, match="No row"):
+            result = data.groupby_bins("sex", [0, 2, 4, 6]).pif.paf("x", **options).dropna()
+    else:
+        result = data.groupby("sex").pif.paf("x", **options)
+    assert_allclose(result[["conf_low", "conf_high"]], [[0.045, 0.054], [0.399, 0.475]], 0.04)

@@ -84,7 +84,12 @@ def regroup(tally: Tally, group: Codes, groups: int) -> Tally:
         return None if values is None else np.bincount(group, values, groups).astype(float)
 
     cells = Cells(group[tally.cells.group], groups, tally.cells.where)
-    return replace(tally, cells=cells, n_missing=moved(tally.n_missing), n=moved(tally.n))
+    resamples = None
+    if tally.resamples is not None:
+        resamples = np.full((groups, *tally.resamples.shape[1:]), np.nan)
+        resamples[group] = tally.resamples
+    n_missing, n = moved(tally.n_missing), moved(tally.n)
+    return replace(tally, cells=cells, n_missing=n_missing, n=n, resamples=resamples)
 
 
 def _stack(frames: list[pd.DataFrame]) -> pd.DataFrame:

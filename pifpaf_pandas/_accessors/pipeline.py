@@ -92,6 +92,9 @@ def _conclude(
     each, sample = len(plan.questions), done.sample
     sampling = done.sampling_variance.ravel()
     variance = sampling + done.risk_variance.ravel()
+    resamples = reduced.resamples
+    if resamples is not None:
+        resamples = resamples.reshape(-1, resamples.shape[-1])
     estimates = Estimates(
         keys=cross_keys(labels, plan.questions),
         quantity=plan.result_types["quantity"],
@@ -103,10 +106,10 @@ def _conclude(
         dof=satterthwaite(variance, [(sampling, sample.design_dof().repeat(each))]),
         n=sample.n.repeat(each).astype(plan.result_types.get("n", float)),
         n_missing=sample.n_missing.repeat(each).astype(np.int64),
-        resamples=reduced.resamples,
+        resamples=resamples,
     )
-    if reduced.resamples is not None:
-        gaps = np.isnan(reduced.resamples).any(axis=1) & ~np.isnan(variance)
+    if resamples is not None:
+        gaps = np.isnan(resamples).any(axis=1) & ~np.isnan(variance)
         notices.add(EMPTY_RESAMPLE, gaps.reshape(-1, each).any(axis=1), labels)
     return estimates, done
 
@@ -121,7 +124,7 @@ def make_fit(plan: Plan, piece: Piece, coords: Mapping[Hashable, Any] | None = N
         done.sources, samples, np.isnan(estimates.std_error), done.max_row_share.ravel()
     )
     kept = tuple(name for name in plan.questions.columns if name in ("outcome", "scenario"))
-    seed = 0 if reduced.resamples is None else zlib.crc32(reduced.resamples[:1].tobytes())
+    seed = 0 if estimates.resamples is None else zlib.crc32(estimates.resamples[:1].tobytes())
     keys = estimates.keys.copy()  # labels may be a view of the user's index
     same_cases = tuple(name for name in kept if name == "scenario")
     estimates = replace(estimates, keys=keys)

@@ -25,11 +25,11 @@ BLOCK = 1 << 19
 
 @np.errstate(all="ignore")
 def bootstrap(model: Model, data: Sampled, design: Design | None, options: Bootstrap) -> Floats:
-    """Draws of every estimate, shape (groups * estimates in each, resamples)."""
+    """Draws of every estimate, shape (groups, estimates in each, resamples)."""
     rows, cells, total = data.rows.in_use(), data.cells, options.n_resamples
     draws = np.full((cells.groups, len(model.supports()), total), np.nan)
     if not len(rows):
-        return draws.reshape(-1, total)
+        return draws
     psu, multipliers = _number_psus(data, rows.slot, design, options.kind == "bayesian")
     rows = replace(rows, slot=data.slots.cell[rows.slot])
     risks = {each.risk.parameters.token: each.risk.parameters for each in model.outcomes}
@@ -48,7 +48,7 @@ def bootstrap(model: Model, data: Sampled, design: Design | None, options: Boots
             weights = multipliers.draw(count, for_people)[:, psu]
             draws[:, :, start : start + count] = _block(model, rows, cells, weights, drawn)
             bar.update(count)
-    return draws.reshape(-1, total)
+    return draws
 
 
 def _number_psus(
