@@ -310,3 +310,13 @@ def test_a_resampled_total_can_leave_out_a_stratum_with_no_estimate(survey):
         fit = women.pif.fit("ssb_ml", SSB, resample=pp.Bootstrap(50, rng=0))
     cases = fit.cases(BY_SEX * [0, 1], var=1)
     same(cases.total().to_frame(), cases.to_frame()[:1])
+
+
+@pytest.mark.parametrize("unused", [False, True])
+def test_draws_ignore_psu_labels_that_nobody_has(unused):
+    stratum, psu = np.repeat([*np.arange(15).repeat(2), 14], 40), np.repeat([0, 1] * 15 + [2], 40)
+    x = np.random.default_rng(0).gamma(2, 1, len(psu)) + 5 * (stratum == 0)
+    psu = pd.Categorical(3 * stratum + psu, range(99)) if unused else psu
+    data = pd.DataFrame({"stratum": stratum, "psu": psu, "x": x})
+    fit = data.pif.fit("x", pp.loglinear(1.3), design=pp.Design(strata="stratum", psu="psu"))
+    assert_allclose(fit.draws(20_000, rng=0).estimate.std(), fit.to_frame().std_error, 0.03)

@@ -100,7 +100,8 @@ def clustered(
 ) -> Source:
     """From each estimate's influence, totalled by (group, PSU)."""
     loadings = [scatter(group, psu, z, (groups, len(units.stratum))) for z in influence]
-    means = picker(units.stratum, len(strata.psus), strata.centring[units.stratum])
+    # A unit of size 0 is only an unused label. In a stratum's mean it would distort draws.
+    means = picker(units.stratum, len(strata.psus), strata.centring[units.stratum] * units.size)
     covariance = Covariance(strata.factor[units.stratum][:, None, None], means)
     return Source("sampling", interleave(loadings), covariance)
 
