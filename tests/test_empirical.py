@@ -148,3 +148,18 @@ def test_the_simulated_survey_is_seeded_and_clustered():
     )
     means = data.groupby("state").ssb_ml.mean()
     assert means.max() > 2 * means.min()
+
+
+@pytest.mark.parametrize("rows", [2**20 - 1, 2**20])
+def test_a_function_may_reuse_its_buffer(rows):
+    data, buffer = pd.DataFrame({"x": np.random.default_rng(0).gamma(2, 1, rows)}), np.empty(rows)
+
+    def halve(x):
+        return np.divide(x, 2, out=buffer[: len(x)])
+
+    def risk(x, beta):
+        return np.exp(beta * x, out=buffer[: len(x)])
+
+    expected = data.pif.pif("x", SERVING, pp.scale(0.5))
+    same(data.pif.pif("x", SERVING, halve), expected)
+    same(data.pif.pif("x", pp.custom(risk, BETA, 0.002), halve), expected, 1e-8)

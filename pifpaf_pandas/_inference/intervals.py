@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from scipy import special
 
@@ -43,7 +45,8 @@ def along_link(link: str | Link, estimate: Floats, errors: Floats) -> Floats:
         if scale.derivative is None:
             # Links bend sharply at 0 and 1, so the step stays well short of both.
             room = np.minimum(np.abs(estimate), np.abs(1 - estimate))
-            slope = derivative(scale.forward, estimate, 1e-3 * np.where(room > 0, room, 1e-3))
+            forward = partial(call, scale.forward, "link.forward", estimate.shape)
+            slope = derivative(forward, estimate, 1e-3 * np.where(room > 0, room, 1e-3))
         else:
             slope = call(scale.derivative, "link.derivative", estimate.shape, estimate.copy())
         inside = np.isfinite(centre) & np.isfinite(slope)

@@ -15,7 +15,7 @@ from .._inputs.by_stratum import Argument, Entries, Where, entries_of, read_argu
 from .._inputs.labels import as_index, match
 from .._inputs.numbers import Percent, has_percent_sign
 from .._typing import ByStratumLike, Values
-from .functions import call, stack
+from .functions import ONE_AT_A_TIME, call, stack
 from .risks.parameters import is_vector
 
 
@@ -143,7 +143,8 @@ class Function(Change):
         return [moved] if len(x) == 1 else list(moved.T)
 
     def relabel(self, labels: pd.Index) -> pd.Index:
-        moved = np.asarray(self.function(pd.Series(labels.to_numpy(copy=True))), dtype=object)
+        with ONE_AT_A_TIME:
+            moved = np.array(self.function(pd.Series(labels.to_numpy(copy=True))), dtype=object)
         if moved.ndim and moved.shape != (len(labels),):
             raise PifError(f"{self.role} must return one level for each that it is given.")
         return as_index(np.broadcast_to(moved, len(labels)))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,6 +13,8 @@ from .._typing import Floats, Values
 
 #: Central differences with an error of order step ** 4: pairs of (offset, weight).
 STENCIL = ((-2, 1 / 12), (-1, -8 / 12), (1, 8 / 12), (2, -1 / 12))
+#: A user's function may reuse a buffer, so only one runs at a time and its result is copied.
+ONE_AT_A_TIME = threading.RLock()
 
 
 def derivative(function: Callable[[Values], Values], at: Values, step: Values) -> Values:
@@ -30,7 +33,8 @@ def call(
 ) -> Floats:
     """Call a user's function, and check that it gives a number for each row."""
     try:
-        result = np.asarray(function(*arguments), dtype=float)
+        with ONE_AT_A_TIME:
+            result = np.array(function(*arguments), dtype=float)
     except (TypeError, ValueError, IndexError, AttributeError) as error:
         raise PifError(
             f"{role} failed on a NumPy array ({error}). It must be vectorised and return "
