@@ -101,3 +101,17 @@ def test_on_xarray_each_interval_lands_on_its_own_row(bins):
     else:
         result = data.groupby("sex").pif.paf("x", **options)
     assert_allclose(result[["conf_low", "conf_high"]], [[0.045, 0.054], [0.399, 0.475]], 0.04)
+
+
+def test_a_generator_s_state_decides_the_draws(survey):
+    def low(rng):
+        return survey.pif.paf("ssb_ml", SSB, resample=pp.Bootstrap(20, rng=rng)).conf_low[0]
+
+    def jumped(steps):
+        return np.random.Generator(np.random.PCG64(1).jumped().advance(steps))
+
+    assert low(jumped(0)) == low(jumped(0)) != low(jumped(5))
+    seed, generator = np.random.SeedSequence(1), jumped(0)
+    assert low(generator) != low(generator)
+    assert low(seed) == low(seed) == low(1)
+    assert low(1) == pytest.approx(0.1041393077612073, abs=1e-12)  # a seed keeps its draws

@@ -10,7 +10,7 @@ from .._inference.covariance import Covariance
 from .._inference.design import weigh_strata
 from .._inference.multipliers import Multipliers
 from .._progress import progress
-from .._spec.bootstrap import Bootstrap, generator
+from .._spec.bootstrap import Bootstrap, streams
 from .._spec.designs import Design
 from .._typing import Codes, Floats
 from .fractions import fractions
@@ -33,7 +33,7 @@ def bootstrap(model: Model, data: Sampled, design: Design | None, options: Boots
     psu, multipliers = _number_psus(data, rows.slot, design, options.kind == "bayesian")
     rows = replace(rows, slot=data.slots.cell[rows.slot])
     risks = {each.risk.parameters.token: each.risk.parameters for each in model.outcomes}
-    for_people, for_risks = generator(options.rng).spawn(2)
+    for_people, for_risks = streams(options.rng, 2)
     widest = max(
         multipliers.psus.sum(), len(rows), len(cells.group), *(p.beta.size for p in risks.values())
     )
