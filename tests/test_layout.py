@@ -47,3 +47,14 @@ def test_the_reference_lists_every_public_name():
     listed = (Path(__file__).parents[1] / "docs/api.rst").read_text("utf-8")
     names = [*pp.__all__, *(name for name, _ in public() if name.startswith("pif."))]
     assert not [name for name in names if name not in listed]
+
+
+def test_importing_runs_nothing_but_registration():
+    calls = [
+        (path.name, ast.unparse(node))
+        for path in PACKAGE.rglob("*.py")
+        for node in ast.parse(path.read_text("utf-8")).body
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Call)
+    ]
+    assert calls
+    assert not [each for each in calls if not each[1].endswith(".register()")]

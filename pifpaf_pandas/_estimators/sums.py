@@ -19,10 +19,6 @@ from .rows import Rows
 
 CHUNK = 1 << 17
 
-# glibc hands freed memory back to the system until it has once freed a larger block. Freeing
-# this untouched one spares every chunk its page faults, a fifth of the time on long inputs.
-np.empty(16 * CHUNK)
-
 Pair = tuple[int, int]
 
 
