@@ -28,6 +28,7 @@ RISKS = {
         {"former": 1.15, "current": 1.4},
         ci=({"former": 1.1, "current": 1.3}, {"former": 1.2, "current": 1.5}),
         reference="never",
+        correlation=0.5,
     ),
     "ssb_g": pp.loglinear(1.27, ci=(1.16, 1.38), per=355),
 }

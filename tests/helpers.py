@@ -10,7 +10,10 @@ SERVING = pp.loglinear(beta=BETA, var_beta=0.002)
 SSB = pp.loglinear(1.27, ci=(1.16, 1.38), per=355)
 BMI = pp.loglinear(1.27, ci=(1.16, 1.38), per=5, tmrel=25)
 SMOKING = pp.categorical(
-    {"former": 1.3, "current": 2.1}, var_beta={"former": 0.01, "current": 0.02}, reference="never"
+    {"former": 1.3, "current": 2.1},
+    var_beta={"former": 0.01, "current": 0.02},
+    reference="never",
+    correlation=0,
 )
 DESIGN = pp.Design("weight", strata="stratum", psu="psu", lonely_psu="adjust")
 EXAM = pp.Design("wt_exam", strata="stratum", psu="psu")

@@ -52,7 +52,7 @@ def test_four_bmi_levels():
         16.144,
         0.623,
     ]
-    right = pp.categorical(values, var_beta=variances)
+    right = pp.categorical(values, var_beta=variances, correlation=0)
     assert percent(table.pif.paf(exposure, right))[::3] == [8.513, 5.804]
     assert percent(table.pif.pif(exposure, right, pp.recode({"d": "c"})))[::3] == [7.666, 4.807]
 
@@ -175,7 +175,9 @@ def test_errors(columns, options, message):
 
 def test_a_level_estimated_at_exactly_one():
     def risk(former):
-        return pp.categorical({"former": former, "current": 2}, var_beta=0.01, reference="never")
+        return pp.categorical(
+            {"former": former, "current": 2}, var_beta=0.01, reference="never", correlation=0
+        )
 
     cuts = {"none": pp.scale(1), "tenth": pp.scale(0.9), "points": pp.shift(-0.05)}
     exact, near = (LEVELS.pif.pif(BY_LEVEL, risk(former), cuts) for former in (1, 1 + 1e-10))

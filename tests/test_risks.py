@@ -111,9 +111,10 @@ def test_categories(survey):
 def test_categories_by_stratum(survey):
     by_level = {"former": 1.3, "current": BY_SEX}
     stacked = pd.concat({"former": BY_SEX * 0 + 1.3, "current": BY_SEX}, names=["smoking"])
-    men = pp.categorical({"former": 1.3, "current": 1.4}, var_beta=0.01, reference="never")
+    options = {"var_beta": 0.01, "reference": "never", "correlation": 0}
+    men = pp.categorical({"former": 1.3, "current": 1.4}, **options)
     for values in (by_level, stacked, stacked.swaplevel()):
-        rr = pp.categorical(values, var_beta=0.01, reference="never")
+        rr = pp.categorical(values, **options)
         result = survey.groupby("sex").pif.paf("smoking", rr)
         same(result.iloc[[1]], survey[survey.sex == "male"].pif.paf("smoking", men))
 
@@ -334,7 +335,9 @@ def test_an_absurd_counterfactual_warns(survey):
 def test_a_risk_and_its_errors_may_name_the_levels_differently(survey, names):
     rr = pd.Series({"former": 1.3, "current": 2.1}).rename_axis(names[0])
     var = pd.Series({"current": 0.02, "former": 0.01}).rename_axis(names[1])
-    mixed = pp.categorical(rr, var_beta=var if names[1] else dict(var), reference="never")
+    mixed = pp.categorical(
+        rr, var_beta=var if names[1] else dict(var), reference="never", correlation=0
+    )
     quit_ = pp.recode({"current": "former"})
     same(*(survey.pif.pif("smoking", risk, quit_) for risk in (mixed, SMOKING)))
     with pytest.raises(pp.PifError, match="same labels"):

@@ -33,8 +33,7 @@ def check_merged(plan: Plan, tally: Tally, labels: pd.DataFrame, notices: Notice
             raise PifError(f"{name} mixes {choice} across its chunks. Convert it to numbers first.")
     if plan.model.summaries and plan.weights is None:
         _check_one_row_each(tally, labels)
-    # Outcomes repeat a risk for every label of a dimension that the data lacks.
-    risks = list({each.number: each.risk for each in plan.model.outcomes}.values())
+    risks = plan.risks
     for risk in risks:
         if tally.yes_no and isinstance(risk, Categorical) and not risk.axis:
             seen = as_index(sorted(tally.yes_no, key=str))

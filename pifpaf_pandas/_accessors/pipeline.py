@@ -82,7 +82,8 @@ def _conclude(
 ) -> tuple[Estimates, Finished]:
     check_merged(plan, reduced, labels, notices)
     done = finish(plan.model, reduced, plan.design, plan.request.joint)
-    for note in done.notes + far_references(plan.model, reduced.spread, plan.exposures):
+    doubts = [doubt for risk in plan.risks for doubt in risk.doubts()]
+    for note in doubts + done.notes + far_references(plan.model, reduced.spread, plan.exposures):
         notices.note(note)
     if plan.request.link != "log-complement" or plan.request.resample is not None:
         done.flags.pop(SMALL, None)

@@ -54,6 +54,11 @@ class Plan:
     def missing(self) -> str:
         return self.request.missing
 
+    @property
+    def risks(self) -> list[Risk]:
+        """Each once, though outcomes repeat it along any dimension that the data lacks."""
+        return list({each.number: each.risk for each in self.model.outcomes}.values())
+
     @cached_property
     def questions(self) -> pd.DataFrame:
         """A row for each of a group's estimates."""

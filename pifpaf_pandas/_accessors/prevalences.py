@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, few, refuse
-from .._estimators.categorical import check_prevalence
+from .._estimators.categorical import ROUNDING, check_prevalence
 from .._estimators.empirical import column_key
 from .._estimators.rows import Outcome, Rows
 from .._estimators.tally import Sampled
@@ -79,7 +79,7 @@ def read_prevalences(plan: Plan, table: Table, groups: Groups) -> Sampled:
         columns["root"] = [vectors * np.sqrt(np.maximum(values, 0))[:, None, :]]
     codes = np.where(present & used[:, None], level[grid], -1)
     for outcome in {each.number: each for each in plan.model.outcomes}.values():
-        columns |= _level_columns(plan, outcome, codes, labels)
+        columns |= _level_columns(plan, outcome, codes, labels, p)
 
     weight = None if reader.weight is None else reader.weight[first]
     rows = Rows(groups.codes[first], weight, columns, where.take(grid), used)
@@ -219,7 +219,7 @@ def _covariance(
 
 
 def _level_columns(
-    plan: Plan, outcome: Outcome, codes: Codes, labels: pd.Index
+    plan: Plan, outcome: Outcome, codes: Codes, labels: pd.Index, p: Floats
 ) -> dict[Hashable, list[Values]]:
     """The risk's own codes for the levels; `codes` is -1 for gaps and the unlisted remainder."""
     assert isinstance(outcome.risk, Categorical)
@@ -235,6 +235,11 @@ def _level_columns(
     columns: dict[Hashable, list[Values]] = {
         column_key(outcome, None): coded(labels, REFERENCE, "level")
     }
+    if risk.floating is not None and risk.reference is None:
+        # Beside an unlisted remainder, a listed level of 1.00 is an estimate, not the reference.
+        listed = (columns[column_key(outcome, None)][0] == risk.floating).any(axis=1)
+        remainder = p[:, -1] > ROUNDING * (codes >= 0).sum(axis=1)
+        columns["floats", outcome.number] = [~(listed & remainder)]
     for at, change in enumerate(plan.model.counterfactuals):
         if isinstance(change, Recode):
             for label in (label for pair in change.pairs for label in pair):

@@ -38,8 +38,9 @@ class Levels(RowByRow):
             or rows.columns[column_key(outcome, None)]
         )
         wheres = [outcome.at(rows.where.take((slice(None), at))) for at in range(p.shape[1])]
+        floats = rows.columns.get(("floats", outcome.number), [])
         excess = np.column_stack(
-            [risk.excess([x], w) for x, w in zip(level.T, wheres, strict=True)]
+            [risk.excess([x, *floats], w) for x, w in zip(level.T, wheres, strict=True)]
         )
 
         change = None if scenario is None else self.counterfactuals[scenario]
@@ -56,7 +57,7 @@ class Levels(RowByRow):
         feature = Feature((moved * excess).sum(axis=1))
         if errors:
             for at, where in enumerate(wheres):
-                terms = risk.gradient([level[:, at]], where, excess[:, at])
+                terms = risk.gradient([level[:, at], *floats], where, excess[:, at])
                 feature.gradient += [(position, moved[:, at] * value) for position, value in terms]
             # What a listed level gains, the unlisted remainder loses.
             feature.noise = _noise(rows, slope * excess - excess[:, -1:])

@@ -104,6 +104,10 @@ class Risk(RelativeRisk):
         """Rows to warn about, by message. Raises if RR is impossible for any."""
         return {}
 
+    def doubts(self) -> list[str]:
+        """Warnings about how the risk was described."""
+        return []
+
     def unanchored(self) -> list[int]:
         """The exposures whose level of least risk was left at zero."""
         return []

@@ -25,16 +25,26 @@ if TYPE_CHECKING:
 REFERENCE = -1
 UNKNOWN = -2
 _YES_NO = {canonical(k): v for k, v in {1: 0, "yes": 0, 0: REFERENCE, "no": REFERENCE}.items()}
+SHARED_REFERENCE = (
+    "The levels' errors count as independent, but levels that share a reference are correlated, "
+    "so the interval is likely too narrow. Pass correlation=0.5 to pp.categorical for the "
+    "categories of one study, or correlation=0 for separate estimates."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Categorical(Risk):
-    """The exposure `x` holds each row's position among the levels, or REFERENCE."""
+    """The exposure `x` holds each row's position among the levels, or REFERENCE.
+
+    A second column, if there is one, marks the rows to which `floating` applies.
+    """
 
     rr_link: str | Callable[[Any], Any]
     reference: Any
     #: The name of the index level that lists the exposure's levels; empty for yes/no.
     axis: tuple[Hashable, ...] = ()
+    #: The reference's code, if it has an interval of its own (a floating absolute risk).
+    floating: int | None = None
 
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Categorical:
         if len(exposures) > 1:
@@ -66,7 +76,20 @@ class Categorical(Risk):
             risks = self._excess(self.parameters.beta[listed, 0]) + 1
             problem = f"The reference {self.reference!r} must have a relative risk of 1"
             refuse(np.abs(risks - 1) > 1e-12, risks, problem)
+        if risk.axis:
+            for code in risk.level_codes(risk.unexposed()):
+                if code in risk._uncertain_levels():
+                    return replace(risk, floating=int(code))
         return risk
+
+    def doubts(self) -> list[str]:
+        # Floating risks are made to be independent.
+        shared = self.axis and self.floating is None and len(self._uncertain_levels()) > 1
+        return [SHARED_REFERENCE] if shared and not self.parameters.correlation_given else []
+
+    def _uncertain_levels(self) -> Codes:
+        assert self.parameters.entries is not None
+        return np.unique(self.parameters.entries.codes(self.axis[0])[self.parameters.sd[:, 0] > 0])
 
     @property
     def levels(self) -> pd.Index:
@@ -117,17 +140,35 @@ class Categorical(Risk):
             )
 
     def excess(self, x: Sequence[Values], where: Where) -> Floats:
-        exposed, beta, _ = self._look_up(x[0], where)
+        excess = self._listed_excess(x[0], where)
+        if self.floating is None:
+            return excess
+        base = self._listed_excess(self._baseline(x), where)
+        return (excess - base) / (1 + base)
+
+    def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
+        position, slope = self._listed_slope(x[0], where)
+        if self.floating is None:
+            return [(position, slope)]
+        base, base_slope = self._listed_slope(self._baseline(x), where)
+        return [(position, slope), (base, -(1 + excess) * base_slope)]
+
+    def _baseline(self, x: Sequence[Values]) -> Codes:
+        floats = x[0] >= 0 if len(x) == 1 else (x[0] >= 0) & x[1]
+        return np.where(floats, self.floating or 0, REFERENCE)
+
+    def _listed_excess(self, codes: Codes, where: Where) -> Floats:
+        exposed, beta, _ = self._look_up(codes, where)
         excess = np.zeros(len(exposed))
         excess[exposed] = self._excess(beta)
         return excess
 
-    def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
-        exposed, beta, found = self._look_up(x[0], where)
+    def _listed_slope(self, codes: Codes, where: Where) -> tuple[Codes, Floats]:
+        exposed, beta, found = self._look_up(codes, where)
         position, slope = np.zeros(len(exposed), dtype=int), np.zeros(len(exposed))
         position[exposed] = found
         slope[exposed] = self._slope(beta)
-        return [(position, slope)]
+        return position, slope
 
     def _plot(self, exposure: Any, which: Hashable, conf_level: float, ax: Axes | None) -> Axes:
         if exposure is not None or which is not None:
@@ -169,7 +210,7 @@ def categorical(
     rr_link: str | Callable[[Any], Any] = "exponential",
     reference: Hashable = None,
     ci_level: float = 0.95,
-    correlation: Any = 0,
+    correlation: Any = None,
 ) -> RelativeRisk:
     """Relative risks by level of exposure, or one for a yes/no exposure.
 
@@ -187,11 +228,13 @@ def categorical(
     rr_link
         ``"exponential"``, ``"identity"`` or a vectorised function.
     reference
-        The level with a relative risk of 1, if `rr` does not list it.
+        The level with a relative risk of 1, if `rr` does not list it or leaves it blank.
+        If it has an interval of its own, the other levels are divided by it.
     ci_level
         The confidence level of `ci`.
     correlation
-        The correlation of the entries' errors: a number or a matrix.
+        The correlation of the entries' errors: a number or a matrix; 0.5 suits the categories
+        of one study. Left out, they are independent, with a warning if two levels have one.
 
     Examples
     --------

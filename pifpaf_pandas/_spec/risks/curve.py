@@ -17,9 +17,6 @@ from .knots import knot_columns, knot_draws, knot_matrix
 from .parameters import Parameters, read_parameters
 from .slope import read_dose
 
-#: Studies seldom report more categories than this, so more knots suggest a fitted curve.
-MOST_INDEPENDENT = 6
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Curve(Piecewise):
@@ -28,6 +25,8 @@ class Curve(Piecewise):
     knots: Floats
     tmrel: Argument | None
     protective: bool
+    #: The reference knot, if it has an interval of its own (a floating absolute risk).
+    floating: int | None
 
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Curve:
         if len(exposures) != 1:
@@ -39,7 +38,10 @@ class Curve(Piecewise):
 
     def doses(self, x: Sequence[Values], where: Where) -> Terms:
         if self.tmrel is None:
-            return self._interpolate(x[0], where)
+            terms = self._interpolate(x[0], where)
+            if self.floating is not None:
+                terms.append((self.parameters.start(where) + self.floating, -np.ones(len(x[0]))))
+            return terms
         tmrel = where.value(self.tmrel)
         exposed = self._exposed(x[0], tmrel)
         return [(at, share * exposed) for at, share in self._interpolate(x[0], where)] + [
@@ -119,8 +121,8 @@ def curve(
         The confidence level of `ci`.
     correlation
         The correlation of the errors in `ci`: a number or a matrix. Left out, they are
-        independent, with a warning if more than six knots have one. For a band from one
-        fitted model that widens from its first knot, pass 1.
+        independent, with a warning if two knots have one. Pass 0.5 for the categories of one
+        study, and 1 for a band from one fitted model that widens from its first knot.
 
     Examples
     --------
@@ -147,20 +149,27 @@ def curve(
             rr=knot_columns(rr, knots, "rr"),
             ci=ci,
             ci_level=ci_level,
-            correlation=0
-            if correlation is None
-            else knot_matrix(correlation, knots, "correlation"),
+            correlation=knot_matrix(correlation, knots, "correlation"),
         )
-        if correlation is None and np.count_nonzero(parameters.sd, axis=1).max() > MOST_INDEPENDENT:
+        shared = _floating(parameters) is None and (parameters.sd > 0).sum(axis=1).max() > 1
+        if shared and correlation is None:
             warn(
-                "The errors at the curve's knots count as independent, so with this many the "
-                "interval is too narrow if they come from one fitted model. Pass draws=, or "
-                "correlation=1; if they are separate estimates, pass correlation=0."
+                "The errors at the curve's knots count as independent, but knots that share a "
+                "reference are correlated, so the interval is likely too narrow. Pass draws=; or "
+                "correlation=1 for a band from one fitted model, correlation=0.5 for the "
+                "categories of one study, or correlation=0 for separate estimates."
             )
     dose = read_dose(1, tmrel, protective)
     if len(dose["tmrel"]) > 1:
         raise PifError("pp.curve takes one exposure, and so one tmrel.")
-    return Curve(parameters, knots, dose["tmrel"][0], dose["protective"][0])
+    return Curve(parameters, knots, dose["tmrel"][0], dose["protective"][0], _floating(parameters))
+
+
+def _floating(parameters: Parameters) -> int | None:
+    """The knot that is the reference, if it has an interval of its own."""
+    ones = np.flatnonzero((parameters.beta == 0).all(axis=0))
+    uncertain = (parameters.sd[:, ones] > 0).any(axis=0)
+    return int(ones[0]) if len(ones) and uncertain.all() else None
 
 
 def _from_draws(draws: Any, rr: Any, knots: Floats) -> Parameters:

@@ -41,6 +41,8 @@ class Parameters:
     entries: Entries | None = None
     #: If a number was given once for several strata: which number each parameter is.
     origin: Codes | None = None
+    #: Whether the user said how the errors are correlated.
+    correlation_given: bool = True
     #: Fits that hold the same token share this estimate's error, even after pickling.
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -125,6 +127,8 @@ def read_parameters(
         values = {"log": np.log(values), "excess": values - 1, "identity": values}[scale]
 
     variance, pairwise, origin = variance.ravel(), 0.0, None
+    stated = correlation is not None or _is_matrix(var_beta)
+    correlation = 0 if correlation is None else correlation
     if _is_matrix(var_beta):
         if np.any(correlation):
             raise PifError("A var_beta matrix already holds the correlations. Drop correlation.")
@@ -142,7 +146,7 @@ def read_parameters(
         if not least <= pairwise <= 1:
             raise PifError(f"correlation must lie between {least:.3g} and 1; got {pairwise}.")
     blocks = variance[None] if variance.ndim == 2 else variance[:, None, None]
-    return Parameters(values, blocks, pairwise, entries, origin)
+    return Parameters(values, blocks, pairwise, entries, origin, stated)
 
 
 def _origins(given: Mapping[str, Any], name: str) -> Codes | None:
