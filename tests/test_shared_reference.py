@@ -71,3 +71,31 @@ def test_knots_warn_until_their_correlation_is_given():
         left_out = pp.curve([0, 1, 2], RR, ci=ci)
     stated = pp.curve([0, 1, 2], RR, ci=ci, correlation=0)
     same(*(TABLE.pif.paf(pp.Moments("x"), rr, weights="p") for rr in (left_out, stated)))
+
+
+@pytest.mark.parametrize("blank", [np.nan, None, pd.NA, "", "Ref.", "1.00 (ref)", "\u2013"])
+@pytest.mark.parametrize("table", [dict, pd.Series])
+def test_the_reference_row_may_be_blank(blank, table):
+    people = pd.DataFrame({"x": ["no", "yes"] * 100})
+    rr, low, high = (table({"no": blank, "yes": each}) for each in (2.0, 1.5, 2.7))
+    result = people.pif.paf("x", pp.categorical(rr, ci=(low, high), reference="no"))
+    assert_allclose(result.estimate, 1 / 3)
+    same(result, people.pif.paf("x", pp.categorical(2, ci=(1.5, 2.7), reference="no")))
+    beta, variance = (table({"no": blank, "yes": each}) for each in (np.log(2), 0.01))
+    same(
+        people.pif.paf("x", pp.categorical(beta=beta, var_beta=variance, reference="no")),
+        people.pif.paf("x", pp.categorical(2, var_beta=0.01, reference="no")),
+    )
+
+
+def test_only_the_reference_may_be_blank():
+    with pytest.raises(pp.PifError, match="rr must be finite"):
+        pp.categorical({"no": 1, "yes": np.nan}, reference="no")
+
+
+def test_a_curve_may_have_no_interval_at_its_reference():
+    blank, ones = (
+        pp.curve([0, 1, 2], RR, ci=([end, *LOW[1:]], [end, *HIGH[1:]]), correlation=0.5)
+        for end in (np.nan, 1)
+    )
+    same(*(TABLE.pif.paf(pp.Moments("x"), rr, weights="p") for rr in (blank, ones)))

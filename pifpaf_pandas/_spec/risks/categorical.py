@@ -18,6 +18,7 @@ from ..functions import call, derivative
 from .base import RelativeRisk, Risk
 from .dose_response import with_band
 from .parameters import is_vector, read_parameters
+from .reference import fill_reference
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -249,11 +250,15 @@ def categorical(
         check_choice("rr_link", rr_link, ("exponential", "identity"))
     if is_vector(rr) or is_vector(beta):
         raise PifError("Values by level need their labels: pass a dict or a Series.")
+    if isinstance(ci, tuple | list):
+        ci = tuple(fill_reference(end, reference, 1) for end in ci)
+    if not callable(rr_link):
+        beta = fill_reference(beta, reference, float(rr_link == "identity"))
     parameters = read_parameters(
-        rr=rr,
+        rr=fill_reference(rr, reference, 1),
         ci=ci,
         beta=beta,
-        var_beta=_by_level(var_beta, beta if rr is None else rr),
+        var_beta=fill_reference(_by_level(var_beta, beta if rr is None else rr), reference, 0),
         scale="identity" if rr_link == "identity" else "log",
         ci_level=ci_level,
         correlation=correlation,

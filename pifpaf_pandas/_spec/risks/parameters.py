@@ -115,7 +115,7 @@ def read_parameters(
     if rr is not None:
         refuse(values <= 0, values, "rr must be positive", "For a log relative risk use beta=.")
         # Tables leave the interval of their reference row blank.
-        blank = [(values == 1) & np.isnan(part) & (entries is not None) for part in spread]
+        blank = [(values == 1) & np.isnan(part) & (values.size > 1) for part in spread]
         spread = [np.where(b, float(ci is not None), s) for b, s in zip(blank, spread, strict=True)]
     if ci is not None:
         slope = 1.0 if scale == "log" else values
