@@ -168,7 +168,8 @@ def _flatten(layout: Layout, slices: Slices, arrays: Any) -> tuple[pd.DataFrame,
             part = flat(dims, np.asarray(values))
             number, outside = number * count + part, outside | (part < 0)
         group = np.full(cells, -1)
-        group[~outside], strata = pd.factorize(number[~outside])
+        # In the order of the result, as on pandas, so that a seed gives the same draws.
+        group[~outside], strata = pd.factorize(number[~outside], sort=True)
         codes = np.where(outside, -1, group * math.prod(sizes[name] for name in kept) + codes)
     for name in kept:
         along = np.arange(slices[name].start, slices[name].stop)
