@@ -34,3 +34,16 @@ def test_an_empty_bin_leaves_the_draws_as_on_pandas():
         frame.to_xarray().groupby_bins("age", edges).pif.paf("x", RR, resample=resample),
         bins.pif.paf("x", RR, resample=resample),
     )
+
+
+@pytest.mark.filterwarnings(EMPTY)
+@pytest.mark.parametrize("sort", [True, False])
+@pytest.mark.parametrize("index", [["a", "b"], ["a"], ["b"]])
+def test_unobserved_categories_of_index_levels_are_rows(index, sort):
+    frame = pd.DataFrame(
+        {"a": pd.Categorical(["v", "u"] * 200, ["w", "v", "u"]), "b": [2, 1] * 200}
+    )
+    groups = frame.assign(x=X).set_index(index).groupby(["a", "b"], observed=False, sort=sort)
+    result = groups.pif.paf("x", RR)
+    assert len(result) == 6
+    assert list(result.set_index(["a", "b"]).n.items()) == list(groups.size().items())

@@ -36,7 +36,8 @@ def read_groupby(groupby: Any) -> tuple[pd.DataFrame, Groups]:
 def _with_unobserved(groupby: Any, codes: Any, index: pd.Index) -> tuple[Any, pd.Index]:
     """pandas 2 numbers only the combinations it sees, and adds the others to results."""
     groupings = groupby._grouper.groupings
-    categorical = any(isinstance(g.grouping_vector, pd.Categorical) for g in groupings)
+    kinds = pd.Categorical | pd.CategoricalIndex
+    categorical = any(isinstance(g.grouping_vector, kinds) for g in groupings)
     if groupby.observed or len(groupings) == 1 or not categorical:
         return codes, index
     full = pd.MultiIndex.from_product([g._group_index for g in groupings], names=index.names)
