@@ -1,10 +1,16 @@
 """A result does not depend on the container, its partitions, its size or the libraries' ages."""
 
+import io
+from decimal import Decimal
+
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import pifpaf_pandas as pp
+import pifpaf_pandas.dask
 
 from .helpers import same
 
@@ -47,3 +53,53 @@ def test_unobserved_categories_of_index_levels_are_rows(index, sort):
     result = groups.pif.paf("x", RR)
     assert len(result) == 6
     assert list(result.set_index(["a", "b"]).n.items()) == list(groups.size().items())
+
+
+def arrow(values, kind=None):
+    return pd.Series(pd.arrays.ArrowExtensionArray(pa.array(values, kind)))
+
+
+def through_parquet(frame):
+    return pd.read_parquet(io.BytesIO(frame.to_parquet()), dtype_backend="pyarrow")
+
+
+KEYS = {
+    "dictionary": pd.Series(pd.Categorical(["a", "b", "a"], ["b", "a"])),
+    "string": arrow(["b", None, "B"]),
+    "large string": arrow(["é", "", "z"], pa.large_string()),
+    "pandas string": pd.Series(["b", None, "a"], dtype="string[pyarrow]"),
+    "default string": pd.Series(["b", None, "a"]),
+    "binary": arrow([b"b", None, b"a"]),
+    "decimal": arrow([Decimal("10"), None, Decimal("2.5")]),
+    "null": arrow([None] * 3),
+    "small integers": pd.Series([-128, -2, -3], dtype="int8"),
+    "wide integers": pd.Series([2**63 - 1, -(2**63), 0]),
+    "category": pd.Series(pd.Categorical(["a", None, "b"], ["z", "b", "a"])),
+}
+
+
+@pytest.mark.filterwarnings(EMPTY)
+@pytest.mark.parametrize("rows", [2**16, 2**16 + 1])
+@pytest.mark.parametrize("kind", KEYS)
+def test_any_key_of_any_length_gives_pandas_groups(kind, rows):
+    frame = pd.DataFrame({"key": KEYS[kind].take(np.arange(rows) % 3), "x": np.resize(X, rows)})
+    frame = through_parquet(frame.reset_index(drop=True)) if kind == "dictionary" else frame
+    for options in ({"observed": True}, {"observed": False, "dropna": False}):
+        groups = frame.groupby("key", **options)
+        result, sizes = groups.pif.paf("x", RR), groups.size()
+        assert list(map(str, result.key)) == list(map(str, sizes.index))
+        assert list(result.n) == list(sizes)
+
+
+def test_arrow_dictionaries_serve_as_exposure_strata_and_psu():
+    draw = np.random.default_rng(1).choice
+    labels = {"smokes": ["yes", "no", None], "stratum": ["v", "u"], "psu": list("srqp")}
+    frame = pd.DataFrame({name: draw(each, 400) for name, each in labels.items()})
+    frame = frame.astype("category").assign(w=X)
+    risk, design = (
+        pp.categorical({"yes": 2.0}, reference="no"),
+        pp.Design("w", strata="stratum", psu="psu"),
+    )
+    stored = through_parquet(frame)
+    for data in (stored, dd.from_pandas(stored, npartitions=3)):
+        same(*(each.pif.paf("smokes", risk, design=design) for each in (data, frame)))

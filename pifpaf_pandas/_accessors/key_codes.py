@@ -27,13 +27,16 @@ def sorted_codes(key: pd.Series, observed: bool, dropna: bool) -> tuple[Codes, p
     offset = offset_codes(key, len(key))
     if offset is not None:
         return _without_unseen(*offset)
-    if (
-        getattr(key.dtype, "storage", None) == "pyarrow"
-        and key.dtype.kind in "OU"
-        and len(key) > _STEP
-    ):
+    if _is_arrow_text(key.dtype) and len(key) > _STEP:
         return _arrow_text(key, dropna)
     return None
+
+
+def _is_arrow_text(dtype: object) -> bool:
+    """Only plain text: Arrow's other types, such as dictionaries, have rules of their own."""
+    if isinstance(dtype, pd.ArrowDtype):
+        return str(dtype.pyarrow_dtype) in ("string", "large_string")
+    return isinstance(dtype, pd.StringDtype) and dtype.storage.startswith("pyarrow")
 
 
 def _without_unseen(codes: Codes, labels: pd.Index) -> tuple[Codes, pd.Index]:
