@@ -1,7 +1,9 @@
 """A result does not depend on the container, its partitions, its size or the libraries' ages."""
 
 import io
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
+from threading import Barrier
 
 import dask.dataframe as dd
 import numpy as np
@@ -11,6 +13,8 @@ import pytest
 
 import pifpaf_pandas as pp
 import pifpaf_pandas.dask
+from pifpaf_pandas._inputs.by_stratum import Entries
+from pifpaf_pandas._inputs.table import Table
 
 from .helpers import same
 
@@ -103,3 +107,17 @@ def test_arrow_dictionaries_serve_as_exposure_strata_and_psu():
     stored = through_parquet(frame)
     for data in (stored, dd.from_pandas(stored, npartitions=3)):
         same(*(each.pif.paf("smokes", risk, design=design) for each in (data, frame)))
+
+
+def test_threads_can_share_a_table_by_stratum():
+    labels = np.random.default_rng(0).permutation(200_000)
+    table, start = Table(pd.DataFrame({"place": labels[:3], "age": labels[:3] % 2})), Barrier(4)
+    index = pd.MultiIndex.from_arrays([labels, labels % 2], names=["place", "age"])
+
+    def look_up(entries):
+        start.wait()
+        return list(entries.positions(entries.locate(table, None)))
+
+    with ThreadPoolExecutor(4) as pool:
+        for _ in range(5):
+            assert list(pool.map(look_up, [Entries.of(index, "rr")] * 4)) == [[0, 1, 2]] * 4

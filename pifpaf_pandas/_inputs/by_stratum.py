@@ -52,7 +52,8 @@ class Entries:
         return len(self.keys)
 
     def level(self, name: Hashable) -> pd.Index:
-        return self.levels[self.names.index(name)]
+        # A copy: an Index fills its hash table on first use, and misleads other threads meanwhile.
+        return self.levels[self.names.index(name)].copy(deep=True)
 
     def stride(self, name: Hashable) -> int:
         return math.prod(len(level) for level in self.levels[self.names.index(name) + 1 :])
@@ -70,7 +71,13 @@ class Entries:
 
     @cached_property
     def _finder(self) -> pd.Index:
-        return pd.Index(self.keys)
+        finder = pd.Index(self.keys)
+        finder.get_indexer(self.keys[:1])  # fill its hash table before threads share it
+        return finder
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A pickled Index loses its hash table.
+        return {name: value for name, value in vars(self).items() if name != "_finder"}
 
     def positions(self, keys: Values) -> Values:
         """Where the entries with these keys stand."""
