@@ -5,11 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 from threading import Barrier
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+import xarray as xr
+from distributed import Client
 
 import pifpaf_pandas as pp
 import pifpaf_pandas.dask
@@ -17,6 +20,7 @@ from pifpaf_pandas._inputs.by_stratum import Entries
 from pifpaf_pandas._inputs.table import Table
 
 from .helpers import same
+from .test_xarray import never
 
 X = np.random.default_rng(0).gamma(2, 1, 400)
 RR = pp.loglinear(1.3)
@@ -121,3 +125,54 @@ def test_threads_can_share_a_table_by_stratum():
     with ThreadPoolExecutor(4) as pool:
         for _ in range(5):
             assert list(pool.map(look_up, [Entries.of(index, "rr")] * 4)) == [[0, 1, 2]] * 4
+
+
+SCHOOLING = pd.DataFrame({"edu": np.repeat([1, 2, 3, 4], 100), "x": X})
+
+
+def by_edu(*values):
+    return pd.Series(values, pd.Index(range(1, len(values) + 1), name="edu"))
+
+
+@pytest.mark.parametrize(
+    ("risk", "weights"),
+    [
+        (by_edu(1.1, 1.4), None),
+        (by_edu(1.1, 1.4, 1.2, 1.3), None),
+        (by_edu(1.1, 1.4), by_edu(1, 2, 3, 4)),
+        (by_edu(1.1, 1.4, 1.2, 1.3), by_edu(1, 5)),
+    ],
+)
+def test_a_key_named_like_a_column_is_read_one_way_in_all_partitions(risk, weights):
+    def paf(data, key, **options):
+        groups = data.groupby((key.edu > 2) + 1)
+        return groups.pif.paf("x", pp.loglinear(risk), weights=weights, **options)
+
+    expected, frame = paf(SCHOOLING, SCHOOLING), dd.from_pandas(SCHOOLING, npartitions=4)
+    slopes = risk[SCHOOLING.edu if len(risk) == 4 else (SCHOOLING.edu > 2) + 1].to_numpy()
+    weight = weights[SCHOOLING.edu[:200]] if weights is not None and len(weights) == 4 else None
+    mean = np.average((slopes**X)[:200], weights=weight)
+    assert expected.estimate[0] == pytest.approx(1 - 1 / mean)
+    same(paf(frame, frame), expected)
+    cube = SCHOOLING.to_xarray()
+    same(paf(cube.chunk(index=100), cube), expected)
+    with dask.config.set(scheduler=never):
+        lazy = paf(cube.chunk(index=100), cube, as_dataset=True)
+    same(lazy.compute().to_dataframe(), expected)
+
+
+def test_chunks_are_read_again_on_a_cluster_with_one_thread():
+    cube, risk = SCHOOLING.to_xarray(), pp.loglinear(by_edu(1.1, 1.4))
+    key = (cube.edu > 2) + 1
+    with Client(processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None):
+        result = cube.chunk(index=100).persist().groupby(key).pif.paf("x", risk)
+    same(result, cube.groupby(key).pif.paf("x", risk))
+
+
+def test_a_key_named_like_a_dimension_labels_a_dataarray():
+    cube = xr.Dataset({"x": (("edu", "person"), X.reshape(4, 100))}, {"edu": [1, 2, 3, 4]})
+    risk = pp.loglinear(by_edu(1.1, 1.4).to_xarray())
+    same(
+        cube.groupby((cube.edu > 2) + 1).pif.paf("x", risk, dim="person"),
+        SCHOOLING.groupby((SCHOOLING.edu > 2) + 1).pif.paf("x", risk),
+    )

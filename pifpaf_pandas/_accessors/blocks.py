@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise, product
 from typing import Any
 
@@ -117,9 +117,10 @@ def map_blocks(
         yield slices, run(slices, *arrays)
 
 
-def reduce_block(layout: Layout, slices: Slices, *arrays: Any) -> Piece:
+def reduce_block(forced: frozenset[str], layout: Layout, slices: Slices, *arrays: Any) -> Piece:
     """The block's tallies, with groups labelled by their numbers among all the strata."""
     frame, strata, groups = _flatten(layout, slices, arrays)
+    groups = replace(groups, forced=forced)
     return Piece(pipeline.reduce(layout.plan, frame, groups).tallies, pd.DataFrame({0: strata}))
 
 

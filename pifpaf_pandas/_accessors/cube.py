@@ -70,7 +70,7 @@ def make_cube(dataset: xr.Dataset, groupers: list[Grouper], request: Request, di
     names = list(dict.fromkeys([*dataset.variables, *dataset.dims]))
     keys = [grouper.name for grouper in groupers]
     plan = make_plan(request, names, keys, broadcast=True)
-    _check_labels(plan, dataset)
+    _check_labels(plan, dataset, keys)
 
     # A dimension that only the relative risk or the counterfactual has reuses the same rows.
     grouped = _dims(grouper.codes for grouper in groupers)
@@ -177,7 +177,7 @@ def _reduced(
     return free
 
 
-def _check_labels(plan: Plan, dataset: xr.Dataset) -> None:
+def _check_labels(plan: Plan, dataset: xr.Dataset, keys: list[Hashable]) -> None:
     """Dimensions' labels are in memory, so a mismatch is found before anything computes."""
     for entries, skip in plan.tables:
         for name in set(entries.names) & set(dataset.dims) - skip:
@@ -185,7 +185,8 @@ def _check_labels(plan: Plan, dataset: xr.Dataset) -> None:
                 name, len(entries.level(name)), name in entries.dims, dataset, entries.argument
             )
             labels = dataset.get_index(name)
-            if name in entries.dims and labels.nlevels == 1:
+            # A key that is named after a dimension may have other labels, which serve too.
+            if name in entries.dims and labels.nlevels == 1 and name not in keys:
                 entries.locate(
                     Table(pd.DataFrame({name: labels})), None, set(entries.names) - {name}
                 )

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import dask.dataframe as dd
 import pandas as pd
 
 from .._errors import PifError
-from .._inputs.table import Table
+from .._inputs.table import Table, disputed
 from . import dask_groups, pandas_groups, pipeline
 from .dask_groups import Grouping
 from .frames import FrameVerbs
@@ -38,9 +39,15 @@ class DaskGroupByAccessor(FrameVerbs):
         narrow = frame[
             [name for name in needed if name in frame.columns] or list(frame.columns[:1])
         ]
-        task = Task(_reduce_partition, plan, grouping).delayed()
         separate = grouping is None and request.row_by_row
-        piece = merge_tree([task(part) for part in narrow.to_delayed()], separate).compute()
+
+        def reduce(forced: frozenset[str]) -> Any:
+            task = Task(_reduce_partition, plan, grouping, forced).delayed()
+            return merge_tree([task(part) for part in narrow.to_delayed()], separate).compute()
+
+        piece = reduce(frozenset())
+        if forced := disputed(piece.tallies[0].notations):
+            piece = reduce(forced)
         return plan, piece if grouping is None else _in_order(piece, grouping)
 
 
@@ -58,10 +65,13 @@ def _group(frame: pd.DataFrame, by: list[Any], grouping: Grouping, **options: bo
     )
 
 
-def _reduce_partition(plan: Plan, grouping: Grouping | None, frame: pd.DataFrame) -> Piece:
+def _reduce_partition(
+    plan: Plan, grouping: Grouping | None, forced: frozenset[str], frame: pd.DataFrame
+) -> Piece:
     groups = None
     if grouping is not None:
         groups = _group(frame, grouping.columns, grouping, observed=True, sort=False)
+        groups = replace(groups, forced=forced)
     return pipeline.reduce(plan, frame, groups)
 
 

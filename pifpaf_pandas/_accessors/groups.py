@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from .._inputs.labels import factorize
+from .._inputs.table import Keys
 from .._typing import Codes
 
 
@@ -18,6 +19,8 @@ class Groups:
     codes: Codes
     #: A row for each group, in the order of the result.
     labels: pd.DataFrame
+    #: As in `Keys`.
+    forced: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -31,11 +34,11 @@ class Groups:
         return cls(np.arange(len(index)), label_frame(index, "row"))
 
 
-class GroupKeys(Mapping[Hashable, tuple[Codes, pd.Index]]):
+class GroupKeys(Keys):
     """Each row's label under each key, worked out only if an argument needs it."""
 
     def __init__(self, groups: Groups) -> None:
-        self._groups = groups
+        self._groups, self.forced = groups, groups.forced
         self._names = list(groups.labels.columns)
 
     def __getitem__(self, name: Hashable) -> tuple[Codes, pd.Index]:

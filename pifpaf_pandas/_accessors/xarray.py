@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._inputs.table import disputed
 from .._limits import check_size
 from .._results.dataset import from_dataset, spread, to_dataset
 from .._results.estimates import distinct_names
@@ -71,13 +73,24 @@ class DatasetAccessor(DatasetGroupByAccessor, Presenting):
         return from_dataset(self._data)
 
 
-def _reduce(cube: Cube) -> Any:
+def _reduce(cube: Cube, forced: frozenset[str] = frozenset()) -> Any:
     """The piece for the whole cube, delayed if the cube is lazy."""
     edges = blocks.cuts(cube, split=False)
     if any(len(parts) > 1 for parts in edges.values()):
         check_out_of_core(cube.plan)
-    pieces = [piece for _, piece in blocks.map_blocks(cube, edges, blocks.reduce_block)]
-    return merge_tree(pieces) if cube.lazy else pieces[0]
+    reduce = partial(blocks.reduce_block, forced)
+    pieces = [piece for _, piece in blocks.map_blocks(cube, edges, reduce)]
+    if not cube.lazy:
+        return pieces[0]
+    if not forced and any(grouper.name in cube.variables for grouper in cube.groupers):
+        return Task(_settle, cube).delayed()(merge_tree(pieces))
+    return merge_tree(pieces)
+
+
+def _settle(cube: Cube, piece: Piece) -> Any:
+    """Reduce again if the chunks disagree on a lookup, which is known only once they compute."""
+    forced = disputed(piece.tallies[0].notations)
+    return _reduce(cube, forced).compute() if forced else piece
 
 
 def _in_order(layout: Layout, piece: Piece) -> tuple[Codes, Piece]:

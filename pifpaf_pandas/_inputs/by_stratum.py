@@ -17,7 +17,7 @@ from .._errors import PifError, few, suggest
 from .._typing import Codes, Floats, Mask, Values
 from .labels import as_index, match
 from .numbers import Percent, as_array, as_numbers
-from .table import Table
+from .table import LOOKUP, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,12 +116,16 @@ class Entries:
 
     def _locate_level(self, name: Hashable, table: Table, used: Mask | None) -> Codes:
         # A key such as pd.cut(df.age) keeps the name of the column it replaces.
-        for as_key in (False, True) if name in table.keys else (False,):
+        lookup = f"{self.argument} by {name!r} ({self.token})"
+        ways = [True] if lookup in table.forced else [False, True][: 1 + (name in table.keys)]
+        for as_key in ways:
             codes, labels = table.keys[name] if as_key else table.codes(name, self.argument)
             found = np.append(match(labels, self.level(name), self.argument), -1)
             complete = (found[:-1] >= 0).all() and codes.min(initial=0) >= 0
             lost = np.False_ if complete else (found < 0)[codes] & (True if used is None else used)
             if not lost.any():
+                if name in table.keys and (len(table) if used is None else used.any()):
+                    table.notations.add((lookup, LOOKUP, "key" if as_key else "column"))
                 return (np.maximum(found, 0) * self.stride(name)).take(codes)
         absent = [labels[at] if at >= 0 else np.nan for at in np.unique(codes[lost])]
         raise PifError(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -12,15 +13,30 @@ from .._typing import Codes, Floats
 from .labels import factorize
 from .numbers import Notation, Percent, as_numbers
 
+#: Whether an argument's labels were those of a column, or of the group key with its name.
+LOOKUP = "a column and a key of one name"
+
+
+class Keys(Mapping[Hashable, tuple[Codes, pd.Index]]):
+    """Each row's code, and the labels, under each key that the rows were grouped by."""
+
+    #: The lookups that must use the key, because the column fails in other rows than these.
+    forced: frozenset[str] = frozenset()
+
+
+def disputed(notations: Iterable[Notation]) -> frozenset[str]:
+    """The lookups that used the column in some pieces of the data, and the key in others."""
+    ways = Counter(name for name, choice, _ in notations if choice == LOOKUP)
+    return frozenset(name for name, count in ways.items() if count > 1)
+
 
 class Table:
     """A frame's columns and index levels, and the keys it was grouped by, read by name."""
 
-    def __init__(
-        self, frame: pd.DataFrame, keys: Mapping[Hashable, tuple[Codes, pd.Index]] | None = None
-    ) -> None:
+    def __init__(self, frame: pd.DataFrame, keys: Keys | None = None) -> None:
         self.frame = frame
-        self.keys = keys or {}
+        self.keys: Mapping[Hashable, tuple[Codes, pd.Index]] = keys or {}
+        self.forced = keys.forced if keys else frozenset()
         self.notations: set[Notation] = set()
         self._codes: dict[Hashable, tuple[Codes, pd.Index]] = {}
 
