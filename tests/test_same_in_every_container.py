@@ -176,3 +176,34 @@ def test_a_key_named_like_a_dimension_labels_a_dataarray():
         cube.groupby((cube.edu > 2) + 1).pif.paf("x", risk, dim="person"),
         SCHOOLING.groupby((SCHOOLING.edu > 2) + 1).pif.paf("x", risk),
     )
+
+
+DIARY = pd.DataFrame(
+    {"x": np.tile(X, 2), "sex": ["f", "m"] * 400},
+    pd.date_range("2000-05-01", periods=800, name="time"),
+)
+
+
+def test_resample_is_a_groupby():
+    expected = DIARY.groupby(pd.Grouper(freq="YS")).pif.paf("x", RR)
+    shuffled = DIARY.sample(frac=1, random_state=0)
+    for periods in (
+        shuffled.resample("YS"),
+        shuffled.reset_index().resample("YS", on="time"),
+        DIARY.to_xarray().resample(time="YS"),
+    ):
+        result = periods.pif.paf("x", RR)
+        same(result, expected)
+        assert result.time.dt.year.tolist() == [2000, 2001, 2002]
+    assert DIARY.to_xarray().resample(time="YS").pif.paf("x", RR, as_dataset=True).time.size == 3
+    pd.testing.assert_frame_equal(
+        shuffled.groupby("sex").resample("YS").pif.paf("x", RR),
+        DIARY.groupby(["sex", pd.Grouper(freq="YS")]).pif.paf("x", RR),
+    )
+
+
+@pytest.mark.skipif(not hasattr(xr.groupers, "SeasonGrouper"), reason="needs a newer xarray")
+def test_overlapping_seasons_are_refused():
+    seasons = xr.groupers.SeasonGrouper(["DJFM", "MAMJ", "JJAS", "SOND"])
+    with pytest.raises(pp.PifError, match="overlap"):
+        DIARY.to_xarray().groupby(time=seasons).pif.paf("x", RR)

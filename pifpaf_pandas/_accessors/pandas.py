@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-from pandas.api.typing import DataFrameGroupBy
+from pandas.api.typing import DataFrameGroupBy, Resampler
 
 from .._inputs.table import Table
 from .._spec.designs import Design, Replicates
@@ -82,4 +82,4 @@ class DataFrameAccessor(GroupByAccessor, Presenting):
 def register() -> None:
     pd.api.extensions.register_dataframe_accessor("pif")(DataFrameAccessor)
     # pandas has no hook for groupbys.
-    DataFrameGroupBy.pif = property(GroupByAccessor)
+    DataFrameGroupBy.pif = Resampler.pif = property(GroupByAccessor)

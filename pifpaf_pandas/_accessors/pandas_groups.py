@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import Resampler
 
+from .._errors import PifError
 from .._inputs.labels import distinct_rows
 from .groups import Groups, label_frame
 from .key_codes import sorted_codes
@@ -14,6 +16,8 @@ from .key_codes import sorted_codes
 
 def read_groupby(groupby: Any) -> tuple[pd.DataFrame, Groups]:
     """The rows, in the order that the codes follow, and their groups."""
+    if isinstance(groupby, Resampler):
+        groupby = _as_groupby(groupby)
     grouper = groupby._grouper
     name = (
         groupby.keys[0]
@@ -31,6 +35,27 @@ def read_groupby(groupby: Any) -> tuple[pd.DataFrame, Groups]:
         codes = grouper.group_info[0]
         codes, index = _with_unobserved(groupby, codes, index)
     return groupby.obj, Groups(codes, label_frame(index, "group"))
+
+
+def _as_groupby(resampler: Any) -> Any:
+    if not isinstance(resampler.obj, pd.DataFrame):
+        raise PifError(".pif needs a DataFrame. Resample the frame, not one column.")
+    outer = vars(resampler).get("_groupby")
+    if outer is None:
+        return resampler.obj.groupby(resampler._grouper)
+    period = resampler._timegrouper
+    options = ("key", "level", "freq", "closed", "label", "origin", "offset")
+    keys = [outer._grouper.groupings[at].name for at in range(outer._grouper.nkeys)]
+    given = outer.keys if isinstance(outer.keys, list) else [outer.keys]
+    return outer.obj.groupby(
+        [
+            *(keys if outer.keys is None else given),
+            pd.Grouper(**{name: getattr(period, name) for name in options}),
+        ],
+        observed=outer.observed,
+        sort=outer.sort,
+        dropna=outer.dropna,
+    )
 
 
 def _with_unobserved(groupby: Any, codes: Any, index: pd.Index) -> tuple[Any, pd.Index]:

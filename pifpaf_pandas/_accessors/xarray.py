@@ -25,7 +25,7 @@ from .pieces import Piece, Task, check_out_of_core, merge_tree, regroup
 from .presenting import Presenting
 from .request import Request
 from .verbs import Verbs
-from .xarray_groups import DatasetGroupBy, Grouper, read_groupby
+from .xarray_groups import DatasetGroupBy, DatasetResample, Grouper, read_groupby
 
 Columns = dict[str, Any]
 
@@ -197,4 +197,5 @@ def _dataset(cube: Cube, arrays: Columns) -> xr.Dataset:
 def register() -> None:
     xr.register_dataset_accessor("pif")(DatasetAccessor)
     # xarray has no hook for groupbys.
-    DatasetGroupBy.pif = property(DatasetGroupByAccessor)  # type: ignore[attr-defined]
+    for grouped in (DatasetGroupBy, DatasetResample):
+        grouped.pif = property(DatasetGroupByAccessor)  # type: ignore[union-attr]

@@ -9,8 +9,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 from xarray.core.groupby import DatasetGroupBy
+from xarray.core.resample import DatasetResample
 
-__all__ = ["DatasetGroupBy", "Grouper", "read_groupby"]
+from .._errors import PifError
+
+__all__ = ["DatasetGroupBy", "DatasetResample", "Grouper", "read_groupby"]
+
+_RESAMPLED = "__resample_dim__"
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +27,13 @@ class Grouper:
 
 
 def read_groupby(groupby: Any) -> tuple[xr.Dataset, list[Grouper]]:
-    groupers = [
-        Grouper(each.name, each.codes.variable, each.full_index) for each in groupby.groupers
-    ]
-    return groupby._original_obj, groupers
+    dataset, groupers = groupby._original_obj, []
+    for each in groupby.groupers:
+        if not set(each.codes.dims) <= set(dataset.dims):
+            raise PifError(
+                f"The groups of {each.name!r} overlap, but a cell can be in only one stratum. "
+                "Make a separate call for each set of groups that do not overlap."
+            )
+        name = each.codes.dims[0] if each.name == _RESAMPLED else each.name
+        groupers.append(Grouper(name, each.codes.variable, each.full_index))
+    return dataset, groupers
