@@ -165,7 +165,7 @@ def test_chunks_are_read_again_on_a_cluster_with_one_thread():
     cube, risk = SCHOOLING.to_xarray(), pp.loglinear(by_edu(1.1, 1.4))
     key = (cube.edu > 2) + 1
     with Client(processes=False, n_workers=1, threads_per_worker=1, dashboard_address=None):
-        result = cube.chunk(index=100).persist().groupby(key).pif.paf("x", risk)
+        result = cube.chunk(index=100).groupby(key).pif.paf("x", risk)
     same(result, cube.groupby(key).pif.paf("x", risk))
 
 
@@ -207,3 +207,38 @@ def test_overlapping_seasons_are_refused():
     seasons = xr.groupers.SeasonGrouper(["DJFM", "MAMJ", "JJAS", "SOND"])
     with pytest.raises(pp.PifError, match="overlap"):
         DIARY.to_xarray().groupby(time=seasons).pif.paf("x", RR)
+
+
+@pytest.mark.parametrize("along", ["part", pd.Index(["a", "b"], name="part")])
+def test_concatenated_datasets_keep_their_quantities(along, tmp_path):
+    fit = DIARY.groupby("sex").pif.fit("x", RR)
+    parts = [fit.cases(1000), fit]
+    xr.concat([each.to_dataset() for each in parts], along).to_netcdf(tmp_path / "both.nc")
+    expected = pd.concat([each.to_frame() for each in parts]).pif.format()
+    table = xr.load_dataset(tmp_path / "both.nc").pif.format()
+    assert table.estimate.tolist() == expected.estimate.tolist()
+    assert table.quantity.tolist() == expected.quantity.tolist()
+
+
+def test_concatenated_datasets_keep_their_confidence_levels():
+    groups = DIARY.groupby("sex").pif
+    paf = groups.paf("x", RR, as_dataset=True)
+    pif = groups.pif("x", RR, pp.scale(0.5), conf_level=0.8, as_dataset=True)
+    both = xr.concat([paf, pif], "part")
+    assert both.pif.plot().get_xlabel() == "PAF or PIF (with CI)"
+    assert both.isel(part=1).pif.plot().get_xlabel() == "PIF (80% CI)"
+
+
+def test_a_dataset_with_attributes_alone_is_read():
+    result = DIARY.groupby("sex").pif.pif("x", RR, pp.scale(0.5), conf_level=0.8, as_dataset=True)
+    stored = result.drop_vars("quantity_code")
+    pd.testing.assert_frame_equal(stored.pif.format(), result.pif.format())
+    assert stored.pif.plot().get_xlabel() == "PIF (80% CI)"
+
+
+def test_datasets_still_merge_and_add():
+    fit = DIARY.groupby("sex").pif.fit("x", RR)
+    paf, cases = fit.to_dataset(), fit.cases(1000).to_dataset()
+    assert len(xr.Dataset({"paf": paf.estimate, "cases": cases.estimate})) == 2
+    doubled = (2 * cases).assign_attrs(cases.attrs)
+    assert doubled.pif.format().equals(fit.cases(2000).to_frame().pif.format())

@@ -12,6 +12,7 @@ import xarray as xr
 
 from .._errors import PifError
 from .._limits import check_size
+from . import quantity_code
 from .estimates import tidy
 
 
@@ -60,6 +61,9 @@ def to_dataset(
     """Text becomes attributes. Of `coords`, those that lie along the axes are kept."""
     text = {name: value for name, value in arrays.items() if isinstance(value, str)}
     variables = {name: (tuple(axes), array) for name, array in arrays.items() if name not in text}
+    if "conf_level" in attrs:
+        code = quantity_code.encode(text["quantity"], attrs["conf_level"])
+        variables[quantity_code.NAME] = (tuple(axes), np.full_like(arrays["n"], code, dtype="i4"))
     own = {name: (name, _storable(labels)) for name, labels in axes.items() if labels.nlevels == 1}
     dataset = xr.Dataset(variables, own, {**text, **attrs})
     whole = {
@@ -92,9 +96,29 @@ def from_dataset(dataset: xr.Dataset) -> pd.DataFrame:
     names += [name for name, each in dataset.coords.items() if not each.dims]  # left by sel
     keys = pd.DataFrame(dict(enumerate(map(flat, names))), range(math.prod(sizes.values())))
     keys.columns = pd.Index(names, tupleize_cols=False)
-    text = {name: dataset.attrs[name] for name in ("quantity", "method") if name in dataset.attrs}
+    attrs = dict(dataset.attrs)
+    text = {name: attrs.pop(name) for name in ("quantity", "method") if name in attrs}
     columns = text | {str(name): flat(name) for name in dataset.data_vars}
-    return tidy(keys, columns, {k: v for k, v in dataset.attrs.items() if k not in text})
+    if quantity_code.NAME in columns:
+        columns, attrs = _decoded(columns, attrs)
+    return tidy(keys, columns, attrs)
+
+
+def _decoded(columns: dict[str, Any], attrs: dict[str, Any]) -> tuple[dict[str, Any], ...]:
+    """Each row's quantity from its code or, where it has none, from the attributes."""
+    place, codes = pd.factorize(columns.pop(quantity_code.NAME), use_na_sentinel=False)
+    stated = (columns.pop("quantity", None), attrs.pop("conf_level", None))
+    found = [quantity_code.decode(code) for code in codes]
+    # A cell with no code and no estimate is only a gap, which xr.concat or where has left.
+    filled = np.bincount(place, pd.notna(columns.get("estimate", place)), len(codes)) > 0
+    gap = next(filter(None, found), stated)
+    kinds = [own or (stated if used else gap) for own, used in zip(found, filled, strict=True)]
+    if len(levels := {level for _, level in kinds}) == 1 and None not in levels:
+        attrs["conf_level"] = levels.pop()
+    if set(kinds) != {stated}:
+        attrs.pop("reference", None)
+    quantities = np.array([quantity for quantity, _ in kinds], dtype=object)
+    return {"quantity": quantities[place], **columns}, attrs
 
 
 def _storable(labels: pd.Index) -> Any:

@@ -1,0 +1,39 @@
+"""A result's quantity and confidence level as one number, for each cell of a Dataset.
+
+xr.concat keeps only the first Dataset's attributes. Text as a variable would stop arithmetic on
+the Dataset, and as a coordinate it would stop xr.merge, so a number travels with each estimate.
+"""
+
+from __future__ import annotations
+
+from itertools import product
+
+NAME = "quantity_code"
+
+_BASES = ("paf", "pif", "attributable_cases", "averted_cases")
+#: Stored files depend on this order.
+_QUANTITIES = [
+    "_".join([base, *contrasts])
+    for depth in range(5)
+    for contrasts in product(("difference", "ratio"), repeat=depth)
+    for base in _BASES
+]
+_LEVELS = 10_000
+#: Every code is 1 more than a multiple of this prime, so sums and multiples of codes are not.
+_CHECK = 1009
+
+
+def encode(quantity: str, conf_level: float) -> int:
+    """0 for a quantity that has no code."""
+    if quantity not in _QUANTITIES:
+        return 0
+    level = min(round(conf_level * _LEVELS), _LEVELS - 1)
+    return (_QUANTITIES.index(quantity) * _LEVELS + level) * _CHECK + 1
+
+
+def decode(code: float) -> tuple[str, float] | None:
+    number, check = divmod(float(code), _CHECK)
+    if check != 1 or not 0 < number < len(_QUANTITIES) * _LEVELS:
+        return None
+    place, level = divmod(int(number), _LEVELS)
+    return _QUANTITIES[place], level / _LEVELS
