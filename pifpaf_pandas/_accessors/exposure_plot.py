@@ -111,7 +111,7 @@ def _levels(table: Table, name: Hashable, scenarios: Mapping[Any, Any]) -> pd.In
                 "known. Plot it with pp.recode, a function or a column."
             )
         if isinstance(change, Recode):
-            old = as_index(label for label, _ in change.pairs)
+            old, _ = change.labels
             if len(absent := old[match(old, observed, "the exposure") < 0]):
                 raise PifError(
                     f"pp.recode: {name!r} has no {absent[0]!r}. {suggest(absent[0], observed)}"

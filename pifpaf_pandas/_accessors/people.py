@@ -159,11 +159,16 @@ def _level_columns(
     for at, change in enumerate(plan.model.counterfactuals):
         if isinstance(change, Columns):
             target = in_use(change.names[0], "counterfactual")
-        elif isinstance(change, Recode | Function):
-            if isinstance(change, Recode):
-                for old, _ in change.pairs:
-                    risk.check_levels(as_index([old]), "pp.recode")
+        elif isinstance(change, Function):
             target = codes, change.relabel(observed)
+        elif isinstance(change, Recode):
+            if not risk.axis and risk.reference is not None:
+                # Any label but the reference counts as exposed, so there must be only one.
+                for labels in change.labels:
+                    coded(codes[:0], labels, "pp.recode, with the exposure,")
+            (own,) = columns[column_key(outcome, None)]
+            columns[column_key(outcome, at)] = [risk.recoded(own, *change.labels)]
+            continue
         else:
             if change is not None and not _is_cut(change):
                 raise PifError(

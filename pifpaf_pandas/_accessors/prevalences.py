@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from dataclasses import replace
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -231,7 +230,7 @@ def _level_columns(
         return [np.append(risk.level_codes(listed), remainder)[codes]]
 
     if plan.request.exposure.level is None:
-        risk = replace(risk, reference=None)
+        labels = _exposed_label(risk, plan.model.counterfactuals)
     columns: dict[Hashable, list[Values]] = {
         column_key(outcome, None): coded(labels, REFERENCE, "level")
     }
@@ -240,12 +239,18 @@ def _level_columns(
         listed = (columns[column_key(outcome, None)][0] == risk.floating).any(axis=1)
         remainder = p[:, -1] > ROUNDING * (codes >= 0).sum(axis=1)
         columns["floats", outcome.number] = [~(listed & remainder)]
+    (unlisted,) = risk.level_codes(risk.unexposed()).tolist() or [REFERENCE]
     for at, change in enumerate(plan.model.counterfactuals):
         if isinstance(change, Recode):
-            for label in (label for pair in change.pairs for label in pair):
-                risk.check_levels(as_index([label]), "pp.recode")
-            (remainder,) = risk.level_codes(change.relabel(risk.unexposed())).tolist() or [
-                REFERENCE
-            ]
-            columns[column_key(outcome, at)] = coded(change.relabel(labels), remainder, "pp.recode")
+            (own,) = coded(labels, unlisted, "level")
+            columns[column_key(outcome, at)] = [risk.recoded(own, *change.labels)]
     return columns
+
+
+def _exposed_label(risk: Categorical, changes: Sequence[Any]) -> pd.Index:
+    """A table with no levels does not name the exposed, but pp.recode may."""
+    named = [x for c in changes if isinstance(c, Recode) for labels in c.labels for x in labels]
+    if risk.reference is None:
+        return pd.Index([True])
+    risk.check_levels(as_index(named), "pp.recode")
+    return as_index([f"not {risk.reference}"])

@@ -154,8 +154,13 @@ class Function(Change):
 class Recode(Counterfactual):
     pairs: tuple[tuple[Hashable, Hashable], ...]
 
+    @property
+    def labels(self) -> tuple[pd.Index, pd.Index]:
+        """The old levels and the new."""
+        return as_index(old for old, _ in self.pairs), as_index(new for _, new in self.pairs)
+
     def relabel(self, labels: pd.Index) -> pd.Index:
-        found = match(labels, [old for old, _ in self.pairs], "recode")
+        found = match(labels, self.labels[0], "recode")
         return as_index(
             self.pairs[at][1] if at >= 0 else label for label, at in zip(labels, found, strict=True)
         )

@@ -140,6 +140,19 @@ class Categorical(Risk):
                 "a dict of relative risks by level."
             )
 
+    def recoded(self, codes: Codes, old: pd.Index, new: pd.Index) -> Codes:
+        """Move levels by their codes, so that "yes" names the exposed however they were typed."""
+        for labels in (old, new):
+            for label in labels:
+                self.check_levels(as_index([label]), "pp.recode")
+        sources, targets = self.level_codes(old), self.level_codes(new)
+        if len(set(zip(sources, targets, strict=True))) > len(set(sources)):
+            raise PifError(f"pp.recode names one level twice among {few(old)}. Keep one.")
+        moved = codes.copy()
+        for source, target in zip(sources, targets, strict=True):
+            moved[codes == source] = target
+        return moved
+
     def excess(self, x: Sequence[Values], where: Where) -> Floats:
         excess = self._listed_excess(x[0], where)
         if self.floating is None:
