@@ -52,8 +52,9 @@ def test_several_exposures(survey):
         ["half", "bmi"],
     ):
         check(data.pif.pif(names, rr, change), expected)
+    by_name = {role: dict(zip(names, values, strict=True)) for role, values in dose.items()}
     labelled = pp.loglinear(
-        beta={"bmi": 0.3, "ssb_ml": 0.2}, var_beta=pd.DataFrame(COV, names, names), **dose
+        beta={"bmi": 0.3, "ssb_ml": 0.2}, var_beta=pd.DataFrame(COV, names, names), **by_name
     )
     check(survey.pif.pif(names, labelled, pp.scale([0.5, 1])), expected)
 

@@ -202,6 +202,9 @@ def _covariance(
         cov = as_array(spec.cov, "cov")[across[:, :, None], down[:, None, :]]
     else:
         cov = np.stack([c[grid] for c in columns], axis=2) if columns else as_array(spec.cov, "cov")
+        named = match(labels, list(spec.cov), "cov") if columns else np.array([-1])
+        if (named >= 0).all():  # columns that are named after the levels follow them
+            cov = np.take_along_axis(cov, named[level[grid]][:, None, :], axis=2)
         counts = present.sum(axis=1)
         if (
             cov.shape[-2:] != (grid.shape[1],) * 2

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import PifError, warn
+from .._errors import PifError, few, warn
 from .._inputs.by_stratum import is_labelled, read_argument
+from .._inputs.labels import match
 from .._inputs.numbers import Percent
 from .._inputs.table import check_name
 
@@ -84,9 +85,7 @@ class Moments:
                 "error. For a simple random sample, pass sd as se times the root of n."
             )
         if isinstance(self.var, pd.DataFrame):
-            labelled = isinstance(self.mean, list) and set(self.mean) == set(self.var.columns)
-            matrix = self.var.loc[self.mean, self.mean] if labelled else self.var
-            object.__setattr__(self, "var", matrix.to_numpy(dtype=float))
+            object.__setattr__(self, "var", _by_mean(self.var, self.mean))
         for role, value in self._arguments().items():
             object.__setattr__(self, role, freeze(value, role))
         width = len(self._means())
@@ -182,3 +181,14 @@ class Prevalence:
     def _arguments(self) -> dict[str, Any]:
         given = {role: getattr(self, role) for role in ("p", "se", "var", "n", "cov")}
         return {role: value for role, value in given.items() if value is not None}
+
+
+def _by_mean(var: pd.DataFrame, mean: Any) -> Any:
+    """A covariance in the order of the means, if it is labelled with their columns."""
+    names = [name for name in (mean if isinstance(mean, list) else [mean]) if isinstance(name, str)]
+    columns, rows = (match(names, axis, "var") for axis in (var.columns, var.index))
+    if (columns < 0).all():
+        return var.to_numpy(dtype=float)
+    if (columns < 0).any():
+        raise PifError(f"var is labelled {few(var.columns)}, but the means are {few(names)}.")
+    return var.to_numpy(dtype=float)[np.ix_(rows if (rows >= 0).all() else columns, columns)]

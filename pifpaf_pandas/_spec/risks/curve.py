@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..._errors import PifError, few, refuse, warn
-from ..._inputs.by_stratum import Argument, Entries, Where, entries_of
+from ..._inputs.by_stratum import Argument, Entries, Where, entries_of, values_of
 from ..._inputs.numbers import as_array, is_increasing
 from ..._typing import ByStratumLike, Floats, Mask, Terms, Values
 from .base import Piecewise, RelativeRisk
-from .knots import knot_columns, knot_draws, knot_matrix
+from .dose import FALLING, read_dose
+from .knots import beside, knot_columns, knot_draws, knot_matrix
 from .parameters import Parameters, read_parameters
-from .slope import read_dose
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,7 +24,7 @@ class Curve(Piecewise):
 
     knots: Floats
     tmrel: Argument | None
-    protective: bool
+    protective: bool | None
     #: The reference knot, if it has an interval of its own (a floating absolute risk).
     floating: int | None
 
@@ -35,6 +35,23 @@ class Curve(Piecewise):
 
     def tables(self) -> list[Entries]:
         return super().tables() + entries_of([self.tmrel])
+
+    def doubts(self) -> list[str]:
+        if self.tmrel is None:
+            return []
+        beta, tmrel, doubts = self.parameters.beta, values_of(self.tmrel), []
+        for end, outside in ((0, tmrel < self.knots[0]), (-1, tmrel > self.knots[-1])):
+            if outside.any() and beta[:, end].any() and bool(self.protective) == (end == -1):
+                doubts.append(
+                    f"tmrel lies outside the curve's knots ({self.knots[0]:g} to "
+                    f"{self.knots[-1]:g}), so the curve is divided by its value at "
+                    f"{self.knots[end]:g}, which is not 1. Add a knot at tmrel with its relative "
+                    f"risk, usually 1, or pass tmrel={self.knots[end]:g}."
+                )
+        falls = (beta[:, -1] < beta[:, 0]).all() and (beta.argmax(axis=1) == 0).all()
+        # A J-shaped curve falls only as far as its tmrel, and rises past it.
+        falls &= not (beta[:, -1] > np.min(beta, axis=1) + 0.25 * np.ptp(beta, axis=1)).any()
+        return doubts + [FALLING] * bool(falls and self.protective is None and tmrel.any())
 
     def doses(self, x: Sequence[Values], where: Where) -> Terms:
         if self.tmrel is None:
@@ -95,7 +112,7 @@ def curve(
     ci: tuple[Any, Any] | None = None,
     draws: Any = None,
     tmrel: ByStratumLike = None,
-    protective: bool = False,
+    protective: bool | None = None,
     ci_level: float = 0.95,
     correlation: Any = None,
 ) -> RelativeRisk:
@@ -116,7 +133,8 @@ def curve(
     tmrel
         The level of least risk. The curve is divided by its value there, and is 1 below it.
     protective
-        Risk comes from too little: the curve is 1 above `tmrel`.
+        Risk comes from too little: the curve is 1 above `tmrel`. Left out, it is False, with a
+        warning if the curve falls.
     ci_level
         The confidence level of `ci`.
     correlation
@@ -140,8 +158,10 @@ def curve(
         raise PifError("Give either ci or draws, not both.")
     if rr is None and draws is None:
         raise PifError("pp.curve needs rr or draws.")
+    rr = beside(rr, exposure)
     if isinstance(ci, tuple | list) and len(ci) == 2:
-        ci = (knot_columns(ci[0], knots, "ci"), knot_columns(ci[1], knots, "ci"))
+        low, high = (knot_columns(beside(end, exposure), knots, "ci") for end in ci)
+        ci = (low, high)
     if draws is not None:
         parameters = _from_draws(draws, rr, knots)
     else:
@@ -160,7 +180,7 @@ def curve(
                 "categories of one study, or correlation=0 for separate estimates."
             )
     dose = read_dose(1, tmrel, protective)
-    if len(dose["tmrel"]) > 1:
+    if any(isinstance(values, dict) or len(values) > 1 for values in dose.values()):
         raise PifError("pp.curve takes one exposure, and so one tmrel.")
     return Curve(parameters, knots, dose["tmrel"][0], dose["protective"][0], _floating(parameters))
 

@@ -26,7 +26,7 @@ class Custom(Risk):
     vector: bool
 
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Custom:
-        return self
+        return replace(self, _parameters=self.parameters.in_order_of(exposures))
 
     def excess(self, x: Sequence[Values], where: Where) -> Floats:
         excess = np.empty(len(x[0]))

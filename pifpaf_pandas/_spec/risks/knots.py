@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..._typing import Codes, Floats
 
 def knot_columns(values: Any, knots: Floats, name: str) -> list[Any]:
     """One value for each knot: a number, or a table by stratum."""
+    values = pd.Series(values) if isinstance(values, Mapping) else values
     array = isinstance(values, xr.DataArray)
     if (array and (values.ndim > 1 or values.indexes)) or isinstance(values, pd.Series):
         index = values.to_series().index if array else values.index
@@ -30,7 +32,7 @@ def knot_columns(values: Any, knots: Floats, name: str) -> list[Any]:
                 return [values.xs(labels[at], level=level) for at in found]
             if index.is_unique:
                 return list(values.iloc[found])
-        if index.names != [None]:
+        if index.names != [None] or index.dtype.kind == "f":
             raise PifError(
                 f"{name} is matched by label, so one level of its index ({few(index.names)}) must "
                 f"hold the knots, {few(knots)}. For values in the knots' order, pass a list."
@@ -86,3 +88,13 @@ def _places(knots: Floats, labels: pd.Index, name: str) -> Codes | None:
             "if they are knots, or else pass an array."
         )
     return found
+
+
+def beside(values: Any, exposure: Any) -> Any:
+    """Columns of one table line up by their rows, though one of them was sorted."""
+    if not (isinstance(values, pd.Series) and isinstance(exposure, pd.Series)):
+        return values
+    rows = exposure.index
+    if rows.is_unique and len(rows) == len(values) and rows.isin(values.index).all():
+        return values.loc[rows].to_numpy()
+    return values

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -43,6 +43,10 @@ class Parameters:
     origin: Codes | None = None
     #: Whether the user said how the errors are correlated.
     correlation_given: bool = True
+    #: A labelled covariance, if the parameters had no labels to match it to.
+    frame: pd.DataFrame | None = None
+    #: What turns `frame` into a covariance: the SDs if it holds correlations.
+    units: Values = 1.0
     #: Fits that hold the same token share this estimate's error, even after pickling.
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -53,6 +57,21 @@ class Parameters:
     @property
     def sd(self) -> Floats:
         return np.sqrt(np.diagonal(self.blocks, axis1=1, axis2=2)).reshape(self.beta.shape)
+
+    def in_order_of(self, exposures: Sequence[Hashable]) -> Parameters:
+        """A list of betas follows the exposures, so a labelled covariance must too."""
+        if self.frame is None or len(exposures) != self.beta.size:
+            return self
+        found = match(exposures, self.frame.index, "var_beta")
+        if (found < 0).all() or (found == np.arange(len(found))).all():
+            return self  # labels such as a model's own names for its terms say nothing of order
+        if (found < 0).any():
+            raise PifError(
+                f"The covariance is labelled {few(self.frame.index)}, which are not the "
+                f"exposures ({few(exposures)}). Label it with them, or pass an array."
+            )
+        matrix = self.frame.to_numpy()[np.ix_(found, found)]
+        return replace(self, blocks=(matrix * np.outer(self.units, self.units))[None], frame=None)
 
     def covariance(self, first: Values, second: Values) -> Values:
         """That of the parameters at these positions, which lie in one stratum."""
@@ -129,6 +148,9 @@ def read_parameters(
     variance, pairwise, origin = variance.ravel(), 0.0, None
     stated = correlation is not None or _is_matrix(var_beta)
     correlation = 0 if correlation is None else correlation
+    var_beta, correlation = _square(var_beta), _square(correlation)
+    frame, units = (var_beta, 1.0) if _is_matrix(var_beta) else (correlation, np.sqrt(variance))
+    unmatched = entries is None and isinstance(frame, pd.DataFrame)
     if _is_matrix(var_beta):
         if np.any(correlation):
             raise PifError("A var_beta matrix already holds the correlations. Drop correlation.")
@@ -146,7 +168,19 @@ def read_parameters(
         if not least <= pairwise <= 1:
             raise PifError(f"correlation must lie between {least:.3g} and 1; got {pairwise}.")
     blocks = variance[None] if variance.ndim == 2 else variance[:, None, None]
-    return Parameters(values, blocks, pairwise, entries, origin, stated)
+    frame = frame.astype(float) if unmatched else None
+    return Parameters(values, blocks, pairwise, entries, origin, stated, frame, units)
+
+
+def _square(matrix: Any) -> Any:
+    """A frame's rows in the order of its columns, if they have the same labels."""
+    if isinstance(matrix, pd.DataFrame) and matrix.columns.is_unique and matrix.index.is_unique:
+        found = match(matrix.columns, matrix.index, "the covariance")
+        if (found >= 0).all():
+            return matrix.iloc[found]
+        if isinstance(matrix.index, pd.RangeIndex) and len(matrix) == len(matrix.columns):
+            return matrix.set_axis(matrix.columns)
+    return matrix
 
 
 def _origins(given: Mapping[str, Any], name: str) -> Codes | None:

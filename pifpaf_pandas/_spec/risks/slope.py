@@ -7,52 +7,66 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
-import pandas as pd
 
 from ..._errors import PifError, few, refuse
-from ..._inputs.by_stratum import Argument, Entries, Where, entries_of, read_argument, values_of
+from ..._inputs.by_stratum import Entries, Where, entries_of, values_of
 from ..._inputs.labels import match
-from ..._typing import ByStratumLike, Floats, Mask, Terms, Values
+from ..._typing import ByStratumLike, Codes, Floats, Mask, Terms, Values
 from .base import Piecewise, RelativeRisk
-from .parameters import is_vector, read_parameters
+from .dose import NEEDS_TMREL, direction_doubts, read_dose
+from .parameters import read_parameters
+
+_SETTINGS = ("per", "tmrel", "protective")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LogLinear(Piecewise):
-    per: tuple[Argument, ...]
-    tmrel: tuple[Argument | None, ...]
-    protective: tuple[bool, ...]
+    #: Each is one value, one for each exposure, or a dict by exposure until it is bound.
+    per: Any
+    tmrel: Any
+    #: None if it was left out.
+    protective: Any
     #: When beta is labelled by exposure: the position of each exposure's beta.
     order: tuple[int, ...] | None = None
+    #: The arguments that are lists in another order than the labelled betas.
+    crossed: tuple[str, ...] = ()
 
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> LogLinear:
-        risk, width, entries = self, self.parameters.width, self._by_exposure()
+        parameters, entries, order = self.parameters, self._by_exposure(), None
         if entries is not None:
-            order = match(exposures, entries.level(None), entries.argument)
-            if sorted(order) != list(range(len(entries))):
-                raise PifError(
-                    f"{entries.argument} is labelled {few(entries.level(None))}, which are not "
-                    f"the exposures ({few(exposures)}). For values by stratum pass a Series "
-                    "whose index is named after a column; for levels use pp.categorical."
-                )
-            by_exposure = replace(self.parameters, beta=self.parameters.beta.T, entries=None)
-            risk, width = replace(self, _parameters=by_exposure, order=tuple(order)), len(order)
-        if width != len(exposures):
+            order = tuple(_places(exposures, entries.level(None), entries.argument))
+            parameters = replace(parameters, beta=parameters.beta.T, entries=None)
+        if parameters.width != len(exposures):
             raise PifError(
-                f"The relative risk has {width} beta(s) but there are {len(exposures)} "
-                f"exposure(s): {few(exposures)}. Give one beta for each."
+                f"The relative risk has {parameters.width} beta(s) but there are "
+                f"{len(exposures)} exposure(s): {few(exposures)}. Give one beta for each."
             )
-        settings: dict[str, Any] = {}
-        for name in ("per", "tmrel", "protective"):
-            values = getattr(self, name)
-            if len(values) not in (1, width):
-                raise PifError(f"{name} has {len(values)} values for {width} exposure(s).")
-            settings[name] = values * (width // len(values))
+        settings = {name: _for_each(getattr(self, name), name, exposures) for name in _SETTINGS}
         if any(
             p and t is None for p, t in zip(settings["protective"], settings["tmrel"], strict=True)
         ):
             raise PifError(NEEDS_TMREL)
-        return replace(risk, **settings)
+        crossed = tuple(
+            name
+            for name, values in settings.items()
+            if order and not isinstance(getattr(self, name), dict)
+            if values != tuple(values[at] for at in order)
+        )
+        parameters = parameters.in_order_of(exposures)
+        return replace(self, _parameters=parameters, order=order, crossed=crossed, **settings)
+
+    def doubts(self) -> list[str]:
+        doubts = [
+            f"{name} is a list, so it follows the order of the exposures, but the relative risks "
+            f"are labelled in another order. Pass {name} as a dict by exposure."
+            for name in self.crossed
+        ]
+        for at, (tmrel, protective) in enumerate(zip(self.tmrel, self.protective, strict=True)):
+            place = self.order[at] if self.order else at
+            beta, sd = self.parameters.beta[:, place], self.parameters.sd[:, place]
+            if tmrel is not None and (protective or values_of(tmrel).any()):
+                doubts += direction_doubts(beta, sd, protective)
+        return doubts
 
     def tables(self) -> list[Entries]:
         return super().tables() + entries_of(self.per + self.tmrel)
@@ -84,7 +98,10 @@ class LogLinear(Piecewise):
 
     def exposure_names(self) -> list[Hashable]:
         entries = self._by_exposure()
-        return list(range(self.parameters.width) if entries is None else entries.level(None))
+        if entries is not None:
+            return list(entries.level(None))
+        labelled = [getattr(self, n) for n in _SETTINGS if isinstance(getattr(self, n), dict)]
+        return list(labelled[0] if labelled else range(self.parameters.width))
 
     def span(self, exposure: int) -> tuple[float, float]:
         per, tmrel = values_of(self.per[exposure]).max(), values_of(self.tmrel[exposure] or 0.0)
@@ -95,8 +112,11 @@ class LogLinear(Piecewise):
     def __repr__(self) -> str:
         shown = [str(self.parameters)]
         for name, default in (("per", 1), ("tmrel", None), ("protective", False)):
-            values = list(getattr(self, name))
-            if any(value != default for value in values):
+            values = getattr(self, name)
+            if isinstance(values, dict):
+                shown.append(f"{name}={values}")
+            elif any(value not in (default, None) for value in values):
+                values = list(values)
                 shown.append(f"{name}={values if len(values) > 1 else values[0]}")
         return f"{type(self).__name__.lower()}({', '.join(shown)})"
 
@@ -124,29 +144,24 @@ class Linear(LogLinear):
         return {}
 
 
-NEEDS_TMREL = "protective=True needs tmrel: the level above which there is no further benefit."
+def _places(exposures: Sequence[Hashable], labels: Any, name: str) -> Codes:
+    found = match(exposures, labels, name)
+    if sorted(found) != list(range(len(labels))):
+        raise PifError(
+            f"{name} is labelled {few(labels)}, which are not the exposures ({few(exposures)}). "
+            "For values by stratum pass a Series whose index is named after a column; for levels "
+            "use pp.categorical."
+        )
+    return found
 
 
-def read_dose(per: Any, tmrel: Any, protective: Any) -> dict[str, Any]:
-    """Read the arguments that turn exposure into dose, each one value or one per exposure."""
-
-    def each(value: Any, name: str) -> list[Any]:
-        if isinstance(value, Mapping):
-            raise PifError(f"{name} must be one value, or a list in the order of the exposures.")
-        return list(value) if is_vector(value) else [value]
-
-    units = tuple(read_argument(value, "per") for value in each(per, "per"))
-    least = tuple(x if x is None else read_argument(x, "tmrel") for x in each(tmrel, "tmrel"))
-    flags = each(protective, "protective")
-    for unit in map(values_of, units):
-        refuse((unit <= 0) | np.isinf(unit), unit, "per must be positive and finite")
-    for level in (values_of(value) for value in least if value is not None):
-        refuse(np.isinf(level), level, "tmrel must be finite")
-    if not all(pd.api.types.is_bool(flag) for flag in flags):
-        raise PifError(f"protective must be True or False; got {protective!r}.")
-    if any(flags) and tmrel is None:
-        raise PifError(NEEDS_TMREL)
-    return {"per": units, "tmrel": least, "protective": tuple(map(bool, flags))}
+def _for_each(values: Any, name: str, exposures: Sequence[Hashable]) -> tuple[Any, ...]:
+    if isinstance(values, dict):
+        listed = list(values.values())
+        return tuple(listed[at] for at in _places(exposures, list(values), name))
+    if len(values) not in (1, len(exposures)):
+        raise PifError(f"{name} has {len(values)} values for {len(exposures)} exposure(s).")
+    return tuple(values * (len(exposures) // len(values)))
 
 
 def loglinear(
@@ -157,14 +172,14 @@ def loglinear(
     var_beta: ByStratumLike = None,
     per: ByStratumLike = 1,
     tmrel: ByStratumLike = None,
-    protective: bool | Sequence[bool] = False,
+    protective: bool | Sequence[bool] | Mapping[Hashable, bool] | None = None,
     ci_level: float = 0.95,
     correlation: Any = 0,
 ) -> RelativeRisk:
     """RR(x) = exp(beta * dose / per).
 
-    Every number may be a Series or DataArray by stratum, or a list with one value for each
-    of several exposures.
+    Every number may be a Series or DataArray by stratum, or a list or a dict with one value
+    for each of several exposures.
 
     Parameters
     ----------
@@ -181,7 +196,8 @@ def loglinear(
     tmrel
         The level of least risk: dose = max(x - tmrel, 0). Without it, dose = x.
     protective
-        Risk comes from too little: dose = min(x - tmrel, 0), and `rr` is below 1.
+        Risk comes from too little: dose = min(x - tmrel, 0), and `rr` is below 1. Left out,
+        it is False, with a warning if the risk falls above a `tmrel`.
     ci_level
         The confidence level of `ci`.
     correlation
@@ -206,7 +222,7 @@ def linear(
     var_beta: ByStratumLike = None,
     per: ByStratumLike = 1,
     tmrel: ByStratumLike = None,
-    protective: bool | Sequence[bool] = False,
+    protective: bool | Sequence[bool] | Mapping[Hashable, bool] | None = None,
     ci_level: float = 0.95,
     correlation: Any = 0,
 ) -> RelativeRisk:
