@@ -14,6 +14,7 @@ from .._estimators.rows import Cells, Slots
 from .._estimators.sums import merge as merge_sums
 from .._estimators.tally import Tally
 from .._inference.design import Units
+from .._inference.replicate_rank import Span
 from .._inputs.by_stratum import Where
 from .._inputs.labels import as_index, distinct_rows
 from .._typing import Codes
@@ -89,7 +90,15 @@ def regroup(tally: Tally, group: Codes, groups: int) -> Tally:
         resamples = np.full((groups, *tally.resamples.shape[1:]), np.nan)
         resamples[group] = tally.resamples
     n_missing, n = moved(tally.n_missing), moved(tally.n)
-    return replace(tally, cells=cells, n_missing=n_missing, n=n, resamples=resamples)
+    span = _merge_spans([tally], [group], groups)
+    return replace(tally, cells=cells, n_missing=n_missing, n=n, resamples=resamples, span=span)
+
+
+def _merge_spans(tallies: Sequence[Tally], groups: list[Codes], count: int) -> Span | None:
+    spans = [(t.span, to) for t, to in zip(tallies, groups, strict=True) if t.span is not None]
+    if not spans:
+        return None
+    return Span.gather([s.rows for s, _ in spans], [to[s.group] for s, to in spans], count)
 
 
 def _stack(frames: list[pd.DataFrame]) -> pd.DataFrame:
@@ -152,6 +161,7 @@ def _merge_tallies(tallies: Sequence[Tally], groups: list[Codes], count: int) ->
         spread=np.sum([t.spread for t in tallies], axis=0),
         notations=frozenset().union(*(t.notations for t in tallies)),
         yes_no=frozenset().union(*(t.yes_no for t in tallies)),
+        span=_merge_spans(tallies, groups, count),
     )
 
 

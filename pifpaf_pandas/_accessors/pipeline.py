@@ -15,6 +15,7 @@ from .._estimators.plausibility import SMALL, far_references
 from .._estimators.resample import bootstrap
 from .._estimators.tally import Tally, tally
 from .._inference.joint import JointError
+from .._inference.replicate_rank import Span
 from .._inference.sources import satterthwaite
 from .._inference.sparse import picker
 from .._inputs.table import Table
@@ -56,6 +57,9 @@ def reduce(plan: Plan, frame: pd.DataFrame, groups: Groups | None) -> Piece:
     )
     tallies = [tally(model, data, plan.request.joint) for model in plan.models]
     tallies[0] = replace(tallies[0], notations=frozenset(table.notations))
+    if isinstance(plan.design, Replicates) and plan.design.dof is None:
+        span = Span.of(data.replicates, groups.codes, len(groups), data.rows.used)
+        tallies[0] = replace(tallies[0], span=span)
     if resample is not None:
         assert not isinstance(plan.design, Replicates)
         tallies[0] = replace(

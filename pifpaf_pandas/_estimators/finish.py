@@ -133,7 +133,7 @@ def _sample(tally: Tally, group: Codes, design: Design | Replicates | None) -> S
     )
     sample = Sample(n, tally.n_missing, weight, squared)
     if isinstance(design, Replicates):
-        return replace(sample, dof=design._dof())
+        return replace(sample, dof=design.dof or np.inf, span=tally.span)
     if units is None:
         return sample
     unit, size, stratum = tally.slots.unit, units.size, units.stratum

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._inference.design import Units
+from .._inference.replicate_rank import Span
 from .._inputs.numbers import Notation
 from .._limits import check_size
 from .._typing import Floats
@@ -50,6 +51,7 @@ class Tally:
     yes_no: frozenset[Hashable]
     notations: frozenset[Notation] = frozenset()
     resamples: Floats | None = None
+    span: Span | None = None
 
 
 def tally(model: Model, data: Sampled, joint: bool) -> Tally:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._typing import Floats, Sparse
 from .covariance import Covariance
+from .replicate_rank import Span
 from .sparse import pattern
 
 
@@ -52,6 +53,8 @@ class Sample:
     squared_weight: Floats
     #: Degrees of freedom, when they do not come from counting PSUs.
     dof: float = np.inf
+    #: The replicate weights, if their rank gives the degrees of freedom.
+    span: Span | None = None
     #: Groups by sampled units, the PSUs in each unit, and units by design strata.
     units: tuple[Sparse, Floats, Sparse] | None = None
 
@@ -63,6 +66,9 @@ class Sample:
         return inside @ size, np.diff((inside @ strata).indptr).astype(float)
 
     def design_dof(self, members: Sparse | None = None) -> Floats:
+        if self.span is not None:
+            ranks = self.span.ranks if members is None else self.span.union_ranks(members)
+            return np.maximum(ranks - 1.0, 1)
         if self.units is None:
             return np.full(len(self.n) if members is None else members.shape[0], self.dof)
         psus, strata = self.psus_and_strata(members)

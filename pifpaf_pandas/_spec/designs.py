@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from .._errors import PifError, check_choice, few, refuse
+from .._inputs.labels import match
 from .._inputs.numbers import as_array, as_number
 from .._inputs.table import check_name
 from .._typing import Floats
@@ -79,11 +82,13 @@ class Replicates:
     scale
         Replaces the scale of `kind`.
     rscales
-        A multiplier for all replicates, or one for each. ``"jkn"`` needs this or `scale`.
+        A multiplier for all replicates, or one for each: a list, or a Series or dict by
+        column name. ``"jkn"`` needs this or `scale`.
     rho
         Fay's coefficient.
     dof
-        The design's degrees of freedom; by default R - 1.
+        The design's degrees of freedom. By default each group has its own, as in R's ``degf``:
+        the rank of its replicate weights minus 1.
 
     Examples
     --------
@@ -129,7 +134,7 @@ class Replicates:
                     raise PifError(f"{role} must {rule}; got {value}.")
                 object.__setattr__(self, role, value)
         if self.rscales is not None:
-            rscales = as_array(self.rscales, "rscales").ravel()
+            rscales = as_array(_by_replicate(self.rscales, names), "rscales").ravel()
             if len(rscales) not in (1, len(names)):
                 raise PifError(f"rscales has {len(rscales)} values for {len(names)} replicates.")
             refuse(~(rscales >= 0) | np.isinf(rscales), rscales, "rscales must be 0 or more")
@@ -147,5 +152,22 @@ class Replicates:
         }
         return np.full(count, self.scale or scales[self.kind]) * np.array(self.rscales or 1.0)
 
-    def _dof(self) -> float:
-        return self.dof or len(self.replicates) - 1
+
+def _by_replicate(rscales: Any, names: Sequence[Hashable]) -> Any:
+    """Labelled values in the order of the columns. Row numbers are not labels."""
+    if isinstance(rscales, xr.DataArray) and rscales.ndim == 1:
+        rscales = rscales.to_series()
+    if isinstance(rscales, pd.DataFrame):
+        rscales = rscales.squeeze()
+    if not isinstance(rscales, pd.Series | Mapping):
+        return rscales
+    series = pd.Series(rscales)
+    found = match(names, series.index, "rscales") if series.index.is_unique else np.array([-1])
+    if (found >= 0).all():
+        return series.iloc[found]
+    if series.index.dtype.kind in "iu" and series.index.is_monotonic_increasing:
+        return series
+    raise PifError(
+        f"rscales is labelled {few(series.index)}, which are not the replicates ({few(names)}). "
+        "Label it with their columns, or pass a list in their order."
+    )
