@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import pifpaf_pandas as pp
 import pifpaf_pandas.dask
 
-from .helpers import SSB, same
+from .helpers import BMI, SSB, same
 
 
 @pytest.mark.parametrize(
@@ -60,3 +60,10 @@ def test_a_mean_bootstrap_takes_the_scale_that_the_manual_gives(survey):
         for each in (design, pp.Design("weight", psu="psu"))
     ]
     assert_allclose(*errors, rtol=0.15)
+
+
+def test_the_limits_of_r_with_all_the_degrees_of_freedom(shared):
+    data = pd.read_csv(shared / "data/nhanes2_brr.csv.gz")
+    design = pp.Replicates("finalwgt", list(data.filter(like="brr_")), kind="brr", dof=31)
+    expected = pd.read_csv(shared / "reference/survey.csv").query("case == 'nhanes2_brr_bmi_sex'")
+    same(data.groupby("sex").pif.paf("bmi", BMI, design=design), expected, 1e-8)

@@ -128,10 +128,11 @@ def make_fit(plan: Plan, piece: Piece, coords: Mapping[Hashable, Any] | None = N
     error = JointError(
         done.sources, samples, np.isnan(estimates.std_error), done.max_row_share.ravel()
     )
-    kept = tuple(name for name in plan.questions.columns if name in ("outcome", "scenario"))
+    kept = tuple(name for name in plan.questions.columns if name != "draw")
     seed = 0 if estimates.resamples is None else zlib.crc32(estimates.resamples[:1].tobytes())
     keys = estimates.keys.copy()  # labels may be a view of the user's index
-    same_cases = tuple(name for name in kept if name == "scenario")
+    of_risks = {name for risk in plan.risks for table in risk.tables() for name in table.names}
+    same_cases = tuple(name for name in plan.question_axes if name not in {*of_risks, "outcome"})
     estimates = replace(estimates, keys=keys)
     return Fit(State(estimates, error, kept, same_cases, seed=seed, coords=coords or {}))
 

@@ -58,16 +58,17 @@ class JointError:
         matrix[self.unknown] = matrix[:, self.unknown] = np.nan
         return matrix
 
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        """Normal errors, shape (estimates, count)."""
-        errors = np.zeros((len(self.unknown), count))
+    def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Normal errors, shape (estimates, count): of the fractions, and of any case counts."""
+        own, of_counts = np.zeros((2, len(self.unknown), count))
         for source in self.sources:
+            errors = of_counts if source.kind == "cases" else own
             step = max((1 << 22) // max(source.covariance.size, 1), 1)
             for start in range(0, count, step):
                 drawn = source.covariance.draw(min(step, count - start), rng)
                 errors[:, start : start + step] += source.loadings @ drawn
-        errors[self.unknown] = np.nan
-        return errors
+        own[self.unknown] = np.nan
+        return own, of_counts
 
 
 def propagate(

@@ -16,6 +16,7 @@ from .._inference.sparse import picker, scatter
 from .._inputs.by_stratum import Argument, ByStratum, entries_of
 from .._inputs.table import as_names
 from .._limits import check_size
+from .._spec.links import Link, check_link
 from .lookup import look_up, number_rows, read_by_key
 from .notices import Notices
 from .state import State, linear
@@ -23,7 +24,9 @@ from .state import State, linear
 _CASES = {"paf": "attributable_cases", "pif": "averted_cases"}
 
 
-def cases(state: State, counts: Any, var: Any) -> State:
+def cases(state: State, counts: Any, var: Any, link: str | Link | None) -> State:
+    if link is not None:
+        check_link(link)
     if state.measure != "fraction":
         raise PifError(f"cases needs fractions, but this fit holds {state.estimates.quantity}.")
     arguments = [read_by_key(counts, "counts", state.keys)]
@@ -36,7 +39,9 @@ def cases(state: State, counts: Any, var: Any) -> State:
     old, keys, rows = state.estimates, state.keys, np.arange(len(state.keys))
     count, entry = look_up(arguments[0], "counts", keys, whole=True)
     kind, _, suffix = old.quantity.partition("_")
-    changes = {"quantity": "_".join(filter(None, [_CASES[kind], suffix])), "link": "identity"}
+    changes: dict[str, Any] = {"quantity": "_".join(filter(None, [_CASES[kind], suffix]))}
+    if not state.contrasted:  # a difference stays symmetric
+        changes |= {"counts": count, "link": link or old.link}
     extra = []
     if var is not None:
         if entry is None:  # each stratum's count is its own estimate, shared by its scenarios
@@ -137,4 +142,5 @@ def _repeat(state: State, name: Hashable, labels: pd.Index) -> State:
     row, label = np.divmod(np.arange(len(state.keys) * len(labels)), len(labels))
     keys = state.keys.iloc[row].reset_index(drop=True)
     keys.insert(len(state.strata), name, labels[label])
-    return linear(state, picker(row, len(state.keys)), keys)
+    kept = state.kept if name == "draw" else (name, *state.kept)
+    return replace(linear(state, picker(row, len(state.keys)), keys), kept=kept)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inference.intervals import limits
+from .._inference.intervals import limits, quantile
 from .._spec.links import Link, link_name
-from .._typing import Floats
+from .._typing import Floats, Values
 from .notices import Notices
 
 COLUMNS = (
@@ -37,12 +37,37 @@ class Estimates:
     n_missing: Any
     #: Bootstrap draws, shape (rows, resamples). They replace the delta method's interval.
     resamples: Floats | None = None
+    #: If the estimates are cases, the counts that they are a fraction of.
+    counts: Floats | None = None
+    #: The part of the standard error that comes from the counts.
+    counts_se: Values = 0.0
+
+    @property
+    def fraction(self) -> tuple[Floats, Values]:
+        """The number that the link applies to, and what it was multiplied by."""
+        if self.counts is None:
+            return self.estimate, 1.0
+        scale = np.where(self.counts > 0, self.counts, 1)
+        return self.estimate / scale, scale
+
+    def _limits(self) -> tuple[Floats, Floats]:
+        if self.counts is None or self.link == "identity":
+            return limits(self.link, self.conf_level, self.estimate, self.std_error, self.dof)
+        (fraction, scale), variance = self.fraction, self.std_error**2
+        own = np.maximum(variance - self.counts_se**2, 0)
+        with np.errstate(all="ignore"):
+            dof = np.where(own > 0, self.dof * (own / variance) ** 2, np.inf)
+        low, high = limits(self.link, self.conf_level, fraction, np.sqrt(own) / scale, dof)
+        # Each side joins the fraction's own side and the counts', in quadrature.
+        wider = quantile(self.conf_level, np.array([np.inf])) * self.counts_se
+        below, above = (np.hypot(end * scale - self.estimate, wider) for end in (low, high))
+        return self.estimate - below, self.estimate + above
 
     def columns(self, notices: Notices) -> dict[str, Any]:
         """The result's own columns; text is given once, not for each row."""
         if self.resamples is None:
             std_error = self.std_error
-            low, high = limits(self.link, self.conf_level, self.estimate, std_error, self.dof)
+            low, high = self._limits()
             notices.add(
                 f"The estimate is outside the range of the {link_name(self.link)} link, so its "
                 "limits are NaN. Use link='identity'.",
@@ -55,8 +80,8 @@ class Estimates:
             draws = np.where(np.isfinite(self.resamples[known]), self.resamples[known], np.nan)
             if known.any():
                 tails = [(1 - self.conf_level) / 2, (1 + self.conf_level) / 2]
-                quantile = np.nanquantile if np.isnan(draws).any() else np.quantile
-                low[known], high[known] = quantile(draws, tails, axis=1)
+                percentile = np.nanquantile if np.isnan(draws).any() else np.quantile
+                low[known], high[known] = percentile(draws, tails, axis=1)
                 std_error[known] = np.nanstd(draws - self.estimate[known, None], axis=1, ddof=1)
         values = (self.quantity, self.estimate, std_error, low, high)
         return dict(zip(COLUMNS, (*values, self.n, self.n_missing, self.method), strict=True))

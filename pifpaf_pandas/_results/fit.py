@@ -15,6 +15,7 @@ from .._inference.intervals import along_link
 from .._inputs.numbers import as_count
 from .._limits import MOST_VCOV_ROWS, check_size
 from .._spec.bootstrap import generator
+from .._spec.links import Link
 from .._typing import ByStratumLike
 from . import burden
 from .contrast import contrast
@@ -67,8 +68,12 @@ class Fit:
         """
         return rows_to_dataset(self._state.keys, self._columns(), self._attrs, self._state.coords)
 
-    def cases(self, counts: ByStratumLike, var: ByStratumLike = None) -> Fit:
+    def cases(
+        self, counts: ByStratumLike, var: ByStratumLike = None, *, link: str | Link | None = None
+    ) -> Fit:
         """Attributable or averted cases: each fraction times its stratum's cases.
+
+        The limits are the counts times those of the fraction, widened by any error in the counts.
 
         Parameters
         ----------
@@ -79,6 +84,9 @@ class Fit:
         var
             The variance of each count. The entries of `counts` are independent estimates;
             for a number, the strata are.
+        link
+            The scale of the fraction's limits; by default the fit's. ``"identity"`` makes
+            them symmetric.
 
         Examples
         --------
@@ -87,7 +95,7 @@ class Fit:
         >>> fit.cases(counts).to_frame().quantity[0]
         'attributable_cases'
         """
-        return Fit(burden.cases(self._state, counts, var))
+        return Fit(burden.cases(self._state, counts, var, link))
 
     def total(self, weights: ByStratumLike = None, by: Hashable | list[Hashable] = None) -> Fit:
         """Sum over strata. Outcomes, scenarios, risks and contrasts stay apart.
@@ -160,7 +168,11 @@ class Fit:
         check_size("Ask for fewer draws.", rows=len(self), draws=n, columns=2)
         known = state.estimates
         if known.resamples is None:
-            values = along_link(known.link, known.estimate, state.error.draw(n, random).T)
+            (fraction, scale), (own, of_counts) = known.fraction, state.error.draw(n, random)
+            if known.counts is None:
+                own, of_counts = own + of_counts, np.zeros((1, 1))
+            values = scale * along_link(known.link, fraction, own.T / scale)
+            values += of_counts.T
         else:
             held = known.resamples.shape[1]
             values = known.resamples.T[random.choice(held, n, replace=n > held)]

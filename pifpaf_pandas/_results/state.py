@@ -58,6 +58,7 @@ def derive(
     )
     variance, (n, n_missing), first = error.variance(), error.counts(), parts[0][0]
     people = all(state.estimates.n.dtype.kind == "i" for state, _ in parts)
+    changes.setdefault("counts", None)
     estimates = replace(
         first.estimates,
         keys=keys.reset_index(drop=True),
@@ -67,6 +68,7 @@ def derive(
         n=n.astype(np.int64) if people else n,
         n_missing=n_missing.astype(np.int64),
         resamples=resamples,
+        counts_se=np.sqrt(error.variance("cases")),
         **changes,
     )
     return replace(first, estimates=estimates, error=error)
@@ -79,4 +81,5 @@ def linear(
     used, old = matrix.copy(), state.estimates
     used.eliminate_zeros()
     resamples = None if old.resamples is None else used @ old.resamples
+    changes.setdefault("counts", None if old.counts is None else used @ old.counts)
     return derive([(state, used)], keys, used @ old.estimate, resamples, extra, **changes)
