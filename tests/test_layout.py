@@ -10,7 +10,16 @@ import pandas as pd
 import pifpaf_pandas as pp
 
 PACKAGE = Path(pp.__file__).parent
-STAGES = ["_inputs", "_plots", "_spec", "_inference", "_estimators", "_results", "_accessors"]
+STAGES = [
+    "_inputs",
+    "_plots",
+    "_spec",
+    "_inference",
+    "_estimators",
+    "_checks",
+    "_results",
+    "_accessors",
+]
 
 
 def test_imports_point_one_way():

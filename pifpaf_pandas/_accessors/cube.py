@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._checks.repeats import repeated_message
 from .._errors import PifError, few, suggest, warn
 from .._inputs.labels import match
 from .._inputs.table import Table, is_column
@@ -18,7 +19,6 @@ from .._spec.designs import Design
 from .._spec.exposures import Several
 from .plan import Plan, make_plan
 from .request import Request
-from .summaries import warn_repeated
 from .xarray_groups import Grouper
 
 WEIGHTS = "__pif_weights"
@@ -140,7 +140,7 @@ def _check_copies(plan: Plan, variables: dict[Hashable, xr.Variable], dims: list
     if request.summaries:
         for name in request.estimated:
             if is_column(name, list(variables)) and set(dims) - set(variables[name].dims):
-                warn_repeated(name)
+                warn(repeated_message(name))
     elif design is None or (isinstance(design, Design) and design.psu is None):
         own = _dims(variables[name] for name in plan.exposures)
         if lacking := [name for name in dims if name not in own]:

@@ -46,7 +46,7 @@ class DaskGroupByAccessor(FrameVerbs):
             return merge_tree([task(part) for part in narrow.to_delayed()], separate).compute()
 
         piece = reduce(frozenset())
-        if forced := disputed(piece.tallies[0].notations):
+        if forced := disputed(piece.tallies[0].evidence["notations"]):
             piece = reduce(forced)
         return plan, piece if grouping is None else _in_order(piece, grouping)
 

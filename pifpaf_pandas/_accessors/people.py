@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks.multipliers import Centre
+from .._checks.profile import Profile
 from .._errors import PifError, few, refuse
 from .._estimators.empirical import EXPOSURE, column_key
-from .._estimators.plausibility import spread_of
 from .._estimators.rows import Cells, Outcome, Rows, Slots
 from .._estimators.tally import Sampled
 from .._inputs.by_stratum import Where, values_of
@@ -83,11 +84,11 @@ def read_people(plan: Plan, table: Table, groups: Groups) -> Sampled:
         _try_functions(plan, rows)
     if not len(groups):
         slots = Slots(slots.cell[:0], slots.unit[:0])
-    spread = np.reshape([spread_of(values, 0, used) for values in x], (-1, 3))
-    replicates = _replicates(plan, table)
-    return Sampled(
-        rows, slots, cells, n_missing, units, None, replicates, spread, frozenset(yes_no)
-    )
+    evidence: dict[Hashable, Any] = {"yes_no": frozenset(yes_no)}
+    evidence |= {("profile", at): Profile.of(values, 0, used) for at, values in enumerate(x)}
+    if (replicates := _replicates(plan, table)) and weight is not None:
+        evidence["replicates"] = Centre.of(weight, replicates)
+    return Sampled(rows, slots, cells, n_missing, units, None, replicates, evidence)
 
 
 def _both(first: Mask | None, second: Mask) -> Mask:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -158,9 +160,10 @@ def _merge_tallies(tallies: Sequence[Tally], groups: list[Codes], count: int) ->
         units=units,
         n=by_group([t.n for t in tallies]),
         replicates=[merge_sums(list(each), places, len(first)) for each in replicates],
-        spread=np.sum([t.spread for t in tallies], axis=0),
-        notations=frozenset().union(*(t.notations for t in tallies)),
-        yes_no=frozenset().union(*(t.yes_no for t in tallies)),
+        evidence={
+            name: reduce(or_, (t.evidence[name] for t in tallies if name in t.evidence))
+            for name in dict.fromkeys(name for t in tallies for name in t.evidence)
+        },
         span=_merge_spans(tallies, groups, count),
     )
 

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from .._estimators.finish import Finished, finish
-from .._estimators.plausibility import SMALL, far_references
 from .._estimators.resample import bootstrap
 from .._estimators.tally import Tally, tally
 from .._inference.joint import JointError
@@ -27,7 +26,7 @@ from .._results.state import State
 from .._spec.designs import Replicates
 from .._spec.exposures import Moments, Prevalence
 from .groups import GroupKeys, Groups
-from .merged import check_merged
+from .merged import check_merged, review_flags
 from .people import read_people
 from .pieces import Piece
 from .plan import Plan
@@ -55,8 +54,8 @@ def reduce(plan: Plan, frame: pd.DataFrame, groups: Groups | None) -> Piece:
         outcomes_and_scenarios=len(plan.questions),
         values_for_each=5 + (0 if resample is None else resample.n_resamples),
     )
+    data.evidence["notations"] = table.all_notations()
     tallies = [tally(model, data, plan.request.joint) for model in plan.models]
-    tallies[0] = replace(tallies[0], notations=frozenset(table.notations))
     if isinstance(plan.design, Replicates) and plan.design.dof is None:
         span = Span.of(data.replicates, groups.codes, len(groups), data.rows.used)
         tallies[0] = replace(tallies[0], span=span)
@@ -85,12 +84,10 @@ def _conclude(
     plan: Plan, reduced: Tally, labels: pd.DataFrame, notices: Notices
 ) -> tuple[Estimates, Finished]:
     check_merged(plan, reduced, labels, notices)
-    done = finish(plan.model, reduced, plan.design, plan.request.joint)
-    doubts = [doubt for risk in plan.risks for doubt in risk.doubts()]
-    for note in doubts + done.notes + far_references(plan.model, reduced.spread, plan.exposures):
+    done = finish(plan.model, reduced, plan.design, plan.request.joint, plan.conf_level)
+    for note in done.notes:
         notices.note(note)
-    if plan.request.link != "log-complement" or plan.request.resample is not None:
-        done.flags.pop(SMALL, None)
+    review_flags(plan, reduced, done)
     for message, groups in done.flags.items():
         notices.add(message, groups, labels)
 

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .._errors import PifError, few, refuse, warn
+from .._checks.profile import Profile
+from .._checks.repeats import Uses, repeated_message
+from .._errors import PifError, few, refuse
 from .._estimators.distribution import OBSERVED, triangle
 from .._estimators.empirical import EXPOSURE
-from .._estimators.plausibility import spread_of
 from .._estimators.rows import Cells, Rows, Slots
 from .._estimators.tally import Sampled
-from .._inputs.by_stratum import ByStratum, Where
-from .._inputs.labels import distinct_rows
+from .._inputs.by_stratum import ByStratum, Where, take
 from .._inputs.numbers import Percent
 from .._inputs.table import Table, is_column
 from .._spec.exposures import Moments, Several, leaves
@@ -24,14 +24,6 @@ from .._typing import Codes, Floats, Mask, Values
 from .groups import Groups
 from .plan import Plan, read_values
 from .survey import check_weights
-
-
-def warn_repeated(spec: Any) -> None:
-    warn(
-        f"One estimate ({spec!r}) is repeated over several rows, and each copy counts as a sample "
-        "of its own. Pooled or totalled, n is then too large and the interval too narrow. Give "
-        "each row its own estimate."
-    )
 
 
 class Summaries:
@@ -46,17 +38,21 @@ class Summaries:
             self.weight = self.numbers(plan.weights, "weights")
             check_weights(np.nan_to_num(self.weight), "weights", table.frame.index)
             self.wanted &= self.weight != 0
+        self.evidence: dict[Hashable, Any] = {}
         if plan.weights is not None or plan.request.joint:
-            for spec in plan.request.estimated:
-                if not is_column(spec, table.names) and self._repeats(spec):
-                    warn_repeated(spec)
+            for at, spec in enumerate(plan.request.estimated):
+                if not is_column(spec, table.names):
+                    self.evidence["uses", at] = Uses(repeated_message(spec), self._uses(spec))
 
-    def _repeats(self, spec: Any) -> bool:
-        """Whether one entry of a constant or a table serves rows whose errors are combined."""
-        keys = [] if self.plan.request.joint else [self.groups.codes]
-        keys += [spec.entries.locate(self.table, None)] if isinstance(spec, ByStratum) else []
-        rows = int(self.wanted.sum())
-        return len(distinct_rows([key[self.wanted] for key in keys], rows)[1]) < rows
+    def _uses(self, spec: Any) -> Any:
+        """Equal where one entry of a constant or a table serves rows whose errors combine."""
+        entry = spec.entries.locate(self.table, None) if isinstance(spec, ByStratum) else 0
+        rows = np.flatnonzero(self.wanted)
+        uses = pd.DataFrame(index=range(len(rows)))
+        if not self.plan.request.joint:
+            uses = self.groups.labels.take(self.groups.codes[rows])
+        uses = uses.set_axis(range(uses.shape[1]), axis=1).assign(entry=take(entry, rows))
+        return pd.util.hash_pandas_object(uses, index=False).to_numpy()
 
     def numbers(
         self, spec: Any, role: str, percent: Percent = "points", least: float = -np.inf
@@ -87,7 +83,9 @@ class Summaries:
             people = np.bincount(group[rows.used], n[rows.used], count).astype(float)
         n_missing = np.bincount(group[lost], minlength=count).astype(float)
         slots = Slots(every, np.zeros_like(every))
-        return Sampled(rows, slots, Cells(every, count, Where()), n_missing, n=people)
+        return Sampled(
+            rows, slots, Cells(every, count, Where()), n_missing, n=people, evidence=self.evidence
+        )
 
 
 def read_moments(plan: Plan, table: Table, groups: Groups) -> Sampled:
@@ -109,9 +107,9 @@ def read_moments(plan: Plan, table: Table, groups: Groups) -> Sampled:
     moments, width = columns[OBSERVED], len(plan.exposures)
     variances = [v for (a, b), v in zip(triangle(width), moments[width:], strict=True) if a == b]
     # Rows with no spread say nothing of how near to zero people are.
-    spread = [spread_of(m, v, used & (v > 0)) for m, v in zip(moments, variances, strict=False)]
-    data = reader.sampled(rows, reader.wanted & ~used, columns.get("n", [None])[0])
-    return replace(data, spread=np.array(spread))
+    for at, (mean, variance) in enumerate(zip(moments, variances, strict=False)):
+        reader.evidence["profile", at] = Profile.of(mean, variance, used & (variance > 0))
+    return reader.sampled(rows, reader.wanted & ~used, columns.get("n", [None])[0])
 
 
 def _moments(reader: Summaries, spec: Moments) -> list[Floats]:

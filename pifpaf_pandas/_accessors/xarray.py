@@ -89,7 +89,7 @@ def _reduce(cube: Cube, forced: frozenset[str] = frozenset()) -> Any:
 
 def _settle(cube: Cube, piece: Piece) -> Any:
     """Reduce again if the chunks disagree on a lookup, which is known only once they compute."""
-    forced = disputed(piece.tallies[0].notations)
+    forced = disputed(piece.tallies[0].evidence["notations"])
     return _reduce(cube, forced).compute() if forced else piece
 
 

@@ -19,7 +19,16 @@ from .._typing import Codes, Floats, Mask
 from .bounds import Extreme
 from .fractions import OVERFLOW, Fraction, fractions
 from .model import WEIGHT, Model
-from .plausibility import FEW_EXPOSED, SMALL, extreme_means, wild_values
+from .plausibility import (
+    CONTRADICTS,
+    FEW_AFFECTED,
+    FEW_EXPOSED,
+    FEW_TOUCHED,
+    SMALL,
+    contradicts,
+    extreme_means,
+    wild_values,
+)
 from .sampling import Linearisation
 from .tally import Tally
 
@@ -58,7 +67,9 @@ class Finished:
 
 
 @np.errstate(all="ignore")
-def finish(model: Model, tally: Tally, design: Design | Replicates | None, joint: bool) -> Finished:
+def finish(
+    model: Model, tally: Tally, design: Design | Replicates | None, joint: bool, conf_level: float
+) -> Finished:
     cells, slots = tally.cells, tally.slots
     group = cells.group[slots.cell]
     strata = None
@@ -114,6 +125,8 @@ def finish(model: Model, tally: Tally, design: Design | Replicates | None, joint
         _check_people(done, model, tally, group, at, supports[at], fraction)
         for message, mask in extreme_means(model, fraction, weight).items():
             done.flag(message, mask)
+        parameters = model.outcomes[at // len(model.counterfactuals)].risk.parameters
+        done.flag(CONTRADICTS, known & contradicts(parameters, fraction, variances[1], conf_level))
         if joint:
             kept.append((fraction, sampling, risk))
     if joint:
@@ -206,10 +219,15 @@ def _check_people(
 ) -> None:
     """Flag groups with few exposed or a wild value, and keep the greatest share of one person."""
     sums, groups = tally.sums, tally.cells.groups
-    if not isinstance(model.outcomes[at // len(model.counterfactuals)].risk, Categorical):
-        for feature in sums.exposed.keys() & set(support):
-            few_exposed = np.bincount(group, sums.exposed[feature], groups) <= FEW_EXPOSED
-            done.flag(SMALL, few_exposed & (done.sampling_variance[:, at] > 0))
+    numeric = not isinstance(model.outcomes[at // len(model.counterfactuals)].risk, Categorical)
+    counted = sorted(sums.exposed.keys() & set(support))
+    uncertain = done.sampling_variance[:, at] > 0
+    for feature in counted:  # the exposed, and then any whom a policy affects
+        people = np.bincount(group, sums.exposed[feature], groups)
+        if feature == counted[0] and numeric:
+            done.flag(SMALL, uncertain & (people <= FEW_EXPOSED))
+        elif feature == counted[-1]:
+            done.flag(FEW_AFFECTED, uncertain & (people <= FEW_TOUCHED))
     if isinstance(model, Extreme):  # its risks are those of the worst case, not of the data
         return
     for feature in sums.peaks.keys() & set(support):

@@ -28,6 +28,8 @@ class Feature:
     flags: dict[str, Mask] = field(default_factory=dict)
     #: Whether it is an observed RR - 1, whose greatest value is worth keeping.
     is_risk: bool = False
+    #: Whether to count the people for whom it is not 0, since few make a poor interval.
+    counted: bool = False
 
 
 @dataclass
@@ -118,7 +120,7 @@ class RowByRow(Model):
 
     def outcome_features(self, rows: Rows, outcome: Outcome, errors: bool) -> Iterator[Feature]:
         observed = self.expect(rows, outcome, None, errors)
-        observed.is_risk = True
+        observed.is_risk = observed.counted = True
         yield observed
         for scenario in range(self._width - 1):
             changed = self.expect(rows, outcome, scenario, errors)
@@ -128,6 +130,7 @@ class RowByRow(Model):
                 changed.gradient,
                 noise or observed.noise,
                 changed.flags,
+                counted=True,
             )
 
     @property

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-
 import numpy as np
+from scipy import special
 
+from .._spec.risks.parameters import Parameters
 from .._typing import Floats, Mask
 from .fractions import Fraction
 from .model import Model
@@ -16,8 +16,8 @@ ABSURD_RISK = 1000.0
 NOTABLE_RISK = 10.0
 #: Up to this many exposed people, the default interval covered under 90% in some simulations.
 FEW_EXPOSED = 50
-#: Zero is far outside the data when it lies this many SDs below the mean.
-FAR_SDS = 3.0
+#: The same, for the people in an exposed category or whom a policy touches.
+FEW_TOUCHED = 20
 
 ABSURD = (
     f"A relative risk is above {ABSURD_RISK:,.0f}. Check that per= is in the unit of the data, "
@@ -38,6 +38,14 @@ DOMINATED = (
 SMALL = (
     f"The default interval can cover under 90% of the time with {FEW_EXPOSED} or fewer exposed "
     "people. Use link='logit', or larger strata."
+)
+FEW_AFFECTED = (
+    f"The default interval can cover under 90% of the time when {FEW_TOUCHED} or fewer people are "
+    "in the exposed categories, or affected by the policy. Use link='logit', or larger strata."
+)
+CONTRADICTS = (
+    "The default interval includes 0 although that of the relative risk excludes 1: the fraction "
+    "is too skewed for it. Use link='logit' for a fraction that must be positive."
 )
 
 
@@ -62,29 +70,12 @@ def extreme_means(model: Model, fraction: Fraction, weight: Floats) -> dict[str,
     return flags
 
 
-def spread_of(mean: Floats, variance: Floats | float, used: Mask | None) -> Floats:
-    """A count, a sum and a sum of squares that add over pieces, from a sample of the rows."""
-    every = slice(None, None, max(len(mean) // 10_000, 1))
-    kept = np.isfinite(mean[every]) if used is None else used[every]
-    mean, variance = mean[every][kept], np.broadcast_to(variance, len(mean))[every][kept]
-    with np.errstate(all="ignore"):
-        return np.array([len(mean), mean.sum(), (mean**2 + variance).sum()])
-
-
-def far_references(model: Model, spread: Floats, names: Sequence[Hashable]) -> list[str]:
-    """Warnings for a PAF that compares everyone with a zero that nobody is near."""
-    if model.counterfactuals[0] is not None or not len(spread):
-        return []
-    notes = []
-    for at in sorted({at for outcome in model.outcomes for at in outcome.risk.unanchored()}):
-        count, total, squares = spread[at]
-        if count >= (1 if model.summaries else 10) and np.isfinite(squares):
-            mean = total / count
-            variance = squares / count - mean**2
-            if 1e-12 * mean**2 < variance < (mean / FAR_SDS) ** 2:
-                notes.append(
-                    f"The PAF compares {names[at]!r} with a level of 0, which lies far outside "
-                    f"the data (mean {mean:.3g}, SD {np.sqrt(variance):.3g}). Give the level of "
-                    "least risk as tmrel=; if it really is zero, pass tmrel=0."
-                )
-    return notes
+def contradicts(
+    parameters: Parameters, fraction: Fraction, variance: Floats, conf_level: float
+) -> Mask:
+    """Where the risk's own error takes the default interval past 0, though the risk excludes 1."""
+    if parameters.null is None or fraction.gradient is None or not variance.any():
+        return np.zeros(len(variance), bool)
+    half, f = special.ndtri((1 + conf_level) / 2) * np.sqrt(variance), fraction.estimate
+    excludes = np.abs(fraction.gradient @ (parameters.beta.ravel() - parameters.null)) > half
+    return excludes & (np.abs(np.log1p(-f)) < 0.98 * half / (1 - f))

@@ -46,6 +46,7 @@ class Trimmed(Empirical):
                     [(at, np.where(kept, slope, 0)) for at, slope in feature.gradient],
                     flags={message: mask & kept for message, mask in feature.flags.items()},
                     is_risk=feature.is_risk,
+                    counted=True,
                 )
 
     def layout(self) -> list[tuple[int, int, int]]:

@@ -49,7 +49,7 @@ class Sums:
     #: The greatest w * RR and the greatest RR.
     peaks: dict[int, Floats]
     flags: dict[tuple[int, str], Mask]
-    #: People whose RR is not 1. Counting may stop above FEW_EXPOSED.
+    #: People for whom a counted feature is not 0. Counting may stop above FEW_EXPOSED.
     exposed: dict[int, Floats] = field(default_factory=dict)
 
     def take(self, slots: Codes) -> Sums:
@@ -163,8 +163,8 @@ class _Ledger:
                 self._add_gradient(at, feature, rows, add)
                 if feature.is_risk:
                     self._add_peaks(at, feature.values, rows, add)
-                    if not self.model.summaries:
-                        self._count_exposed(at, feature.values, add)
+                if feature.counted and not self.model.summaries:
+                    self._count_exposed(at, feature.values, add)
             for message, mask in feature.flags.items():
                 if np.any(mask):
                     flagged = sums.flags.setdefault((at, message), np.zeros(self.slots, bool))

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from .._inference.design import Units
 from .._inference.replicate_rank import Span
-from .._inputs.numbers import Notation
 from .._limits import check_size
 from .._typing import Floats
 from .model import WEIGHT, Model
@@ -30,10 +30,8 @@ class Sampled:
     #: For summaries, the people behind each group.
     n: Floats | None = None
     replicates: list[Floats] = field(default_factory=list)
-    #: For each exposure, the count, sum and sum of squares over all rows.
-    spread: Floats = field(default_factory=lambda: np.zeros((0, 3)))
-    #: The labels in use, if a relative risk needs them to be just two.
-    yes_no: frozenset[Hashable] = frozenset()
+    #: What the checks need to know of the rows. Each entry merges over pieces with `|`.
+    evidence: dict[Hashable, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +45,7 @@ class Tally:
     units: Units | None
     n: Floats | None
     replicates: list[Sums]
-    spread: Floats
-    yes_no: frozenset[Hashable]
-    notations: frozenset[Notation] = frozenset()
+    evidence: dict[Hashable, Any]
     resamples: Floats | None = None
     span: Span | None = None
 
@@ -90,6 +86,5 @@ def tally(model: Model, data: Sampled, joint: bool) -> Tally:
         data.units,
         data.n,
         replicates,
-        data.spread,
-        data.yes_no,
+        data.evidence,
     )

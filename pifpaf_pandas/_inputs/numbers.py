@@ -19,6 +19,9 @@ from .._typing import Floats, Mask
 Percent = Literal["points", "fraction"]
 #: A column, a choice that was made in reading its text, and how it came out.
 Notation = tuple[str, str, str]
+MARK = "decimal marks"
+#: Comes out as "decimals" if a point can only be that, or else as what the column held.
+POINTS = "points that could separate thousands"
 
 BLANKS = frozenset({"", ".", "-", "na", "n/a", "nan", "null", "none", "<na>", "#n/a"})
 DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212", "-"))
@@ -128,8 +131,12 @@ def _from_objects(column: pd.Series, name: str, percent: Percent, seen: set[Nota
         else:
             raise PifError(f"{name} must hold numbers; got {value!r}.")
     numbers[list(texts)], marked, mark = _from_text(list(texts.values()), name)
-    if any("." in text or "," in text for text in texts.values()):
-        seen.add((name, "decimal marks", mark))
+    if any(_has_point(text) or "," in text for text in texts.values()):
+        seen.add((name, MARK, mark))
+        if mark == ".":
+            dotted = (text.strip() for text in texts.values() if _has_point(text))
+            grouped = all(_GROUPED[","].fullmatch(text) for text in dotted)
+            seen.add((name, POINTS, "text" if grouped else "decimals"))
     if percent == "fraction" and np.nan_to_num(numbers).any():
         seen.add((name, "percentages and bare numbers", "%" * any(marked)))
     if any(marked) and percent == "fraction":
@@ -142,6 +149,17 @@ def _from_objects(column: pd.Series, name: str, percent: Percent, seen: set[Nota
             )
         numbers /= 100
     return numbers[codes]
+
+
+def _has_point(text: str) -> bool:
+    return "." in text and text.strip() != "."  # a point alone is a missing value
+
+
+def could_be_thousands(numbers: Floats) -> bool:
+    """Whether a reader that knew only decimal points could have made these of whole numbers."""
+    parts = numbers[np.isfinite(numbers) & (numbers != np.floor(numbers))]
+    three_places = (parts == parts.round(3)).all() and (parts != parts.round(2)).any()
+    return bool(three_places and parts.min() >= 1 and np.nanmax(numbers) < 1000)
 
 
 def _from_text(texts: list[str], name: str) -> tuple[list[float], list[bool], str]:

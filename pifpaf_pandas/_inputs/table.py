@@ -11,7 +11,7 @@ import pandas as pd
 from .._errors import PifError, suggest
 from .._typing import Codes, Floats
 from .labels import factorize
-from .numbers import Notation, Percent, as_numbers
+from .numbers import MARK, POINTS, Notation, Percent, as_numbers, could_be_thousands
 
 #: Whether an argument's labels were those of a column, or of the group key with its name.
 LOOKUP = "a column and a key of one name"
@@ -38,6 +38,7 @@ class Table:
         self.keys: Mapping[Hashable, tuple[Codes, pd.Index]] = keys or {}
         self.forced = keys.forced if keys else frozenset()
         self.notations: set[Notation] = set()
+        self._floats: dict[str, Floats] = {}
         self._codes: dict[Hashable, tuple[Codes, pd.Index]] = {}
 
     def __len__(self) -> int:
@@ -57,9 +58,20 @@ class Table:
         return self.frame.iloc[:, places[0]]
 
     def numbers(self, name: Any, role: str, percent: Percent = "points") -> Floats:
-        return as_numbers(
-            self.column(name, role), f"{role} column {name!r}", percent, self.notations
-        )
+        column, described = self.column(name, role), f"{role} column {name!r}"
+        numbers = as_numbers(column, described, percent, self.notations)
+        if getattr(column.dtype, "kind", "O") == "f":
+            self._floats[described] = numbers
+        return numbers
+
+    def all_notations(self) -> frozenset[Notation]:
+        """Columns that are numbers already are looked at only beside decimal commas."""
+        if not any(found == [MARK, ","] for _, *found in self.notations):
+            return frozenset(self.notations)
+        return frozenset(self.notations) | {
+            (name, POINTS, "numbers" if could_be_thousands(numbers) else "decimals")
+            for name, numbers in self._floats.items()
+        }
 
     def codes(self, name: Any, role: str) -> tuple[Codes, pd.Index]:
         if name in self.keys and name not in self.names:

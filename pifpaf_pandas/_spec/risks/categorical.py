@@ -272,7 +272,7 @@ def categorical(
         ci=ci,
         beta=beta,
         var_beta=fill_reference(_by_level(var_beta, beta if rr is None else rr), reference, 0),
-        scale="identity" if rr_link == "identity" else "log",
+        scale="unknown" if callable(rr_link) else rr_link.replace("exponential", "log"),
         ci_level=ci_level,
         correlation=correlation,
     )

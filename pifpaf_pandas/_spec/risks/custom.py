@@ -99,7 +99,7 @@ def custom(
     """
     if not callable(func):
         raise PifError(f"func must be a function of (x, beta); got {func!r}.")
-    parameters = read_parameters(beta=beta, var_beta=var_beta)
+    parameters = read_parameters(beta=beta, var_beta=var_beta, scale="unknown")
     if isinstance(beta, pd.Series) and beta.index.names == [None]:  # a fitted model's coefficients
         return Custom(replace(parameters, beta=parameters.beta.T, entries=None), func, True)
     return Custom(parameters, func, is_vector(beta))

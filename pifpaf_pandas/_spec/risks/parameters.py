@@ -47,6 +47,8 @@ class Parameters:
     frame: pd.DataFrame | None = None
     #: What turns `frame` into a covariance: the SDs if it holds correlations.
     units: Values = 1.0
+    #: The beta that gives a relative risk of 1, if that is known.
+    null: float | None = None
     #: Fits that hold the same token share this estimate's error, even after pickling.
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -99,6 +101,9 @@ class Parameters:
         return f"beta=<{len(self.entries):,} entries by {few(self.entries.names)}>"
 
 
+_NULL = {"log": 0.0, "excess": 0.0, "identity": 1.0}
+
+
 def read_parameters(
     *,
     rr: Any = None,
@@ -112,6 +117,7 @@ def read_parameters(
     """Read an estimate given as a relative risk or as beta.
 
     `scale` says what beta is: "log" RR, the "excess" RR - 1, or RR itself ("identity").
+    It is "unknown" if a user's function gives the risk.
     """
     if (rr is None) == (beta is None):
         raise PifError("Give either rr (the relative risk) or beta (its parameter), not both.")
@@ -169,7 +175,9 @@ def read_parameters(
             raise PifError(f"correlation must lie between {least:.3g} and 1; got {pairwise}.")
     blocks = variance[None] if variance.ndim == 2 else variance[:, None, None]
     frame = frame.astype(float) if unmatched else None
-    return Parameters(values, blocks, pairwise, entries, origin, stated, frame, units)
+    return Parameters(
+        values, blocks, pairwise, entries, origin, stated, frame, units, _NULL.get(scale)
+    )
 
 
 def _square(matrix: Any) -> Any:

@@ -1,0 +1,1 @@
+"""Mistakes that would otherwise give a plausible number: condition, message and cure."""

@@ -1,0 +1,38 @@
+"""A table of exposure bands, read as if it were people or a whole population."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable
+
+import numpy as np
+
+from .._typing import Floats, Mask
+
+#: No table has more bands than this.
+MOST_BANDS = 20
+_SHARES = re.compile("share|percent|pct|prev|%", re.IGNORECASE)
+
+_CURE = "Use pp.Moments(column) with weights=, and give the unexposed a row of their own."
+AS_PEOPLE = (
+    "These few rows, whose weights are shares, look like bands of exposure, but each counts as "
+    f"one sampled person. {_CURE}"
+)
+MAYBE_AS_PEOPLE = f"If the rows are bands of exposure and not people: {_CURE}"
+UNEXPOSED_LEFT_OUT = (
+    "The weights look like shares that leave some people out, but they are scaled up to the whole "
+    "population. Give the unexposed a row of their own, or pass numbers of people as weights."
+)
+
+
+def are_shares(weight: Floats, name: Hashable) -> bool:
+    """Whether each group's sum of weights could be a share of its population."""
+    in_percent = _SHARES.search(str(name)) or np.allclose(weight[weight > 0], 100, rtol=0.02)
+    return bool(weight.max(initial=0) <= (102 if in_percent else 1.02))
+
+
+def leave_people_out(weight: Floats, name: Hashable) -> Mask:
+    whole = 1 if weight.max(initial=0) <= 1.02 else 100
+    # Shares of a nation, split among its groups, are population sizes.
+    national = len(weight) > 1 and abs(weight.sum() / whole - 1) < 0.02
+    return (weight > 0) & (weight < 0.97 * whole) & are_shares(weight, name) & (not national)

@@ -1,0 +1,48 @@
+"""Codes for a missing answer, such as 9999 or -8, left among the exposures."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable
+
+from .._errors import few
+from .profile import KEPT, Profile
+
+#: 77, 98, 999, 99900, 9996, 999.9 and the like.
+_CODE = re.compile(r"(7{2,}|8{2,}|9+[6-9]|9{2,}\d)0*(\.9+)?")
+#: A code lies this many times beyond the real values. Any repeated value this far out is one.
+_GAP, _WIDE_GAP = 2, 10
+
+
+def high_codes(name: Hashable, profile: Profile) -> list[str]:
+    values = sorted(profile.ends, reverse=True)[:KEPT]
+    for count in reversed(range(1, len(values))):
+        far, rest = values[:count], values[count:]
+        rows = sum(profile.ends[value] for value in far)
+        if far[-1] <= 0 or far[-1] < _GAP * rest[0] or rows > profile.count / 2:
+            continue
+        coded = all(_CODE.fullmatch(f"{value:.10g}") for value in far)
+        convincing = far[-1] >= 777 or (len(rest) > 3 and (rows > 1 or far[-1] > 5 * rest[0]))
+        repeated = count <= 3 and min(profile.ends[value] for value in far) > 1 and len(rest) > 4
+        if (coded and convincing) or (repeated and far[-1] >= _WIDE_GAP * rest[0] > 0):
+            return [
+                f"{_message(name, far[::-1])} The next greatest value is {rest[0]:.6g}. Set codes "
+                "to NaN, or use method=pp.Robust()."
+            ]
+    return []
+
+
+def negative_codes(name: Hashable, profile: Profile) -> list[str]:
+    below = sorted(value for value in profile.ends if value < 0)
+    above = [value for value in profile.ends if value >= 0]
+    if not 0 < len(below) < 6 or len(above) < KEPT or sum(profile.ends[v] for v in below) < 2:
+        return []
+    coded = all(v.is_integer() and (v > -10 or _CODE.fullmatch(f"{-v:.10g}")) for v in below)
+    # Whole numbers that run on through zero, such as temperatures, are data.
+    run = below[0] == -len(below) and all(value.is_integer() for value in above)
+    return [f"{_message(name, below)} Set codes to NaN."] if coded and not run else []
+
+
+def _message(name: Hashable, codes: list[float]) -> str:
+    listed = few([int(code) if code.is_integer() else code for code in codes])
+    return f"{name!r} holds {listed}, which looks like a code for a missing answer."
