@@ -169,3 +169,16 @@ def test_an_interval_that_contradicts_its_relative_risk():
         table.pif.paf(exposure, pp.categorical(3, ci=(1.37, 6.57)))
     assert table.pif.paf(exposure, pp.categorical(3, ci=(1.37, 6.57)), link="logit").conf_low[0] > 0
     table.pif.paf(exposure, pp.categorical(3, ci=(0.9, 10)))
+
+
+def test_robust_does_not_drop_people_for_their_steeper_risk():
+    survey = pp.datasets.simulated_survey().assign(young=lambda df: df.age < 30)
+    rr = pp.loglinear(pd.Series({True: 1.35, False: 1.05}).rename_axis("young"), per=355)
+    robust = survey.pif.paf("ssb_ml", rr, method=pp.Robust())
+    assert_allclose(robust.estimate, survey.pif.paf("ssb_ml", rr).estimate, rtol=0.06)
+    coded = survey.assign(ssb_ml=survey.ssb_ml.mask(survey.index % 100 == 0, 99900))
+    fit = coded.groupby("sex").pif.fit("ssb_ml", rr, method=pp.Robust())
+    assert fit.diagnostics().n_left_out.sum() == fit.to_frame().attrs["n_left_out"]
+    result = coded.pif.paf("ssb_ml", rr, method=pp.Robust())
+    assert_allclose(result.estimate, robust.estimate, rtol=0.03)
+    assert result.attrs["n_left_out"] - robust.attrs["n_left_out"] in range(117, 121)

@@ -19,7 +19,7 @@ from .._inference.sources import satterthwaite
 from .._inference.sparse import picker
 from .._inputs.table import Table
 from .._limits import check_size
-from .._results.estimates import COLUMNS, Estimates, distinct_names, tidy
+from .._results.estimates import COLUMNS, Estimates, distinct_names, left_out_attrs, tidy
 from .._results.fit import Fit
 from .._results.notices import Notices
 from .._results.state import State
@@ -69,7 +69,8 @@ def reduce(plan: Plan, frame: pd.DataFrame, groups: Groups | None) -> Piece:
 
 def answer(plan: Plan, piece: Piece, notices: Notices) -> dict[str, Any]:
     """The result's own columns, with a run of rows for each group."""
-    first, _ = _conclude(plan, piece.tallies[0], piece.labels, notices)
+    first, done = _conclude(plan, piece.tallies[0], piece.labels, notices)
+    plan.attrs.update(left_out_attrs([done.sample]))
     if plan.request.support is None:
         return first.columns(notices)
     second, _ = _conclude(plan, piece.tallies[1], piece.labels, Notices())

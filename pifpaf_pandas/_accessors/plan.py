@@ -83,7 +83,7 @@ class Plan:
             return [replace(self.model, greatest=greatest) for greatest in (False, True)]
         return [self.model]
 
-    @property
+    @cached_property
     def attrs(self) -> dict[str, Any]:
         bounds = self.request.support is not None
         return {} if bounds else result_attrs(self.conf_level, self.request.link)

@@ -145,6 +145,9 @@ def _sample(tally: Tally, group: Codes, design: Design | Replicates | None) -> S
         for values in (sums.count, sums.totals[WEIGHT], squares)
     )
     sample = Sample(n, tally.n_missing, weight, squared)
+    if sums.left_out:
+        counts = [np.bincount(group, each, groups) for each in sums.left_out.values()]
+        sample = replace(sample, left_out=np.max(counts, axis=0))
     if isinstance(design, Replicates):
         return replace(sample, dof=design.dof or np.inf, span=tally.span)
     if units is None:

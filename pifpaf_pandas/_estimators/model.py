@@ -30,6 +30,8 @@ class Feature:
     is_risk: bool = False
     #: Whether to count the people for whom it is not 0, since few make a poor interval.
     counted: bool = False
+    #: The rows that the method leaves out.
+    left_out: Mask | None = None
 
 
 @dataclass

@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._typing import Codes, Floats
+from .._inputs.by_stratum import Where
+from .._spec.risks.base import Risk
+from .._typing import Codes, Floats, Mask
 from .distribution import OBSERVED
 from .empirical import Empirical
 from .model import Feature
@@ -27,17 +29,28 @@ class Trimmed(Empirical):
         own, kept = cell[rows.slot], []
         weight = np.ones(len(rows)) if rows.weight is None else rows.weight
         for outcome in self.outcomes:
-            with np.errstate(all="ignore"):
-                excess = outcome.risk.excess(rows.columns[OBSERVED], outcome.at(rows.where))
-                size = np.abs(np.log1p(excess))
-                exposed = (size > 0) & (weight > 0)
-                median, high = _quantiles(size[exposed], weight[exposed], own[exposed], cells)
-                kept.append(~(size > (high + self.fence * np.maximum(high - median, median))[own]))
+            x, where = rows.columns[OBSERVED], outcome.at(rows.where)
+            size = _size(outcome.risk, x, where)
+            wild = self._past_fence(size, weight, own, cells)
+            if any(np.ndim(key) for key in where.keys.values()) and wild.any():
+                # A stratum with a steeper risk is not wild for that: compare all under one risk.
+                steepest = np.zeros(cells, dtype=np.intp)
+                order = np.argsort(np.where(weight > 0, size, -1), kind="stable")
+                steepest[own[order]] = order
+                size = _size(outcome.risk, x, where.take(steepest[own]))
+                wild &= self._past_fence(size, weight, own, cells)
+            kept.append(~wild)
         return replace(rows, columns={**rows.columns, "kept": kept})
+
+    @np.errstate(all="ignore")
+    def _past_fence(self, size: Floats, weight: Floats, cell: Codes, cells: int) -> Mask:
+        exposed = (size > 0) & (weight > 0)
+        median, high = _quantiles(size[exposed], weight[exposed], cell[exposed], cells)
+        return size > (high + self.fence * np.maximum(high - median, median))[cell]
 
     def features(self, rows: Rows, errors: bool) -> Iterator[Feature]:
         for outcome, kept in zip(self.outcomes, rows.columns["kept"], strict=True):
-            yield Feature(kept.astype(float))
+            yield Feature(kept.astype(float), left_out=~kept)
             # Those left out take a kept person's exposure, so that no check trips on them.
             stand_in = np.where(kept, np.arange(len(rows)), kept.argmax())
             for feature in self.outcome_features(rows.take(stand_in), outcome, errors):
@@ -56,6 +69,11 @@ class Trimmed(Empirical):
             (excess + at // each, excess + at // each + 1, averted + at // each + 1)
             for at, (_, excess, averted) in enumerate(super().layout())
         ]
+
+
+@np.errstate(all="ignore")
+def _size(risk: Risk, x: list[Floats], where: Where) -> Floats:
+    return np.abs(np.log1p(risk.excess(x, where)))
 
 
 def _quantiles(values: Floats, weight: Floats, cell: Codes, cells: int) -> list[Floats]:

@@ -51,6 +51,7 @@ class Sums:
     flags: dict[tuple[int, str], Mask]
     #: People for whom a counted feature is not 0. Counting may stop above FEW_EXPOSED.
     exposed: dict[int, Floats] = field(default_factory=dict)
+    left_out: dict[int, Floats] = field(default_factory=dict)
 
     def take(self, slots: Codes) -> Sums:
         return Sums(
@@ -61,6 +62,7 @@ class Sums:
             {feature: values[:, slots] for feature, values in self.peaks.items()},
             {key: mask[slots] for key, mask in self.flags.items()},
             {feature: counts[slots] for feature, counts in self.exposed.items()},
+            {feature: counts[slots] for feature, counts in self.left_out.items()},
         )
 
     def by_cell(self, cell: Codes, cells: int) -> Totals:
@@ -85,6 +87,8 @@ def merge(parts: list[Sums], places: list[Codes], slots: int) -> Sums:
             merged.products[pair] = merged.products.get(pair, 0) + gather @ values
         for feature, counts in part.exposed.items():
             merged.exposed[feature] = merged.exposed.get(feature, 0) + gather @ counts
+        for feature, counts in part.left_out.items():
+            merged.left_out[feature] = merged.left_out.get(feature, 0) + gather @ counts
         for feature, matrix in part.gradients.items():
             moved, before = gather @ matrix, merged.gradients.get(feature)
             merged.gradients[feature] = moved if before is None else before + moved
@@ -165,6 +169,8 @@ class _Ledger:
                     self._add_peaks(at, feature.values, rows, add)
                 if feature.counted and not self.model.summaries:
                     self._count_exposed(at, feature.values, add)
+            if feature.left_out is not None:
+                add(sums.left_out.setdefault(at, np.zeros(self.slots)), feature.left_out * 1.0)
             for message, mask in feature.flags.items():
                 if np.any(mask):
                     flagged = sums.flags.setdefault((at, message), np.zeros(self.slots, bool))

@@ -44,6 +44,10 @@ class JointError:
         )
         return np.min(n, axis=0), np.max(missing, axis=0)
 
+    def left_out(self) -> Floats | None:
+        counts = [m @ s.left_out for s, m in self.samples.values() if s.left_out is not None]
+        return np.max(counts, axis=0).astype(np.int64) if counts else None
+
     def n_effective(self) -> Floats:
         """Kish's (sum of weights) ** 2 / sum of squared weights."""
         with np.errstate(all="ignore"):

@@ -53,6 +53,8 @@ class Sample:
     squared_weight: Floats
     #: Degrees of freedom, when they do not come from counting PSUs.
     dof: float = np.inf
+    #: Those of `n` whom the method left out, for the outcome that has most.
+    left_out: Floats | None = None
     #: The replicate weights, if their rank gives the degrees of freedom.
     span: Span | None = None
     #: Groups by sampled units, the PSUs in each unit, and units by design strata.

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._inference.intervals import limits, quantile
+from .._inference.sources import Sample
 from .._spec.links import Link, link_name
 from .._typing import Floats, Values
 from .notices import Notices
@@ -89,6 +90,11 @@ class Estimates:
 
 def result_attrs(conf_level: float, link: str | Link) -> dict[str, Any]:
     return {"conf_level": conf_level, "link": link_name(link)}
+
+
+def left_out_attrs(samples: Iterable[Sample]) -> dict[str, Any]:
+    counts = [int(sample.left_out.sum()) for sample in samples if sample.left_out is not None]
+    return {"n_left_out": max(counts)} if counts else {}
 
 
 def tidy(keys: pd.DataFrame, columns: Mapping[str, Any], attrs: Mapping[str, Any]) -> pd.DataFrame:

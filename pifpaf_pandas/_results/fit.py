@@ -20,7 +20,7 @@ from .._typing import ByStratumLike
 from . import burden
 from .contrast import contrast
 from .dataset import rows_to_dataset
-from .estimates import result_attrs, tidy
+from .estimates import left_out_attrs, result_attrs, tidy
 from .notices import Notices
 from .publication import format_table, to_html
 from .state import State
@@ -197,7 +197,8 @@ class Fit:
             The keys; ``design_dof``, the PSUs minus the design strata; ``dof``, that of the
             t quantile; ``n_effective``, Kish's sample size; ``sampling_se`` and ``risk_se``,
             the delta method's two parts; and ``max_row_share``, the largest share of a
-            stratum's sum of relative risks that one person holds.
+            stratum's sum of relative risks that one person holds. With `Robust`, also
+            ``n_left_out``.
 
         Examples
         --------
@@ -213,6 +214,8 @@ class Fit:
             "risk_se": np.sqrt(error.variance("risk")),
             "max_row_share": error.max_row_share,
         }
+        if (left_out := error.left_out()) is not None:
+            columns["n_left_out"] = left_out
         return tidy(self._state.keys, columns, {})
 
     def __repr__(self) -> str:
@@ -240,9 +243,9 @@ class Fit:
     @property
     def _attrs(self) -> dict[str, Any]:
         known, reference = self._state.estimates, self._state.reference
-        return result_attrs(known.conf_level, known.link) | (
-            {"reference": reference} if reference else {}
-        )
+        attrs = result_attrs(known.conf_level, known.link)
+        attrs |= left_out_attrs(sample for sample, _ in self._state.error.samples.values())
+        return attrs | ({"reference": reference} if reference else {})
 
     def _columns(self) -> dict[str, Any]:
         notices = Notices()
