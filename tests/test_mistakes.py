@@ -10,7 +10,7 @@ from scipy import special
 import pifpaf_pandas as pp
 import pifpaf_pandas.dask
 
-from .helpers import SERVING, SSB
+from .helpers import NUMBERS, SERVING, SSB, check
 
 X = np.random.default_rng(0).gamma(2, 1, 400)
 PEOPLE = pd.DataFrame({"x": X})
@@ -182,3 +182,40 @@ def test_robust_does_not_drop_people_for_their_steeper_risk():
     result = coded.pif.paf("ssb_ml", rr, method=pp.Robust())
     assert_allclose(result.estimate, robust.estimate, rtol=0.03)
     assert result.attrs["n_left_out"] - robust.attrs["n_left_out"] in range(117, 121)
+
+
+@pytest.mark.parametrize("centre", [0.1, 0.8])
+@pytest.mark.parametrize("protective", [True, False])
+def test_a_kink_at_zero_among_z_scores(centre, protective):
+    scores = pd.DataFrame({"z": np.random.default_rng(0).normal(centre, 1, 2000)})
+    rr = pp.loglinear(0.7 if protective else 1.3, tmrel=0, protective=protective)
+    with pytest.warns(pp.PifWarning, match="cannot see a floor"):
+        scores.pif.paf("z", rr, method="approximate")
+    if protective or centre < 0.3:
+        with pytest.warns(pp.PifWarning, match="cannot see a floor"):
+            pd.DataFrame({"z": [centre]}).pif.paf(pp.Moments("z", sd=1.0), rr)
+
+
+@pytest.mark.filterwarnings("ignore:The approximate method cannot see")
+@pytest.mark.parametrize("mean", [1.9, 1.98, 1.9999, 2.0001, 2.03])
+def test_no_derivative_crosses_a_kink(mean):
+    table, exposure = pd.DataFrame({"m": [mean]}), pp.Moments("m", sd=1.0, n=100)
+    changes = (lambda x: np.minimum(x, 2), pp.cap(2))
+    function, cap = (table.pif.pif(exposure, SERVING, each)[NUMBERS] for each in changes)
+    assert_allclose(function, cap, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:The approximate method cannot see")
+@pytest.mark.parametrize("above", [np.greater, np.greater_equal])
+def test_no_derivative_crosses_a_step(above):
+    step = pp.custom(lambda x, b: np.exp(b * above(x, 2)), 0.3, 0.01)
+    result = pd.DataFrame({"m": [2.0]}).pif.paf(pp.Moments("m", sd=1.0, n=100), step)
+    risk = np.exp(0.3 * above(2, 2))
+    check(result, (1 - 1 / risk, 0.1 / risk * above(2, 2)))
+
+
+def test_no_derivative_crosses_a_kink_in_prevalence():
+    table, exposure = pd.DataFrame({"p": [0.2999]}), pp.Prevalence("p", n=500)
+    changes = (lambda p: np.minimum(p, 0.3), pp.cap(0.3))
+    function, cap = (table.pif.pif(exposure, pp.categorical(2), g)[NUMBERS] for g in changes)
+    assert_allclose(function, cap, atol=1e-10)

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._inputs.by_stratum import Where
 from .._spec.counterfactuals import Change
-from .._spec.functions import STENCIL, derivative
+from .._spec.functions import Stencil, derivative, smooth_stencil
 from .._spec.risks.base import Piecewise, Risk
 from .._typing import Floats, Mask, Terms, Values
 from .distribution import Distribution, Expected, exposures_in, triangle
@@ -21,6 +21,8 @@ from .response import Response
 # Both limits come from the errors measured in the manual's page on choosing a method.
 LARGEST_SECOND_TERM = 0.08
 NEAREST_KINK_SD = 3.0
+#: An exposure whose SD is more times its mean than this is taken to have negative values.
+WIDEST_CV = 3.0
 #: For a function whose kinks are unknown: how far, two SDs out, it may stray from the
 #: parabola, as a share of its rise. An exponential at LARGEST_SECOND_TERM strays this far.
 LARGEST_REMAINDER = 0.09
@@ -60,7 +62,9 @@ class Taylor(Distribution):
         second = sum(s * v * h for s, v, h in zip(shares, upper, hessian, strict=True))
         flags = risk.cautions(change.apply(mean, where), centre) | expected.flags
         flags[STEEP] = np.abs(second) > LARGEST_SECOND_TERM * (1 + centre)
-        flags[KINK] = flags.get(KINK, False) | _kink_in_spread(response, mean, sd)
+        inside, at_or_below_zero = _kinks_in_spread(response, mean, sd)
+        flags[KINK] = flags.get(KINK, False) | inside
+        expected.if_signed = {KINK: at_or_below_zero}
         return replace(expected, flags=flags)
 
 
@@ -102,12 +106,16 @@ def _numerically(
     for m, s in zip(mean, sd, strict=True):
         step = np.where(s > 0, 0.01 * s, 1e-3 * np.where(m == 0, 1, np.abs(m)))
         steps.append(np.where(m > 0, np.minimum(step, m / 50), step))  # log and roots stop at 0
+    stencils = [
+        smooth_stencil(partial(_excess_along, response, mean, at), 0, step)
+        for at, step in enumerate(steps)
+    ]
 
     def stencil(x: list[Floats], a: int, b: int) -> list[tuple[list[Floats], Floats]]:
         return [
             (_moved(_moved(x, a, i * steps[a]), b, j * steps[b]), u * v / (steps[a] * steps[b]))
-            for i, u in STENCIL
-            for j, v in STENCIL
+            for i, u in stencils[a]
+            for j, v in stencils[b]
         ]
 
     def expand(x: list[Floats]) -> Expansion:
@@ -131,7 +139,9 @@ def _numerically(
 
     expected, centre, hessian = expand(mean)
     if errors:
-        expected.slopes = [derivative(partial(along, at), 0, step) for at, step in enumerate(steps)]
+        expected.slopes = [
+            derivative(partial(along, at), 0, step, stencils[at]) for at, step in enumerate(steps)
+        ]
         gradient: Terms = response.gradient(mean)
         for (a, b), v in zip(pairs, spread, strict=True):
             for at, w in stencil(mean, a, b):
@@ -139,7 +149,10 @@ def _numerically(
         expected.gradient = gradient
     diagonal = [h for (a, b), h in zip(pairs, hessian, strict=True) if a == b]
     expected.flags[KINK] = np.any(
-        [_strays(response, mean, at, sd[at], steps[at], diagonal[at]) for at in range(len(mean))],
+        [
+            _strays(response, mean, at, sd[at], steps[at], stencils[at], diagonal[at])
+            for at in range(len(mean))
+        ],
         axis=0,
     )
     return expected, centre, hessian
@@ -149,8 +162,18 @@ def _moved(x: list[Floats], at: int, shift: Values) -> list[Floats]:
     return [column + shift if place == at else column for place, column in enumerate(x)]
 
 
+def _excess_along(response: Response, x: list[Floats], at: int, shift: Values) -> Floats:
+    return response.excess(_moved(x, at, shift))
+
+
 def _strays(
-    response: Response, mean: list[Floats], at: int, sd: Floats, step: Floats, second: Floats
+    response: Response,
+    mean: list[Floats],
+    at: int,
+    sd: Floats,
+    step: Floats,
+    stencil: Stencil,
+    second: Floats,
 ) -> Mask:
     """Whether a function of unknown shape leaves its parabola within two SDs."""
 
@@ -158,22 +181,27 @@ def _strays(
         return response.excess(_moved(mean, at, shift)) - response.excess(mean)
 
     shifts = [np.where(mean[at] > 0, np.maximum(-2 * sd, -0.99 * mean[at]), -2 * sd), 2 * sd]
-    slope, rises = derivative(rise, 0, step), np.array([rise(shift) for shift in shifts])
+    slope, rises = derivative(rise, 0, step, stencil), np.array([rise(shift) for shift in shifts])
     remainder = rises - [slope * shift + second * shift**2 / 2 for shift in shifts]
     return np.abs(remainder).max(axis=0) > LARGEST_REMAINDER * np.abs(rises).max(axis=0) + 1e-9
 
 
-def _kink_in_spread(response: Response, mean: list[Floats], sd: list[Floats]) -> Mask:
-    found = np.zeros(len(mean[0]), bool)
+def _kinks_in_spread(response: Response, mean: list[Floats], sd: list[Floats]) -> tuple[Mask, Mask]:
+    """Rows with a kink in their spread; and those that have one if exposure can be negative."""
+    inside, if_signed = np.zeros((2, len(mean[0])), bool)
     for at, (m, s) in enumerate(zip(mean, sd, strict=True)):
         for kink in response.kinks(at):
-            # An exposure with a positive mean is taken to start at zero.
-            near = (np.abs(kink - m) < NEAREST_KINK_SD * s) & ((kink > 0) | (m <= 0))
+            near = np.abs(kink - m) < NEAREST_KINK_SD * s
+            # A positive mean is taken to start at zero, unless the spread or the risk denies it.
+            signed = (m <= 0) | (s > WIDEST_CV * m)
             if near.any() and response.piecewise:
                 left, right = (
                     response.slope(_moved(mean, at, np.where(near, kink - m + side * s, 0)), at)
                     for side in (-1e-7, 1e-7)
                 )
                 near &= np.abs(left - right) > 1e-9 * np.abs(left + right)
-            found |= near
-    return found
+                own = (kink == each for each in response.risk.kinks(response.where, at))
+                signed |= (sum(own) > 0) & ((kink < 0) | ((right == 0) & (left != 0)))
+            inside |= near & ((kink > 0) | signed)
+            if_signed |= near
+    return inside, if_signed

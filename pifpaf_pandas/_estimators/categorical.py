@@ -15,7 +15,7 @@ import numpy as np
 from .._errors import refuse
 from .._inputs.by_stratum import Where
 from .._spec.counterfactuals import Change
-from .._spec.functions import derivative
+from .._spec.functions import derivative, smooth_stencil
 from .._typing import Floats, Values
 from .empirical import column_key
 from .model import Feature, RowByRow
@@ -69,7 +69,9 @@ class Levels(RowByRow):
 
         if change.piecewise:
             return moved(p), change.slope(p * self.unit, where, 0) + np.zeros_like(p)
-        return moved(p), np.where(p > 0, derivative(moved, np.where(p > 0, p, 0.5), 1e-3 * p), 0)
+        at = np.where(p > 0, p, 0.5)
+        slope = derivative(moved, at, 1e-3 * at, smooth_stencil(moved, at, 1e-3 * at))
+        return moved(p), np.where(p > 0, slope, 0)
 
 
 def _noise(rows: Rows, slopes: Floats) -> list[Values]:

@@ -21,6 +21,7 @@ from .model import WEIGHT, Burden, Feature, Model, RowByRow, Totals
 from .rows import Cells, Outcome, Rows
 
 OBSERVED = (EXPOSURE, None, None)
+_SIGNED = "negative exposure"
 
 
 @dataclass
@@ -31,6 +32,8 @@ class Expected:
     gradient: Terms = field(default_factory=list)
     slopes: list[Values] = field(default_factory=list)
     flags: dict[str, Mask] = field(default_factory=dict)
+    #: Flags that hold only if some exposures are negative, which a mean and SD do not show.
+    if_signed: dict[str, Mask] = field(default_factory=dict)
 
 
 class Distribution(ABC):
@@ -156,7 +159,9 @@ class FromPeople(Model):
         return self.distribution.prepare(rows, cell, cells)
 
     def features(self, rows: Rows, errors: bool) -> Iterator[Feature]:
-        return map(Feature, self.distribution.statistics(rows))
+        first, *rest = self.distribution.statistics(rows)
+        signed = np.any([x < 0 for x in rows.columns[OBSERVED]], axis=0)
+        return iter([Feature(first, flags={_SIGNED: signed}), *map(Feature, rest)])
 
     def supports(self) -> list[tuple[int, ...]]:
         features = tuple(range(1 + self.distribution.size(self.exposures)))
@@ -176,6 +181,9 @@ class FromPeople(Model):
 
         def burden(expected: Expected, size: int) -> Burden:
             """The cell's weight times its E[RR] - 1."""
+            for message, mask in expected.if_signed.items():
+                signed = totals.flags.get((1, _SIGNED), np.zeros(len(cells.group), bool))
+                expected.flags[message] |= mask & signed[filled]
             slopes = {
                 at: sum(
                     np.where(s == 0, 0, s * d) for s, d in zip(expected.slopes, column, strict=True)
