@@ -219,3 +219,23 @@ def test_no_derivative_crosses_a_kink_in_prevalence():
     changes = (lambda p: np.minimum(p, 0.3), pp.cap(0.3))
     function, cap = (table.pif.pif(exposure, pp.categorical(2), g)[NUMBERS] for g in changes)
     assert_allclose(function, cap, atol=1e-10)
+
+
+def test_joint_of_two_fits_of_one_survey():
+    people, others = PEOPLE.assign(y=X + X[::-1]), pd.DataFrame({"y": np.roll(X, 1)})
+    for rr, second in [(pp.loglinear(1.1), others), (pp.loglinear(1.1, var_beta=1e-3), people)]:
+        pp.joint({"x": people.pif.fit("x", rr), "y": second.pif.fit("y", rr)})
+    fits = {name: people.pif.fit(name, pp.loglinear(1.1)) for name in "xy"}
+    with pytest.warns(pp.PifWarning, match="read the same people"):
+        pp.joint(fits)
+
+
+def test_resampled_shares_whose_draws_change_sign():
+    def shares(resample):
+        fits = {
+            name: PEOPLE.pif.fit("x", pp.loglinear(beta=beta, var_beta=0.0016), resample=resample)
+            for name, beta in {"a": 0.03, "b": 0.04}.items()
+        }
+        return pp.apportion(fits).to_frame()
+
+    assert_allclose(shares(pp.Bootstrap(2000, rng=0)).std_error, shares(None).std_error, 0.1)

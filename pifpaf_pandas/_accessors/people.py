@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks.multipliers import Centre
+from .._checks.one_survey import Fingerprint
 from .._checks.profile import Profile
 from .._errors import PifError, few, refuse
 from .._estimators.empirical import EXPOSURE, column_key
@@ -88,6 +89,8 @@ def read_people(plan: Plan, table: Table, groups: Groups) -> Sampled:
     evidence |= {("profile", at): Profile.of(values, 0, used) for at, values in enumerate(x)}
     if (replicates := _replicates(plan, table)) and weight is not None:
         evidence["replicates"] = Centre.of(weight, replicates)
+    if plan.request.joint:
+        evidence["people"] = Fingerprint.of(table.frame, [*plan.exposures, plan.weights])
     return Sampled(rows, slots, cells, n_missing, units, None, replicates, evidence)
 
 

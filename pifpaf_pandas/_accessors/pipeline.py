@@ -132,7 +132,9 @@ def make_fit(plan: Plan, piece: Piece, coords: Mapping[Hashable, Any] | None = N
     of_risks = {name for risk in plan.risks for table in risk.tables() for name in table.names}
     same_cases = tuple(name for name in plan.question_axes if name not in {*of_risks, "outcome"})
     estimates = replace(estimates, keys=keys)
-    return Fit(State(estimates, error, kept, same_cases, seed=seed, coords=coords or {}))
+    people = (reduced.evidence["people"],) if "people" in reduced.evidence else ()
+    state = State(estimates, error, kept, same_cases, seed=seed, coords=coords or {})
+    return Fit(replace(state, fingerprints=people))
 
 
 def cross_keys(labels: pd.DataFrame, questions: pd.DataFrame) -> pd.DataFrame:

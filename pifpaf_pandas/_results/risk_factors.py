@@ -4,19 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._checks.one_survey import MOST_LOST, ONE_SURVEY
 from .._errors import PifError, few, refuse
 from .._inference.sparse import picker
 from .._inputs.by_stratum import Entries
 from .._inputs.table import Table
-from .._typing import Codes, Floats
+from .._typing import Codes, Floats, Sparse
 from .estimates import distinct_names
 from .fit import Fit
 from .lookup import look_up, read_by_key
+from .notices import Notices
 from .state import State, derive
 
 
@@ -74,7 +77,10 @@ def apportion(fits: Mapping[Any, Fit], weights: Mapping[Any, Any] | None = None)
     ]
 
     def shares(f: Floats) -> Floats:
-        return np.moveaxis(f * _ratio(f), 0, 1).reshape(-1, *f.shape[2:])
+        # The overlap is split by size. With one sign that is f * ratio; draws may have both.
+        size = np.abs(f).sum(axis=0)
+        overlap = (f.sum(axis=0) - _together(f)) / np.where(size > 0, size, 1)
+        return np.moveaxis(f - overlap * np.abs(f), 0, 1).reshape(-1, *f.shape[2:])
 
     return factors.fit(keys, count, shares, slopes.reshape(count, -1), kept=("risk",))
 
@@ -169,9 +175,28 @@ class _Factors:
             quantity="paf" if all(e.quantity == "paf" for e in each) else "pif",
             method="+".join(dict.fromkeys(e.method for e in each)),
         )
+        _check_one_survey(parts, new)
         widest = self.widest
         kept, same_cases = (*widest.kept, *kept), (*widest.same_cases, *kept)
+        new = replace(new, fingerprints=tuple(f for s in self.states for f in s.fingerprints))
         return Fit(replace(new, kept=kept, same_cases=same_cases, coords=widest.coords))
+
+
+def _check_one_survey(parts: list[tuple[State, Sparse]], new: State) -> None:
+    """Warn where the covariance that separate fits lose could matter to the interval."""
+    lost = np.zeros(len(new.keys))
+    for (first, left), (second, right) in combinations(parts, 2):
+        apart = not first.error.samples.keys() & second.error.samples.keys()
+        if apart and any(
+            a.shares_people(b) for a, b in product(first.fingerprints, second.fingerprints)
+        ):
+            errors = (np.sqrt(each.error.variance("sampling")) for each in (first, second))
+            lost += 2 * np.prod(
+                [abs(j) @ se for j, se in zip((left, right), errors, strict=True)], 0
+            )
+    notices = Notices()
+    notices.add(ONE_SURVEY, lost > MOST_LOST * new.estimates.std_error**2, new.keys)
+    notices.warn()
 
 
 def _check_compatible(states: list[State]) -> None:

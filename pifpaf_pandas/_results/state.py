@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from .._checks.one_survey import Fingerprint
 from .._inference.joint import JointError, propagate
 from .._inference.sources import Source
 from .._typing import Floats, Sparse
@@ -34,6 +35,8 @@ class State:
     seed: int = 0
     #: The coordinates of the Dataset that it came from.
     coords: Mapping[Hashable, Any] = field(default_factory=dict)
+    #: Of the people that it rests on.
+    fingerprints: tuple[Fingerprint, ...] = ()
 
     @property
     def keys(self) -> pd.DataFrame:
