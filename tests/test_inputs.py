@@ -251,3 +251,20 @@ def test_long_keys_take_the_quick_path_to_the_same_groups(dtype):
     pd.testing.assert_series_equal(
         result.set_index("key").estimate, 1 - 1 / expected, check_names=False
     )
+
+
+@pytest.mark.filterwarnings("ignore:The default interval")
+def test_stata_s_missing_values(tmp_path):
+    pd.DataFrame({"x": [0, 1, 1, np.nan]}).to_stata(tmp_path / "x.dta")
+    people = pd.read_stata(tmp_path / "x.dta", convert_missing=True)
+    for rr in (pp.categorical(2.0), pp.loglinear(2.0)):
+        result = people.pif.paf("x", rr)
+        assert (result.estimate[0], result.n_missing[0]) == (pytest.approx(0.4), 1)
+
+
+def test_prevalences_above_one_are_named():
+    table = pd.DataFrame({"sex": list("ffmm"), "level": list("abab"), "pr": [0.1, 0.2, 0.7, 0.7]})
+    with pytest.raises(pp.PifError, match=r"'pr'.*got 1\.4 in 'm'"):
+        table.groupby("sex").pif.paf(
+            pp.Prevalence("pr", level="level"), pp.categorical({"a": 2, "b": 3})
+        )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, few, refuse
-from .._estimators.categorical import ROUNDING, check_prevalence
+from .._estimators.categorical import ROUNDING, exceeds_one
 from .._estimators.empirical import column_key
 from .._estimators.rows import Outcome, Rows
 from .._estimators.tally import Sampled
@@ -59,9 +59,14 @@ def read_prevalences(plan: Plan, table: Table, groups: Groups) -> Sampled:
     columns: dict[Hashable, list[Values]] = {}
     for name, values in shares.items():
         columns[name] = [np.where(present, values[grid], 0)]
-        if name != "se":
-            role = "Prevalence" if name == "p" else "The counterfactual prevalence"
-            check_prevalence(columns[name][0][used], role, "")
+        if name != "se" and (over := used & exceeds_one(columns[name][0])).any():
+            strata = few(name_rows(groups.labels, groups.codes[first[over]]))
+            role = f"Prevalence ({spec.p!r})" if name == "p" else "The counterfactual prevalence"
+            raise PifError(
+                f"{role} must sum to at most {_unit(spec):g} over a stratum's levels; got "
+                f"{few(_unit(spec) * columns[name][0][over].sum(axis=1))}"
+                f"{f' in {strata}' if strata else ''}. List each level once, with no total row."
+            )
     p = columns["p"][0]
     p[:, -1] = np.maximum(1 - p.sum(axis=1), 0)
     for name, same in (("n", n), ("weights", reader.weight)):

@@ -88,6 +88,8 @@ def _noise(rows: Rows, slopes: Floats) -> list[Values]:
 
 def check_prevalence(p: Floats, name: str, cure: str) -> None:
     refuse((p < 0) | (p > 1 + 1e-12), p, f"{name} must lie between 0 and 1", cure)
-    total = p.sum(axis=1)
-    excessive = total > 1 + ROUNDING * np.count_nonzero(p, axis=1) + 1e-12
-    refuse(excessive, total, f"{name} must sum to at most 1 over a stratum's levels")
+    refuse(exceeds_one(p), p.sum(axis=1), f"{name} must sum to at most 1 over a stratum's levels")
+
+
+def exceeds_one(p: Floats) -> Mask:
+    return p.sum(axis=1) > 1 + ROUNDING * np.count_nonzero(p, axis=1) + 1e-12

@@ -16,7 +16,7 @@ import pandas as pd
 from .._errors import PifError, few
 from .._threads import in_lanes
 from .._typing import Codes
-from .numbers import DASHES
+from .numbers import DASHES, factorize_objects
 
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?")
 
@@ -35,7 +35,7 @@ def factorize(values: Any) -> tuple[Codes, pd.Index]:
     offset = offset_codes(values, len(values) // 4)
     if offset is not None:
         return offset
-    codes, labels = pd.factorize(values)
+    codes, labels = factorize_objects(values)
     return codes, as_index(labels)
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._errors import PifError, few
 from .._threads import in_lanes
-from .._typing import Floats, Mask
+from .._typing import Codes, Floats, Mask
 
 #: What "12.5%" means: 12.5 in a column measured in percent, or the fraction 0.125.
 Percent = Literal["points", "fraction"]
@@ -116,9 +116,20 @@ def is_blank(value: Any) -> bool:
     return isinstance(value, str) and not value.strip()
 
 
+def factorize_objects(values: Any) -> tuple[Codes, Any]:
+    """pd.factorize, which also knows Stata's missing values."""
+    try:
+        return pd.factorize(values)
+    except TypeError:
+        from pandas.io.stata import StataMissingValue
+
+        known = [None if isinstance(each, StataMissingValue) else each for each in values]
+        return pd.factorize(pd.Series(known, dtype=object))
+
+
 def _from_objects(column: pd.Series, name: str, percent: Percent, seen: set[Notation]) -> Floats:
     try:
-        codes, distinct = pd.factorize(column)
+        codes, distinct = factorize_objects(column)
     except TypeError:
         raise PifError(f"{name} must hold numbers; got {few(column)}.") from None
     numbers = np.full(len(distinct) + 1, np.nan)  # the last is for code -1, missing
