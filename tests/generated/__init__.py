@@ -1,0 +1,15 @@
+"""Seeded cases from the cross product of the package's features, checked against dense sums.
+
+specs       what a case is, in plain data
+data        the surveys and tables
+cases       a seed's case
+oracle/     the right answer, from NumPy and SciPy alone
+styles      ways of putting one case that must not change its answer
+calls       the case as a user would type it
+containers  the table as a frame or a Dataset
+thresholds  the only private names: the sizes at which fast paths start
+checks      the comparisons, and their tolerances
+
+To add a feature, describe it in specs, draw it in cases, and teach it to the oracle and to calls.
+To make an argument uncertain, give its Numbers a covariance: the oracle finds it by itself.
+"""

@@ -1,0 +1,219 @@
+"""A case as a user would type it, with public names only."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import pifpaf_pandas as pp
+
+from . import containers
+from .specs import EXTRA, KNOTS, LEVELS, STRATA, custom_change, custom_risk, level_covariance
+
+RESAMPLES = 500
+
+
+class Calls:
+    def __init__(self, case, style):
+        self.case, self.style = case, style
+        # One risk in the case must be one object in the calls, to be one estimate.
+        self._risks = {}
+
+    def fit(self, analysis):
+        data, arguments, options = self._request(analysis)
+        return data.pif.fit(*arguments, **options)
+
+    def frame(self, analysis):
+        """The result of `paf` or `pif`, which need no joint covariance and take other paths."""
+        data, arguments, options = self._request(analysis)
+        verb = data.pif.paf if len(arguments) == 2 else data.pif.pif
+        if "as dataset" not in self.style:
+            return verb(*arguments, **options)
+        dataset = verb(*arguments, **options, as_dataset=True).compute()
+        if not dataset.sizes:
+            return pd.DataFrame({name: [each.item()] for name, each in dataset.items()})
+        return dataset.to_dataframe().reset_index()
+
+    def step(self, step, fits, last):
+        arguments = dict(step.arguments)
+        if step.name in ("joint", "apportion"):
+            weights = {name: self._number(each) for name, each in arguments["weights"].items()}
+            return getattr(pp, step.name)(fits, self.style.shuffled(weights) or None)
+        if step.name == "cases":
+            counts, link = arguments["counts"], arguments["link"]
+            var = None if counts.cov is None else self._number(counts, np.diag(counts.cov))
+            return last.cases(self._number(counts), var, **({"link": link} if link else {}))
+        if step.name == "total":
+            by = self.style.shuffled(arguments["by"]) or None
+            return last.total(self._number(arguments.get("weights")), by=by)
+        return last.contrast(**arguments)
+
+    def _request(self, analysis):
+        case, exposure = self.case, analysis.exposure
+        data, options = containers.grouped(case, analysis, self.style)
+        risks = {name: self._risk(risk, exposure) for name, risk in analysis.risks.items()}
+        arguments = [self._exposure(exposure, analysis.groups), self._named(risks)]
+        if analysis.changes != {None: None}:
+            changes = {name: self._change(c, exposure) for name, c in analysis.changes.items()}
+            arguments.append(self._named(changes))
+        options |= {"weights": "weight"} if exposure.pooled else self._design()
+        options["conf_level"] = case.conf_level
+        options["method"] = _method(analysis.method)
+        options["link"] = analysis.link
+        if analysis.link == "custom":
+            options["link"] = pp.Link(np.sinh, np.arcsinh)
+        if case.bootstrap:
+            options["resample"] = pp.Bootstrap(RESAMPLES, kind=case.bootstrap, rng=1)
+        return data, arguments, options
+
+    def _named(self, by_name):
+        return by_name[None] if None in by_name else self.style.shuffled(by_name)
+
+    def _number(self, numbers, values=None):
+        if numbers is None:
+            return None
+        values = numbers.values if values is None else values
+        return float(values[0]) if numbers.repeated else self._labelled(numbers.labels, values)
+
+    def _labelled(self, labels, values):
+        """A float, a Series or a DataArray."""
+        if not len(labels.columns):
+            return float(values[0])
+        table = labels.assign(value=values).iloc[self.style.order(len(labels))]
+        series = table.set_index(self.style.shuffled(labels.columns)).value
+        if "data arrays" not in self.style and not EXTRA.keys() & set(labels):
+            return series
+        array = series.to_xarray()
+        return array.isel({name: self.style.order(size) for name, size in array.sizes.items()})
+
+    def _each(self, numbers):
+        return _one_or_list([self._number(each) for each in numbers])
+
+    def _exposure(self, exposure, groups):
+        names = exposure.names
+        if exposure.people:
+            return _one_or_list(names)
+        options = {
+            role: "n" if role == "n" else _one_or_list([f"{name}_{role}" for name in names])
+            for role in (*exposure.error, exposure.spread)
+            if role in ("n", "se", "sd", "var")
+        }
+        if exposure.spread == "matrix":
+            options["var"] = [["x_var", "xy_cov"], ["xy_cov", "y_var"]]
+        if exposure.kind == "moments":
+            return pp.Moments(_one_or_list(names), **options)
+        if "cov" in exposure.error:
+            options["cov"] = self._matrix(level_covariance(100 if exposure.percent else 1))
+        if exposure.kind == "levels":
+            options["level"] = "level"
+            within = [key for key in STRATA if key in self.case.table and key not in groups]
+            options["within"] = within or None
+        return pp.Prevalence("p", percent=exposure.percent, **options)
+
+    def _matrix(self, frame):
+        return frame.iloc[self.style.order(len(frame)), self.style.order(len(frame))]
+
+    def _risk(self, risk, exposure):
+        if risk not in self._risks:
+            self._risks[risk] = self._new_risk(risk, exposure)
+        return self._risks[risk]
+
+    def _new_risk(self, risk, exposure):
+        beta, cov = risk.beta.values, risk.beta.cov
+        # A dict ties the risk to its columns, so it cannot serve a fit of other ones.
+        by_name = "shuffled labels" in self.style and len(exposure.names) == 2
+        by_name &= risk.shape != "custom" and not risk.beta.by
+
+        def typed(values):
+            if by_name:
+                return self.style.shuffled(dict(zip(exposure.names, values, strict=True)))
+            return self._by_part(risk, values)
+
+        rr = 1 + beta if risk.shape == "linear" else np.exp(beta)
+        options = {"rr": typed(rr)} if risk.error in ("ci", "exact") else {"beta": typed(beta)}
+        if risk.error == "ci":
+            log_sd = np.sqrt(np.diag(cov)) / (rr if risk.shape == "linear" else 1)
+            half = special.ndtri(0.975) * log_sd
+            options["ci"] = (typed(rr * np.exp(-half)), typed(rr * np.exp(half)))
+        elif risk.error == "var_beta":
+            options["var_beta"] = typed(np.diag(cov))
+        elif risk.error == "matrix":
+            labels = exposure.names if by_name else None
+            if risk.beta.by or risk.parts[-1] in LEVELS:
+                labels = risk.beta.labels.iloc[:, 0].tolist()
+            labelled = labels and self._matrix(pd.DataFrame(cov, labels, labels))
+            options["var_beta"] = cov if labels is None else labelled
+        if risk.shape == "custom":
+            return pp.custom(_custom, typed(beta), options.get("var_beta"))
+        if risk.error != "matrix":
+            options["correlation"] = risk.correlation
+        if risk.shape == "categorical":
+            return pp.categorical(
+                reference="never" if risk.parts == LEVELS[1:] else None, **options
+            )
+        options |= {"tmrel": self._each(risk.tmrel), "protective": _one_or_list(risk.protective)}
+        if risk.shape == "curve":
+            return pp.curve(KNOTS, **options)
+        return getattr(pp, risk.shape)(per=self._each(risk.per), **options)
+
+    def _by_part(self, risk, values):
+        labels, parts = risk.beta.labels, risk.parts
+        levels = parts[-1] in LEVELS
+        if risk.beta.by and (levels or risk.shape == "curve"):
+            name = "level" if levels else "knot"
+            return self._labelled(labels.rename(columns={"part": name}), values)
+        rows = [(labels["part"] == part).to_numpy() for part in parts]
+        each = [self._labelled(labels[at].drop(columns="part"), values[at]) for at in rows]
+        if levels:
+            return self.style.shuffled(dict(zip(parts, each, strict=True)))
+        return _one_or_list(each)
+
+    def _change(self, change, exposure):
+        targets = _one_or_list([f"{name}_target" for name in exposure.names])
+        if change.kind == "column":
+            return targets
+        if change.kind == "target" and exposure.kind == "moments":
+            return pp.Moments(targets, sd=_one_or_list([f"{n}_target_sd" for n in exposure.names]))
+        if change.kind == "target":
+            level = "level" if exposure.kind == "levels" else None
+            return pp.Prevalence(targets, level=level, percent=exposure.percent)
+        if change.kind == "recode":
+            return pp.recode(self.style.shuffled(change.mapping))
+        if change.kind == "function" and change.mapping:
+            return lambda levels: [change.mapping.get(each, each) for each in levels]
+        if change.kind == "function":
+            return custom_change
+        return getattr(pp, change.kind)(**{k: self._each(v) for k, v in change.numbers.items()})
+
+    def _design(self):
+        design = self.case.design
+        if design.kind in ("none", "weights"):
+            return {"weights": "weight" if design.weighted else None}
+        if design.rscales:
+            options = {"kind": design.kind, "rho": design.rho, "dof": design.dof}
+            if design.kind == "jkn":
+                options["rscales"] = pd.Series(self.style.shuffled(design.rscales))
+            columns = self.style.shuffled(list(design.rscales))
+            return {"design": pp.Replicates("weight", columns, **options)}
+        psu = "psu_in_stratum" if "nested psus" in self.style and design.strata else "psu"
+        made = pp.Design(
+            "weight" if design.weighted else None,
+            strata="stratum" if design.strata else None,
+            psu=psu if design.psu else None,
+            fpc=design.fpc,
+            lonely_psu=design.lonely_psu,
+        )
+        return {"design": made}
+
+
+def _method(method):
+    if method.options:
+        return getattr(pp, method.name.title())(**method.options)
+    return method.name
+
+
+def _custom(x, beta):
+    return custom_risk([x] if x.ndim == 1 else list(x.T), np.atleast_1d(beta))
+
+
+def _one_or_list(values):
+    return values[0] if len(values) == 1 else list(values)

@@ -1,0 +1,146 @@
+"""Comparisons by label. A failure is mended in the package or the oracle, not in a tolerance."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .calls import RESAMPLES
+
+COLUMNS = ["estimate", "std_error", "conf_low", "conf_high"]
+#: Quadrature and differences, on both sides, are good to about a hundredth of these.
+ESTIMATES, ERRORS = 1e-7, 1e-5
+#: Between styles only the order of sums differs, though numerical derivatives magnify that.
+STYLES = 1e-7
+#: Rounding, in a fraction. Cases are allowed this times their size.
+NEGLIGIBLE = 1e-9
+DRAWS, ORACLE_DRAWS = 2000, 6000
+#: Monte Carlo standard errors. A long run makes about a million such comparisons.
+SIGMAS = 6.5
+
+
+def check_frame(frame, expected, bootstrap):
+    frame, se = in_order(frame, expected.keys), expected.std_error
+    floor = _floor(expected)
+    _close("estimate", frame.estimate, expected.estimate, ESTIMATES, floor, expected)
+    if bootstrap:
+        return
+    _close("std_error", frame.std_error, se, ERRORS, floor, expected)
+    for name, limit in (("conf_low", expected.low), ("conf_high", expected.high)):
+        room = floor + ERRORS * np.abs(limit - expected.estimate)
+        _close(name, frame[name], limit, ESTIMATES, room, expected, _steady(expected))
+
+
+def check_same(frame, other, expected, bootstrap):
+    """Two styles of one case."""
+    frame, other = (in_order(each, expected.keys) for each in (frame, other))
+    for name in ["estimate"] if bootstrap else COLUMNS:
+        room, steady = _floor(expected) + STYLES * expected.std_error, _steady(expected)
+        _close(f"{name} between styles", frame[name], other[name], STYLES, room, expected, steady)
+    for name in ("n", "n_missing"):
+        _close(f"{name} between styles", frame[name], other[name], 1e-12, 0, expected)
+
+
+def check_vcov(fit, expected):
+    se, floor = expected.std_error, _floor(expected)
+    room = 2 * ERRORS * np.outer(se, se) + np.outer(floor, se + floor) + np.outer(se, floor)
+    _close("vcov", _vcov(fit, expected), expected.cov, 0, room, expected)
+
+
+def check_draws(fit, expected, rng):
+    draws, known = _draws(fit, expected, DRAWS), expected.draws(ORACLE_DRAWS, rng)
+    fixed = expected.std_error <= _floor(expected)
+    ends = [np.isnan(each).any(axis=0) for each in (draws, known)]
+    _close("draws that are NaN", *ends, 0, 0, expected, ~fixed)
+    _close("draws with no error", draws[0], known[0], 0, 20 * _floor(expected), expected, fixed)
+    # As normal scores in the oracle's distribution, so that a link's long tail does no harm.
+    rows = np.flatnonzero(~fixed & ~ends[1] & _steady(expected))
+    ranked = np.sort(known, axis=0)
+
+    def moments(values):
+        scores = np.zeros(values.shape)
+        for at in rows:
+            place = np.searchsorted(ranked[:, at], values[:, at])
+            scores[:, at] = special.ndtri((place + 0.5) / (ORACLE_DRAWS + 1))
+        return scores.mean(axis=0), scores.T @ scores / len(scores)
+
+    (mean, products), (known_mean, known_products) = moments(draws), moments(known)
+    room = SIGMAS * np.sqrt(1 / DRAWS + 1 / ORACLE_DRAWS)
+    _close("mean score of draws", mean, known_mean, 0, room, expected)
+    room = room * np.sqrt(1 + known_products**2)
+    _close("covariance of draws' scores", products, known_products, 0, room, expected)
+
+
+def check_bootstrap(fit, expected, conf_level):
+    """Loosely, since the delta method only approximates it; but each row has its own draws."""
+    frame, draws = in_order(fit.to_frame(), expected.keys), _draws(fit, expected, RESAMPLES)
+    floor, tails = _floor(expected), [(1 - conf_level) / 2, (1 + conf_level) / 2]
+    own = np.nanquantile(draws, tails, axis=0)
+    for name, limit in zip(COLUMNS[2:], own, strict=True):
+        _close(f"{name} against its row's draws", frame[name], limit, 1e-9, floor, expected)
+    vcov = _vcov(fit, expected)
+    _close("vcov's diagonal", np.sqrt(np.diag(vcov)), frame.std_error, 1e-9, floor, expected)
+    check_resampled_frame(frame, expected, conf_level)
+    se, found = expected.std_error + floor, frame.std_error.to_numpy() + floor
+    correlations = vcov / np.outer(found, found), expected.cov / np.outer(se, se)
+    _close("bootstrap correlation", *correlations, 0, 0.4, expected)
+
+
+def check_resampled_frame(frame, expected, conf_level):
+    frame, se, floor = in_order(frame, expected.keys), expected.std_error, _floor(expected)
+    _close("bootstrap std_error", frame.std_error, se, 0.4, floor, expected)
+    half = special.ndtri((1 + conf_level) / 2) * se
+    for name, side in (("conf_low", -half), ("conf_high", half)):
+        limit = expected.estimate + side
+        _close(f"bootstrap {name}", frame[name], limit, 0, 1.25 * se + floor, expected)
+
+
+def in_order(frame, keys):
+    return frame.iloc[_places(frame, keys)].reset_index(drop=True)
+
+
+def _places(frame, keys):
+    """The one row of `frame` that has each row's labels."""
+    assert set(keys) <= set(frame), f"keys {list(keys)} are not all among {list(frame)}"
+    found, wanted = (
+        list(zip(*(each[key].tolist() for key in keys), strict=True)) or [()] * len(each)
+        for each in (frame, keys)
+    )
+    assert sorted(found, key=str) == sorted(wanted, key=str), f"rows {found} should be {wanted}"
+    return [found.index(labels) for labels in wanted]
+
+
+def _vcov(fit, expected):
+    vcov = fit.vcov()
+    rows, columns = (_places(axis.to_frame(index=False), expected.keys) for axis in vcov.axes)
+    return vcov.to_numpy()[np.ix_(rows, columns)]
+
+
+def _draws(fit, expected, n):
+    """Shape (n, results), in the oracle's order."""
+    frame = fit.draws(n, rng=2)
+    keys = list(expected.keys)
+    row = frame.groupby(keys, observed=True, sort=False).ngroup() if keys else frame.draw * 0
+    values = np.full((n, row.max() + 1), np.inf)
+    values[frame.draw, row] = frame.estimate
+    return values[:, _places(frame[~row.duplicated()], expected.keys)]
+
+
+def _steady(expected):
+    """Rows whose error is not so large that the inverse link saturates or explodes."""
+    return ~(expected.link_error > 5) | (expected.link == "identity")
+
+
+def _floor(expected):
+    return np.full(len(expected.keys), NEGLIGIBLE * expected.size)
+
+
+def _close(what, found, wanted, relative, absolute, expected, rows=True):
+    found, wanted = np.asarray(found, float), np.asarray(wanted, float)
+    with np.errstate(invalid="ignore"):
+        right = np.abs(found - wanted) <= relative * np.abs(wanted) + absolute
+    wrong = ~(right | (found == wanted) | (np.isnan(found) & np.isnan(wanted))) & rows
+    if wrong.any():
+        at = np.nonzero(wrong)
+        shown = expected.keys.iloc[at[0]].assign(found=found[at], wanted=wanted[at])
+        with pd.option_context("display.precision", 10):
+            raise AssertionError(f"{what} differs\n{shown.head(8).to_string()}")

@@ -1,0 +1,101 @@
+"""The calls on a Fit, as arithmetic on the values at every point of the vector."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ..specs import EXTRA, Numbers
+from .vector import require
+
+
+@dataclass
+class Result:
+    keys: pd.DataFrame
+    #: Shape (points, results).
+    values: np.ndarray
+    #: For each sample, which rows of the table each result rests on.
+    used: dict
+    link: str
+    #: The keys that a total keeps apart.
+    kept: list
+    #: For cases: the argument, and the count that each result is a fraction of.
+    counts: Numbers | None = None
+    scale: np.ndarray | None = None
+
+
+def cases(old, vector, counts, link):
+    for key in counts.by:
+        if key not in old.keys:
+            keys = old.keys.merge(pd.DataFrame({key: EXTRA[key]}), how="cross")
+            old = replace(_spread(old, keys), kept=[*old.kept, key])
+    count = vector.look_up(counts, old.keys)
+    used = {sample: rows & (count[0] > 0)[:, None] for sample, rows in old.used.items()}
+    return Result(old.keys, old.values * count, used, link or old.link, old.kept, counts, count[0])
+
+
+def total(old, vector, by, weights=None):
+    names = [*by, *old.kept]
+    keys = old.keys[names].drop_duplicates() if names else pd.DataFrame(index=[0])
+    matrix = _same(keys, old.keys) * 1.0
+    if weights is None:
+        return replace(_linear(old, keys, matrix), scale=matrix @ old.scale)
+    weight = vector.look_up(weights, old.keys)
+    values = (old.values * weight) @ matrix.T / (weight @ matrix.T)
+    return replace(_linear(old, keys, matrix * weight[0]), values=values)
+
+
+def contrast(old, vector, key, reference, kind):
+    keys = old.keys[old.keys[key] != reference]
+    own, base = (_same(each, old.keys) * 1.0 for each in (keys, keys.assign(**{key: reference})))
+    new = _linear(old, keys, own - base)
+    new.kept = list(dict.fromkeys([*old.kept, key]))
+    if kind == "difference":
+        return replace(new, link="identity", scale=np.ones(len(keys)))
+    above, below = old.values @ own.T, old.values @ base.T
+    require(np.minimum(np.abs(above[0]), np.abs(below[0])) > 1e-4, "a side of a ratio is 0")
+    # The counts' error is now part of the ratio's own.
+    return replace(new, values=above / below, link="log", counts=None, scale=None)
+
+
+def joint(fits, vector, weights):
+    first, shares = _shares(fits, vector, weights)
+    return replace(first, values=1 - np.prod(1 - shares, axis=0))
+
+
+def apportion(fits, vector, weights):
+    first, shares = _shares(fits, vector, weights)
+    require(shares[:, 0].prod(axis=0) >= 0, "fractions of both signs are refused")
+    require(shares[:, 0].sum(axis=0) != 0, "there is nothing to share")
+    parts = shares / shares.sum(axis=0) * (1 - np.prod(1 - shares, axis=0))
+    keys = pd.concat([first.keys.assign(risk=name) for name in fits], ignore_index=True)
+    return replace(_spread(first, keys), values=np.hstack(parts), kept=[*first.kept, "risk"])
+
+
+def _shares(fits, vector, weights):
+    """The first fit, resting on every sample, and each one's weighted fractions on its keys."""
+    first = fits["first"]
+    lined_up = {name: _spread(each, first.keys) for name, each in fits.items()}
+    shares = [
+        each.values * (vector.look_up(weights[name], first.keys) if name in weights else 1)
+        for name, each in lined_up.items()
+    ]
+    used = {sample: rows for each in lined_up.values() for sample, rows in each.used.items()}
+    return replace(first, used=used), np.array(shares)
+
+
+def _same(new, old):
+    """Which old rows agree with each new row on the keys that both have."""
+    same = np.ones((len(new), len(old)), bool)
+    for key in new.columns.intersection(old.columns):
+        same &= new[key].to_numpy()[:, None] == old[key].to_numpy()
+    return same
+
+
+def _spread(old, keys):
+    return _linear(old, keys, _same(keys, old.keys) * 1.0)
+
+
+def _linear(old, keys, matrix):
+    used = {sample: (matrix != 0) @ rows for sample, rows in old.used.items()}
+    return replace(old, keys=keys.reset_index(drop=True), values=old.values @ matrix.T, used=used)

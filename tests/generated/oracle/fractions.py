@@ -1,0 +1,175 @@
+"""A fit's fractions, as a function of the rows' weights and of the vector."""
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from ..specs import EXTRA, STRATA
+from . import methods
+from .algebra import Result
+from .responses import counterfactual, kinks, relative_risk
+from .sampling import spread
+from .vector import require
+
+
+def fit(case, analysis, sample, vector):
+    table, exposure = case.table, analysis.exposure
+    known = (table[exposure.names].notna().all(axis=1) & (table.weight > 0)).to_numpy()
+    keys, values, used = [], [], []
+    for labels in product(*(STRATA[key] for key in analysis.groups)):
+        group = dict(zip(analysis.groups, labels, strict=True))
+        inside = known.copy()
+        for key, label in group.items():
+            inside &= table[key].isin([label]).to_numpy()
+        estimate = _of_people if exposure.people else _of_table
+        values.append(estimate(analysis, table[inside], inside, sample, vector))
+        keys += [group | question for question, *_ in _questions(analysis)]
+        used += [inside] * values[-1].shape[1]
+    values = np.hstack([np.broadcast_to(v, (len(vector.points), v.shape[1])) for v in values])
+    # Links magnify the last digits of a fraction that is all but 0 or 1.
+    require((values[0] == 0) | (np.abs(values[0]) > 1e-4), "a fraction is nearly 0")
+    require(values[0] < 0.999, "a fraction is nearly 1")
+    keys = pd.DataFrame(keys, index=range(len(keys)))
+    kept = [key for key in keys if key not in analysis.groups]
+    return Result(keys, values, {sample: np.array(used)}, analysis.link, kept)
+
+
+def _questions(analysis):
+    """The keys, risk and counterfactual of each estimate within a group."""
+    variants = EXTRA["variant"] if "variant" in analysis.by else [None]
+    for variant, outcome, scenario in product(variants, analysis.risks, analysis.changes):
+        keys = {"variant": variant, "outcome": outcome, "scenario": scenario}
+        keys = {key: label for key, label in keys.items() if label is not None}
+        yield keys, analysis.risks[outcome], analysis.changes[scenario]
+
+
+def _of_people(analysis, rows, inside, sample, vector):
+    errors, inflation = vector[sample.errors], sample.inflation(inside)
+    weight = rows.weight.to_numpy()[None]
+
+    def fractions(weight, sampled, vector):
+        parts = partial(_people_parts, analysis, rows, weight)
+        return _fractions(analysis, parts, vector, sampled)
+
+    if not sample.design.rscales:
+        return fractions(weight * (1 + inflation * errors[:, inside]), weight, vector)
+    full, replicates = fractions(weight, weight, vector), rows[list(sample.design.rscales)]
+    replicates = replicates.to_numpy().T
+    return full + errors @ (fractions(replicates, replicates, vector.centre()) - full[0])
+
+
+def _people_parts(analysis, rows, weight, target):
+    """Triples of rows, their weights, and the way to take a mean for each of them."""
+    method, names = analysis.method, analysis.exposure.names
+    x = [rows[name + "_target" * target].to_numpy()[None] for name in names]
+    if method.name in ("empirical", "robust"):
+        yield rows, weight, lambda h, kinks: h(x)
+        return
+    by = [key for key in analysis.by if key in STRATA]
+    for at in rows.groupby(by).indices.values() if by else [np.arange(len(rows))]:
+        own, total = [each[:, at] for each in x], weight[:, at].sum(axis=1, keepdims=True)
+        share = weight[:, at] / total
+        mean = [(share * each).sum(axis=1, keepdims=True) for each in own]
+        gaps = [each - centre for each, centre in zip(own, mean, strict=True)]
+        cov = [[(share * a * b).sum(axis=1, keepdims=True) for a in gaps] for b in gaps]
+        if method.name == "mixture":
+            yield rows.iloc[at[:1]], total, methods.mixture(own[0][0], share, **method.options)
+        else:
+            yield rows.iloc[at[:1]], total, _from_moments(method, mean, cov)
+
+
+def _from_moments(method, mean, cov):
+    if method.name == "approximate":
+        return methods.approximate(mean, cov)
+    return methods.standard(mean[0], cov[0][0], **method.options)
+
+
+def _of_table(analysis, rows, inside, sample, vector):
+    errors = vector[sample.errors]
+    errors = errors.reshape(len(errors), len(inside), -1)[:, inside]
+    if analysis.exposure.kind == "moments":
+        return _fractions(analysis, partial(_moment_parts, analysis, rows, errors), vector)
+    return _of_prevalences(analysis, rows, errors[:, :, 0], vector)
+
+
+def _moment_parts(analysis, rows, errors, target):
+    exposure, width = analysis.exposure, len(analysis.exposure.names)
+    for at, row in enumerate(rows.to_dict("records")):
+        if target:  # it is fixed
+            mean = [row[f"{name}_target"] for name in exposure.names]
+            cov = np.diag([row[f"{name}_target_sd"] ** 2 for name in exposure.names])
+            moments = np.append(mean, cov)[None]
+        else:
+            mean = [row[name] for name in exposure.names]
+            moments = np.append(mean, spread(exposure, row)) + errors[:, at]
+        moments = moments.T[:, :, None]
+        mean, cov = list(moments[:width]), moments[width:].reshape(width, width, -1, 1)
+        yield rows.iloc[[at]], row["weight"], _from_moments(analysis.method, mean, cov)
+
+
+def _fractions(analysis, parts, vector, sampled=None):
+    """1 - sum of RR afterwards / sum of RR now. Robust sets its fence by the weights `sampled`."""
+    observed, columns = list(parts(target=False)), []
+    for keys, risk, change in _questions(analysis):
+        kept = 1
+        if analysis.method.name == "robust":
+            ((rows, _, mean),) = observed
+            size = np.abs(np.log(mean(relative_risk(risk, rows.assign(**keys), vector), None)[0]))
+            kept = methods.robust_keeps(size, sampled, **analysis.method.options)
+        total = partial(_total, keys=keys, kept=kept, risk=risk, vector=vector)
+        if change is None:
+            after = sum(np.sum(np.atleast_2d(kept * w), axis=1) for _, w, _ in observed)
+        elif change.kind in ("column", "target"):
+            after = total(parts(target=True), None)
+        else:
+            after = total(observed, change)
+        columns.append(1 - after / total(observed, None))
+    return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def _total(parts, change, keys, kept, risk, vector):
+    total = 0
+    for rows, weight, mean in parts:
+        rows = rows.assign(**keys) if "variant" in keys else rows
+        bends = partial(kinks, risk, change, rows, vector)
+        means = mean(_response(risk, change, rows, vector), bends)
+        total = total + (kept * weight * means).sum(axis=1)
+    return total
+
+
+def _response(risk, change, rows, vector):
+    rr = relative_risk(risk, rows, vector)
+    if change is None:
+        return rr
+    move = counterfactual(change, rows, vector)
+    if risk.shape == "categorical" and change.kind == "scale":  # of the prevalence, not the level
+        return lambda x: 1 + move([rr(x) - 1])[0]
+    return lambda x: rr(move(x))
+
+
+def _of_prevalences(analysis, rows, errors, vector):
+    """Walter's formula. Whoever is not listed has a relative risk of 1."""
+    unit = 100 if analysis.exposure.percent else 1
+    p, weight = rows.p.to_numpy() / unit + errors, rows.weight.to_numpy()
+    level = [rows.level.to_numpy()[None] if "level" in rows else np.ones((1, len(rows)))]
+    people = weight.sum() / len(set(level[0][0]))  # each level's row repeats its stratum's weight
+    columns = []
+    for keys, risk, change in _questions(analysis):
+        own = rows.assign(**keys)
+        rr, moved, relabelled = relative_risk(risk, own, vector), p, level
+        if change is None:
+            moved = 0
+        elif change.kind in ("column", "target"):
+            moved = rows.p_target.to_numpy() / unit
+        elif change.kind == "recode":
+            relabelled = counterfactual(change, own, vector)(level)
+        else:
+            moved = counterfactual(change, own, vector)([p * unit])[0] / unit
+        now, after = (
+            people + (weight * share * (rr(x) - 1)).sum(axis=1)
+            for share, x in ((p, level), (moved, relabelled))
+        )
+        columns.append(1 - after / now)
+    return np.column_stack(np.broadcast_arrays(*columns))

@@ -1,0 +1,29 @@
+"""The sizes at which fast paths start. No other file here may name anything private."""
+
+from contextlib import contextmanager
+from importlib import import_module
+
+import pytest
+
+#: Values low enough for the generated tables to cross.
+LOWERED = {
+    "_threads.LONG": [4, 50],
+    "_estimators.sums.CHUNK": [5, 16, 50],
+    "_estimators.adding._WORTH_SORTING": [0, 1],
+    "_estimators.integration._BATCH": [8, 32],
+    "_estimators.resample.BLOCK": [20_000],
+    "_accessors.key_codes._STEP": [2, 16],
+    "_accessors.blocks.BLOCK_CELLS": [1, 5],
+    "_accessors.pieces.FAN_IN": [2, 3],
+    "_accessors.people._TRIAL": [10],
+}
+
+
+@contextmanager
+def lowered(values):
+    """Set these thresholds. One that no longer exists is an error."""
+    with pytest.MonkeyPatch.context() as patch:
+        for path, value in values.items():
+            module, _, name = path.rpartition(".")
+            patch.setattr(import_module(f"pifpaf_pandas.{module}"), name, value, raising=True)
+        yield
