@@ -18,9 +18,14 @@ class Calls:
         # One risk in the case must be one object in the calls, to be one estimate.
         self._risks = {}
 
-    def fit(self, analysis):
-        data, arguments, options = self._request(analysis)
-        return data.pif.fit(*arguments, **options)
+    def fits(self):
+        """Every Fit of the case with its name, as the oracle gives them: analyses, then steps."""
+        fits = {name: self._fit(analysis) for name, analysis in self.case.analyses.items()}
+        yield from fits.items()
+        last = fits["first"]
+        for at, step in enumerate(self.case.steps):
+            last = self._step(step, fits, last)
+            yield f"step {at}, {step.name}", last
 
     def frame(self, analysis):
         """The result of `paf` or `pif`, which need no joint covariance and take other paths."""
@@ -33,7 +38,11 @@ class Calls:
             return pd.DataFrame({name: [each.item()] for name, each in dataset.items()})
         return dataset.to_dataframe().reset_index()
 
-    def step(self, step, fits, last):
+    def _fit(self, analysis):
+        data, arguments, options = self._request(analysis)
+        return data.pif.fit(*arguments, **options)
+
+    def _step(self, step, fits, last):
         arguments = dict(step.arguments)
         if step.name in ("joint", "apportion"):
             weights = {name: self._number(each) for name, each in arguments["weights"].items()}
@@ -78,8 +87,9 @@ class Calls:
         """A float, a Series or a DataArray."""
         if not len(labels.columns):
             return float(values[0])
-        table = labels.assign(value=values).iloc[self.style.order(len(labels))]
-        series = table.set_index(self.style.shuffled(labels.columns)).value
+        order, names = self.style.order(len(labels)), self.style.shuffled(labels.columns)
+        keys = [pd.Index(labels[name].to_numpy()[order].tolist(), name=name) for name in names]
+        series = pd.Series(values[order], _one_or_list(keys))
         if "data arrays" not in self.style and not EXTRA.keys() & set(labels):
             return series
         array = series.to_xarray()

@@ -162,7 +162,7 @@ def _risk(rng, exposure, keys):
         beta, sd = 4 * beta, 4 * sd
     if shape == "curve" or parts == LEVELS:
         beta[:, 0] = 0
-        if shape == "curve" or rng.random() < 0.6:  # or else the reference has its own interval
+        if rng.random() < 0.65:  # or else the reference has its own interval
             sd[:, 0] = 0
     if shape == "curve":
         beta = 1.5 * beta.cumsum(axis=1)

@@ -18,35 +18,50 @@ DRAWS, ORACLE_DRAWS = 2000, 6000
 SIGMAS = 6.5
 
 
-def check_frame(frame, expected, bootstrap):
-    frame, se = in_order(frame, expected.keys), expected.std_error
-    floor = _floor(expected)
+def check_fit(fit, expected, case):
+    """Its frame, covariance and draws. Returns the frame, in the oracle's order."""
+    frame = check_frame(fit.to_frame(), expected, case)
+    if case.bootstrap:
+        _check_resamples(fit, frame, expected, case.conf_level)
+    else:
+        _check_vcov(fit, expected)
+        _check_draws(fit, expected)
+    return frame
+
+
+def check_frame(frame, expected, case):
+    """Returns the frame, in the oracle's order."""
+    frame = frame.iloc[_places(frame, expected.keys)]
+    se, floor = expected.std_error, _floor(expected)
     _close("estimate", frame.estimate, expected.estimate, ESTIMATES, floor, expected)
-    if bootstrap:
-        return
+    if case.bootstrap:
+        _check_percentiles(frame, expected, case.conf_level)
+        return frame
     _close("std_error", frame.std_error, se, ERRORS, floor, expected)
     for name, limit in (("conf_low", expected.low), ("conf_high", expected.high)):
         room = floor + ERRORS * np.abs(limit - expected.estimate)
         _close(name, frame[name], limit, ESTIMATES, room, expected, _steady(expected))
+    return frame
 
 
-def check_same(frame, other, expected, bootstrap):
-    """Two styles of one case."""
-    frame, other = (in_order(each, expected.keys) for each in (frame, other))
-    for name in ["estimate"] if bootstrap else COLUMNS:
-        room, steady = _floor(expected) + STYLES * expected.std_error, _steady(expected)
-        _close(f"{name} between styles", frame[name], other[name], STYLES, room, expected, steady)
+def check_same(frame, other, expected, case):
+    """Two styles of one case, both in the oracle's order."""
+    room = _floor(expected) + STYLES * expected.std_error
+    for name in ["estimate"] if case.bootstrap else COLUMNS:
+        rows = _steady(expected) if name.startswith("conf") else True
+        _close(f"{name} between styles", frame[name], other[name], STYLES, room, expected, rows)
     for name in ("n", "n_missing"):
         _close(f"{name} between styles", frame[name], other[name], 1e-12, 0, expected)
 
 
-def check_vcov(fit, expected):
+def _check_vcov(fit, expected):
     se, floor = expected.std_error, _floor(expected)
     room = 2 * ERRORS * np.outer(se, se) + np.outer(floor, se + floor) + np.outer(se, floor)
     _close("vcov", _vcov(fit, expected), expected.cov, 0, room, expected)
 
 
-def check_draws(fit, expected, rng):
+def _check_draws(fit, expected):
+    rng = np.random.default_rng(0)
     draws, known = _draws(fit, expected, DRAWS), expected.draws(ORACLE_DRAWS, rng)
     fixed = expected.std_error <= _floor(expected)
     ends = [np.isnan(each).any(axis=0) for each in (draws, known)]
@@ -70,32 +85,28 @@ def check_draws(fit, expected, rng):
     _close("covariance of draws' scores", products, known_products, 0, room, expected)
 
 
-def check_bootstrap(fit, expected, conf_level):
-    """Loosely, since the delta method only approximates it; but each row has its own draws."""
-    frame, draws = in_order(fit.to_frame(), expected.keys), _draws(fit, expected, RESAMPLES)
+def _check_resamples(fit, frame, expected, conf_level):
+    """Each row's limits and error come from its own draws."""
+    draws = _draws(fit, expected, RESAMPLES)
     floor, tails = _floor(expected), [(1 - conf_level) / 2, (1 + conf_level) / 2]
     own = np.nanquantile(draws, tails, axis=0)
     for name, limit in zip(COLUMNS[2:], own, strict=True):
         _close(f"{name} against its row's draws", frame[name], limit, 1e-9, floor, expected)
     vcov = _vcov(fit, expected)
     _close("vcov's diagonal", np.sqrt(np.diag(vcov)), frame.std_error, 1e-9, floor, expected)
-    check_resampled_frame(frame, expected, conf_level)
     se, found = expected.std_error + floor, frame.std_error.to_numpy() + floor
     correlations = vcov / np.outer(found, found), expected.cov / np.outer(se, se)
     _close("bootstrap correlation", *correlations, 0, 0.4, expected)
 
 
-def check_resampled_frame(frame, expected, conf_level):
-    frame, se, floor = in_order(frame, expected.keys), expected.std_error, _floor(expected)
+def _check_percentiles(frame, expected, conf_level):
+    """Loosely, since the delta method only approximates a bootstrap."""
+    se, floor = expected.std_error, _floor(expected)
     _close("bootstrap std_error", frame.std_error, se, 0.4, floor, expected)
     half = special.ndtri((1 + conf_level) / 2) * se
     for name, side in (("conf_low", -half), ("conf_high", half)):
         limit = expected.estimate + side
         _close(f"bootstrap {name}", frame[name], limit, 0, 1.25 * se + floor, expected)
-
-
-def in_order(frame, keys):
-    return frame.iloc[_places(frame, keys)].reset_index(drop=True)
 
 
 def _places(frame, keys):

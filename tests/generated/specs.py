@@ -1,6 +1,7 @@
 """What a case is. Both the oracle and the calls read this, and it knows neither."""
 
 from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -24,9 +25,13 @@ class Numbers:
     #: Typed as one number, which the package repeats for each row of `labels`.
     repeated: bool = False
 
+    @cached_property
+    def columns(self):
+        return {name: column.to_numpy() for name, column in self.labels.items()}
+
     @property
     def by(self):
-        return [name for name in self.labels if name != "part"]
+        return [name for name in self.columns if name != "part"]
 
     def __repr__(self):
         sd = "" if self.cov is None else f" sd {np.sqrt(np.diag(self.cov)).round(3).tolist()}"
@@ -46,7 +51,7 @@ class Risk:
     tmrel: list = field(default_factory=list)
     protective: list = field(default_factory=list)
 
-    @property
+    @cached_property
     def parts(self):
         return list(dict.fromkeys(self.beta.labels["part"]))
 

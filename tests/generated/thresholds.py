@@ -19,11 +19,19 @@ LOWERED = {
 }
 
 
+def released(path):
+    return getattr(*_locate(path))
+
+
 @contextmanager
 def lowered(values):
     """Set these thresholds. One that no longer exists is an error."""
     with pytest.MonkeyPatch.context() as patch:
         for path, value in values.items():
-            module, _, name = path.rpartition(".")
-            patch.setattr(import_module(f"pifpaf_pandas.{module}"), name, value, raising=True)
+            patch.setattr(*_locate(path), value)
         yield
+
+
+def _locate(path):
+    module, _, name = path.rpartition(".")
+    return import_module(f"pifpaf_pandas.{module}"), name

@@ -18,17 +18,14 @@ __all__ = ["Expected", "IllPosed", "solve"]
 
 @np.errstate(all="ignore")
 def solve(case):
-    """What each fit should hold, by risk factor, and what each step should give."""
+    """What each Fit should hold, by name: the analyses, and then the steps."""
     # Separate fits count as separate samples, although they read one table.
     samples = {name: Sample(case, analysis) for name, analysis in case.analyses.items()}
     vector = Vector([*numbers_in(case), *(sample.errors for sample in samples.values())])
     fits = {name: fit(case, case.analyses[name], samples[name], vector) for name in samples}
-    results, last = [], fits["first"]
-    for step in case.steps:
+    results, last = dict(fits), fits["first"]
+    for at, step in enumerate(case.steps):
         subject = fits if step.name in ("joint", "apportion") else last
         last = getattr(algebra, step.name)(subject, vector, **step.arguments)
-        results.append(last)
-    return (
-        {name: summarise(each, vector, case.conf_level) for name, each in fits.items()},
-        [summarise(each, vector, case.conf_level) for each in results],
-    )
+        results[f"step {at}, {step.name}"] = last
+    return {name: summarise(each, vector, case.conf_level) for name, each in results.items()}

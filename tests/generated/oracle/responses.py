@@ -33,7 +33,8 @@ def relative_risk(risk, rows, vector):
         )
 
     def curve(x):
-        return np.exp(log_curve(clipped(x, 0)) - (0 if tmrel[0] is None else log_curve(tmrel[0])))
+        base = beta[0] if tmrel[0] is None else log_curve(tmrel[0])
+        return np.exp(log_curve(clipped(x, 0)) - base)
 
     def categorical(x):
         if risk.parts == ["yes"]:

@@ -43,12 +43,12 @@ class Vector:
         return self.points[:, self.entries(numbers)]
 
     def look_up(self, numbers, rows, part=None):
-        """The value for each of `rows`, by label. `part` may differ between rows."""
+        """The value for each of `rows`, by label."""
         count = len(rows)
         found = np.ones((count, len(numbers.values)), bool)
-        for key, labels in numbers.labels.items():
-            own = np.broadcast_to(part, count) if key == "part" else rows[key].to_numpy()
-            found &= own[:, None] == labels.to_numpy()
+        for key, labels in numbers.columns.items():
+            own = np.full(count, part, object) if key == "part" else rows[key].to_numpy()
+            found &= own[:, None] == labels
         assert (found.sum(axis=1) == 1).all()
         return self[numbers][:, found.argmax(axis=1)]
 
