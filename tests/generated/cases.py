@@ -23,14 +23,26 @@ from .specs import (
 )
 
 LINKS = ["log-complement"] * 3 + ["identity", "logit", "logit", "hawkins", "log", "custom"]
+#: Seeds take these in turn, so that a short run meets them all. Repeats give more weight.
+ROWS_AND_METHODS = [
+    *[("people", "empirical")] * 4,
+    *[("people", "approximate"), ("people", "standard"), ("people", "mixture")],
+    ("people", "robust"),
+    *[("categories", "empirical")] * 2,
+    ("yes/no", "empirical"),
+    *[("moments", "approximate")] * 2,
+    ("moments", "standard"),
+    ("prevalence", "categorical"),
+    *[("levels", "categorical")] * 2,
+]
 FAMILIES = ["gamma", "lognormal", "normal", "weibull"]
 #: Rows along these keys are about the same people's disease, and so have the same cases.
 SAME_CASES = ("scenario", "risk", "variant")
 
 
-def draw_case(rng):
-    exposure = _exposure(rng)
-    method = _method_name(rng, exposure)
+def draw_case(rng, turn):
+    kind, method = ROWS_AND_METHODS[turn % len(ROWS_AND_METHODS)]
+    exposure = _exposure(rng, kind, method)
     bootstrap = None
     if exposure.people and method == "empirical" and rng.random() < 0.2:
         bootstrap = pick(rng, ["survey", "survey", "bayesian"])
@@ -56,10 +68,8 @@ def draw_case(rng):
     return Case(table, design, analyses, steps, pick(rng, [0.95, 0.95, 0.8]), bootstrap)
 
 
-def _exposure(rng):
-    kinds = {"people": 9, "categories": 3, "yes/no": 1, "moments": 4, "prevalence": 1, "levels": 3}
-    kind = pick(rng, [name for name, share in kinds.items() for _ in range(share)])
-    names = pick(rng, [["x"], ["x"], ["x"], ["x", "y"]])
+def _exposure(rng, kind, method):
+    names = ["x", "y"] if method not in ("standard", "mixture") and rng.random() < 0.3 else ["x"]
     if kind in ("people", "categories", "yes/no"):
         return Exposure(kind, {"categories": ["level"], "yes/no": ["exposed"]}.get(kind, names))
     pooled = rng.random() < 0.5
@@ -69,16 +79,6 @@ def _exposure(rng):
         return Exposure(kind, names, error, spread, pooled=pooled)
     error = pick(rng, [(), ("n",), ("n",), ("se",), ("var",), *[("cov",)] * (kind == "levels")])
     return Exposure(kind, ["p"], error, percent=rng.random() < 0.4, pooled=pooled)
-
-
-def _method_name(rng, exposure):
-    single = len(exposure.names) == 1
-    if exposure.kind == "people":
-        fitted = ["standard", "mixture"] * 2 * single
-        return pick(rng, [*["empirical"] * 4, "approximate", "approximate", "robust", *fitted])
-    if exposure.kind == "moments":
-        return pick(rng, ["approximate", *["standard"] * single])
-    return "empirical" if exposure.people else "categorical"
 
 
 def _method(rng, name, risks):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from . import oracle
 from .calls import RESAMPLES
 
 COLUMNS = ["estimate", "std_error", "conf_low", "conf_high"]
@@ -52,6 +53,16 @@ def check_same(frame, other, expected, case):
         _close(f"{name} between styles", frame[name], other[name], STYLES, room, expected, rows)
     for name in ("n", "n_missing"):
         _close(f"{name} between styles", frame[name], other[name], 1e-12, 0, expected)
+
+
+def check_steps_of_resamples(fits, answers, case):
+    """Each resample of a step is that step's arithmetic on the same resample of the analyses."""
+    draws = {name: _draws(fit, answers[name], RESAMPLES) for name, fit in fits.items()}
+    for name, wanted in oracle.replay(case, draws).items():
+        expected = answers[name]
+        _close(
+            f"resamples of {name}", draws[name].T, wanted.T, 1e-9, 1e-9 * expected.size, expected
+        )
 
 
 def _check_vcov(fit, expected):
@@ -129,11 +140,13 @@ def _vcov(fit, expected):
 def _draws(fit, expected, n):
     """Shape (n, results), in the oracle's order."""
     frame = fit.draws(n, rng=2)
-    keys = list(expected.keys)
-    row = frame.groupby(keys, observed=True, sort=False).ngroup() if keys else frame.draw * 0
+    row = np.zeros(len(frame), int)
+    for key in expected.keys:
+        codes, labels = pd.factorize(frame[key])
+        row = pd.factorize(row * len(labels) + codes)[0]
     values = np.full((n, row.max() + 1), np.inf)
     values[frame.draw, row] = frame.estimate
-    return values[:, _places(frame[~row.duplicated()], expected.keys)]
+    return values[:, _places(frame.iloc[np.unique(row, return_index=True)[1]], expected.keys)]
 
 
 def _steady(expected):

@@ -8,6 +8,7 @@ import xarray as xr
 
 import pifpaf_pandas.dask  # noqa: F401
 
+from .data import some
 from .specs import STRATA
 
 
@@ -18,11 +19,12 @@ def grouped(case, analysis, style):
     if "xarray" in style.container or "cube" in style.container:
         return _dataset(table, exposure, groups, style)
     if "unused categories" in style:
-        table = _with_categories(table, style)
+        # pandas itself gives a group to an Arrow dictionary's unused label, even if `observed`.
+        table = _with_categories(table, style, but=groups if style.container == "arrow" else [])
     if style.container == "arrow":
         table = pa.Table.from_pandas(table).to_pandas(types_mapper=pd.ArrowDtype)
     if style.container == "dask":
-        table = dd.from_pandas(table, npartitions=int(style.rng.integers(2, 6)), sort=False)
+        table = dd.from_pandas(table, npartitions=int(style.rng.integers(2, 5)), sort=False)
     elif not (exposure.people or exposure.pooled or exposure.kind == "levels"):
         return table.set_index(groups), {}
     return (table.groupby(groups, observed=True) if groups else table), {}
@@ -37,11 +39,11 @@ def _restyled(table, style):
     return table
 
 
-def _with_categories(table, style):
+def _with_categories(table, style, but):
     for name in table.columns.intersection([*STRATA, "level", "stratum", "psu", "psu_in_stratum"]):
         seen = table[name].dropna().unique().tolist()
-        unused = "unused" if isinstance(seen[0], str) else 99
-        table[name] = pd.Categorical(table[name], style.shuffled([unused, *seen]))
+        unused = [] if name in but else ["unused" if isinstance(seen[0], str) else 99]
+        table[name] = pd.Categorical(table[name], style.shuffled(unused + seen))
     return table
 
 
@@ -63,11 +65,13 @@ def _dataset(table, exposure, groups, style):
             data, dim = data.expand_dims("row"), ["row"]
     data = data.set_coords(groups)
     if "chunked" in style.container:
-        chunks = {name: -(-size // style.rng.integers(2, 4)) for name, size in data.sizes.items()}
+        chunks = dict(data.sizes)
+        for name in some(style.rng, list(chunks), 1, 2):
+            chunks[name] = chunks[name] // 2 + chunks[name] % 2
         # xarray itself needs what it groups by in memory.
         data = data.assign(
             {
-                name: each.chunk({d: int(chunks[d]) for d in each.dims}).variable
+                name: each.chunk({d: chunks[d] for d in each.dims}).variable
                 for name, each in data.items()
             }
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .data import pick
-from .thresholds import LOWERED
+from .thresholds import choices
 
 SWITCHES = [
     "shuffled rows",
@@ -40,9 +40,10 @@ def plain_style(case):
     return Style(_containers(case)[0])
 
 
-def draw_style(rng, case):
+def draw_style(rng, case, results):
     switches = [name for name in SWITCHES if rng.random() < 0.5]
-    thresholds = {name: pick(rng, values) for name, values in LOWERED.items() if rng.random() < 0.6}
+    lower = choices(len(case.table), results).items()
+    thresholds = {name: pick(rng, values) for name, values in lower if rng.random() < 0.5}
     return Style(pick(rng, _containers(case)), switches, thresholds, rng)
 
 

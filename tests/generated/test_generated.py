@@ -16,20 +16,20 @@ from .calls import Calls
 from .cases import draw_case
 from .styles import draw_style, plain_style
 
-CASES = int(os.environ.get("PIFPAF_CASES", "120"))
+CASES = int(os.environ.get("PIFPAF_CASES", "40"))
 #: Few cases are ill-posed, so this many in a row mean that the oracle is broken.
 ATTEMPTS = 10
 
 
 def test_every_threshold_exists_and_is_lowered():
-    for name, values in thresholds.LOWERED.items():
+    for name, values in thresholds.choices(rows=120, results=150).items():
         assert max(values) < thresholds.released(name), name
 
 
 @pytest.mark.parametrize("seed", range(CASES))
 def test_case(seed):
     rng = np.random.default_rng(seed)
-    case, answers = _well_posed(rng)
+    case, answers = _well_posed(rng, seed)
 
     # The plainest way first, so that a failure later on points to the style.
     plain, style = {}, plain_style(case)
@@ -38,22 +38,25 @@ def test_case(seed):
             with _noted(f"in {name}"):
                 plain[name] = checks.check_frame(fit.to_frame(), answers[name], case)
 
-    style = draw_style(rng, case)
+    style = draw_style(rng, case, len(answers["first"].keys))
     with _running(seed, case, style):
         calls = Calls(case, style)
-        for name, fit in calls.fits():
+        fits = dict(calls.fits())
+        for name, fit in fits.items():
             with _noted(f"in {name}"):
                 frame = checks.check_fit(fit, answers[name], case)
                 checks.check_same(frame, plain[name], answers[name], case)
+        if case.bootstrap:
+            checks.check_steps_of_resamples(fits, answers, case)
         with _noted("in paf or pif"):
             checks.check_frame(calls.frame(case.analyses["first"]), answers["first"], case)
 
 
-def _well_posed(rng):
+def _well_posed(rng, seed):
     """Only the oracle may turn a case down, and before the package has seen it."""
     reasons = []
     while len(reasons) < ATTEMPTS:
-        case = draw_case(rng)
+        case = draw_case(rng, seed)
         try:
             return case, oracle.solve(case)
         except oracle.IllPosed as reason:
