@@ -23,9 +23,9 @@ class Calls:
         fits = {name: self._fit(analysis) for name, analysis in self.case.analyses.items()}
         yield from fits.items()
         last = fits["first"]
-        for at, step in enumerate(self.case.steps):
+        for name, step in self.case.named_steps.items():
             last = self._step(step, fits, last)
-            yield f"step {at}, {step.name}", last
+            yield name, last
 
     def frame(self, analysis):
         """The result of `paf` or `pif`, which need no joint covariance and take other paths."""
@@ -44,7 +44,7 @@ class Calls:
 
     def _step(self, step, fits, last):
         arguments = dict(step.arguments)
-        if step.name in ("joint", "apportion"):
+        if step.joins:
             weights = {name: self._number(each) for name, each in arguments["weights"].items()}
             return getattr(pp, step.name)(fits, self.style.shuffled(weights) or None)
         if step.name == "cases":

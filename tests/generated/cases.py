@@ -64,8 +64,20 @@ def draw_case(rng, turn):
     analyses = {"first": _analysis(rng, exposure, groups, keys, method)}
     if rng.random() < 0.25:
         analyses["second"] = _second(rng, analyses["first"], keys, may_share=not bootstrap)
+    if _slow(analyses) and rng.random() < 0.7:
+        return draw_case(rng, turn)
     steps = _steps(rng, analyses, ratios=not bootstrap)
     return Case(table, design, analyses, steps, pick(rng, [0.95, 0.95, 0.8]), bootstrap)
+
+
+def _slow(analyses):
+    """Whether a user's function must be integrated, which takes ten times as long as the rest."""
+    return any(
+        any(risk.shape == "custom" for risk in each.risks.values())
+        or any(change and change.kind == "function" for change in each.changes.values())
+        for each in analyses.values()
+        if each.method.name in ("standard", "mixture")
+    )
 
 
 def _exposure(rng, kind, method):

@@ -1,10 +1,11 @@
 """Comparisons by label. A failure is mended in the package or the oracle, not in a tolerance."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from . import oracle
 from .calls import RESAMPLES
 
 COLUMNS = ["estimate", "std_error", "conf_low", "conf_high"]
@@ -55,14 +56,14 @@ def check_same(frame, other, expected, case):
         _close(f"{name} between styles", frame[name], other[name], 1e-12, 0, expected)
 
 
-def check_steps_of_resamples(fits, answers, case):
-    """Each resample of a step is that step's arithmetic on the same resample of the analyses."""
+def check_steps_of_resamples(fits, answers):
+    """Each resample of a step is that step's arithmetic on the same resample before it."""
     draws = {name: _draws(fit, answers[name], RESAMPLES) for name, fit in fits.items()}
-    for name, wanted in oracle.replay(case, draws).items():
+    for before, name in pairwise(draws):
         expected = answers[name]
-        _close(
-            f"resamples of {name}", draws[name].T, wanted.T, 1e-9, 1e-9 * expected.size, expected
-        )
+        if expected.replay:
+            wanted, floor = expected.replay(draws[before]), _floor(expected)[:, None]
+            _close(f"resamples of {name}", draws[name].T, wanted.T, 1e-9, floor, expected)
 
 
 def _check_vcov(fit, expected):

@@ -130,6 +130,10 @@ class Step:
     name: str
     arguments: dict
 
+    @property
+    def joins(self):
+        return self.name in ("joint", "apportion")
+
 
 @dataclass
 class Case:
@@ -141,6 +145,10 @@ class Case:
     conf_level: float
     #: The kind of bootstrap, if there is one.
     bootstrap: str | None
+
+    @property
+    def named_steps(self):
+        return {f"step {at}, {step.name}": step for at, step in enumerate(self.steps)}
 
 
 def numbers_in(thing):

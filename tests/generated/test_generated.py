@@ -47,7 +47,7 @@ def test_case(seed):
                 frame = checks.check_fit(fit, answers[name], case)
                 checks.check_same(frame, plain[name], answers[name], case)
         if case.bootstrap:
-            checks.check_steps_of_resamples(fits, answers, case)
+            checks.check_steps_of_resamples(fits, answers)
         with _noted("in paf or pif"):
             checks.check_frame(calls.frame(case.analyses["first"]), answers["first"], case)
 

@@ -67,9 +67,7 @@ def apportion(fits, vector, weights):
     first, shares = _shares(fits, vector, weights)
     require(shares[:, 0].prod(axis=0) >= 0, "fractions of both signs are refused")
     require(shares[:, 0].sum(axis=0) != 0, "there is nothing to share")
-    # In proportion to the fractions if they have one sign, which a resample's need not.
-    overlap = shares.sum(axis=0) - (1 - np.prod(1 - shares, axis=0))
-    parts = shares - overlap * np.abs(shares) / np.abs(shares).sum(axis=0)
+    parts = shares / shares.sum(axis=0) * (1 - np.prod(1 - shares, axis=0))
     keys = pd.concat([first.keys.assign(risk=name) for name in fits], ignore_index=True)
     return replace(_spread(first, keys), values=np.hstack(parts), kept=[*first.kept, "risk"])
 

@@ -1,5 +1,6 @@
 """From values at the vector's points to standard errors, limits and draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +32,8 @@ class Expected:
     size: float
     low: np.ndarray = None
     high: np.ndarray = None
+    #: For a step that draws nothing itself: its resamples, from those of the Fit before it.
+    replay: Callable | None = None
 
     @property
     def std_error(self):
