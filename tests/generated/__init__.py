@@ -11,5 +11,9 @@ thresholds  the only private names: the sizes at which fast paths start
 checks      the comparisons, and their tolerances
 
 To add a feature, describe it in specs, draw it in cases, and teach it to the oracle and to calls.
-To make an argument uncertain, give its Numbers a covariance: the oracle finds it by itself.
+A kind of row or a method also needs an entry in cases.ROWS_AND_METHODS. A call on a Fit is a Step,
+and a function of that name in oracle.algebra. To make an argument uncertain, give its Numbers a
+covariance, and the oracle carries it; calls must then type it.
+
+For a long run, at about a second a case: PIFPAF_CASES=2000 pytest tests/generated
 """

@@ -49,15 +49,15 @@ def draw_case(rng, turn):
     if exposure.people:
         keys, groups = list(STRATA), some(rng, list(STRATA))
         design = data.draw_design(rng, replicates=bootstrap is None)
-        table = data.survey(rng, design, groups, wild=method == "robust")
+        # The delta method only tells what a bootstrap should give if groups are large.
+        n = 360 if bootstrap else 120
+        table = data.survey(rng, n, design, groups, wild=method == "robust")
     else:
         keys = some(rng, list(STRATA), 1, 3)
         groups = some(rng, keys) if exposure.pooled else keys
         design, table = Design(), data.published(rng, exposure, keys)
     if exposure.kind == "moments" and method == "approximate" and rng.random() < 0.15:
         exposure = replace(exposure, spread=None, error=pick(rng, [(), ("se",)]))
-    if method == "robust":  # the manual does not say where the fence is if risks differ within
-        keys = groups
     if rng.random() < 0.12:
         keys = [*keys, "variant"]
 

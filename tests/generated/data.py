@@ -39,8 +39,7 @@ def draw_design(rng, replicates):
     return Design(kind, rng.random() < 0.85, strata, psu, fpc, pick(rng, lonely))
 
 
-def survey(rng, design, groups, wild):
-    n = 120
+def survey(rng, n, design, groups, wild):
     frame = _sample(rng, design, n)
     # Half are men, so that sex can be a dimension of a Dataset.
     frame["sex"] = rng.permutation(np.resize(STRATA["sex"], n))

@@ -3,6 +3,7 @@
 import os
 import warnings
 from contextlib import contextmanager
+from pathlib import Path
 from pprint import pformat
 
 import dask
@@ -22,8 +23,15 @@ ATTEMPTS = 10
 
 
 def test_every_threshold_exists_and_is_lowered():
-    for name, values in thresholds.choices(rows=120, results=150).items():
+    for name, values in thresholds.choices(rows=360, results=150).items():
         assert max(values) < thresholds.released(name), name
+
+
+def test_the_oracle_imports_nothing_of_the_package():
+    here = Path(__file__).parent
+    paths = [here / "specs.py", *here.glob("oracle/*.py")]
+    assert len(paths) > 1
+    assert not [path.name for path in paths if "pifpaf" in path.read_text("utf-8")]
 
 
 @pytest.mark.parametrize("seed", range(CASES))

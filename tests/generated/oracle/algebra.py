@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..specs import EXTRA, Numbers
-from .vector import require
+from .vector import STEP, require
 
 
 @dataclass
@@ -54,6 +54,7 @@ def contrast(old, vector, key, reference, kind):
         return replace(new, link="identity", scale=np.ones(len(keys)))
     above, below = old.values @ own.T, old.values @ base.T
     require(np.minimum(np.abs(above[0]), np.abs(below[0])) > 1e-4, "a side of a ratio is 0")
+    require(np.abs(below / below[0] - 1) < STEP / 2, "a ratio bends too much for differences")
     # The counts' error is now part of the ratio's own.
     return replace(new, values=above / below, link="log", counts=None, scale=None)
 

@@ -115,8 +115,7 @@ def _fractions(analysis, parts, vector, sampled=None):
     for keys, risk, change in _questions(analysis):
         kept = 1
         if analysis.method.name == "robust":
-            ((rows, _, mean),) = observed
-            size = np.abs(np.log(mean(relative_risk(risk, rows.assign(**keys), vector), None)[0]))
+            size = _steepest(risk, observed[0][0].assign(**keys), analysis.exposure, vector)
             kept = methods.robust_keeps(size, sampled, **analysis.method.options)
         total = partial(_total, keys=keys, kept=kept, risk=risk, vector=vector)
         if change is None:
@@ -127,6 +126,14 @@ def _fractions(analysis, parts, vector, sampled=None):
             after = total(observed, change)
         columns.append(1 - after / total(observed, None))
     return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def _steepest(risk, rows, exposure, vector):
+    """The greatest size of each person's log RR, under the risk of any of these rows."""
+    x, centre = [rows[name].to_numpy()[None] for name in exposure.names], vector.centre()
+    kinds = rows.drop_duplicates(list(STRATA))
+    risks = (relative_risk(risk, kinds.iloc[[at]], centre) for at in range(len(kinds)))
+    return np.max([np.abs(np.log(rr(x)[0])) for rr in risks], axis=0)
 
 
 def _total(parts, change, keys, kept, risk, vector):
@@ -166,7 +173,8 @@ def _of_prevalences(analysis, rows, errors, vector):
         elif change.kind == "recode":
             relabelled = counterfactual(change, own, vector)(level)
         else:
-            moved = counterfactual(change, own, vector)([p * unit])[0] / unit
+            typed = p * unit  # a prevalence that is left alone keeps its last digit
+            moved = p + (counterfactual(change, own, vector)([typed])[0] - typed) / unit
         now, after = (
             people + (weight * share * (rr(x) - 1)).sum(axis=1)
             for share, x in ((p, level), (moved, relabelled))
