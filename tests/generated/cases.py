@@ -20,6 +20,7 @@ from .specs import (
     Numbers,
     Risk,
     Step,
+    numbers_in,
 )
 
 LINKS = ["log-complement"] * 3 + ["identity", "logit", "logit", "hawkins", "log", "custom"]
@@ -36,8 +37,6 @@ ROWS_AND_METHODS = [
     *[("levels", "categorical")] * 2,
 ]
 FAMILIES = ["gamma", "lognormal", "normal", "weibull"]
-#: Rows along these keys are about the same people's disease, and so have the same cases.
-SAME_CASES = ("scenario", "risk", "variant")
 
 
 def draw_case(rng, turn):
@@ -246,17 +245,20 @@ def _steps(rng, analyses, ratios):
         if name == "apportion":
             labels["risk"] = list(analyses)
 
+    # Rows along these keys have the same cases. A risk's own dimension is like an outcome.
+    same_cases = {"scenario", "risk", "variant"}
+    same_cases -= {key for each in numbers_in(first.risks) for key in each.by}
     counted, contrasted = False, []
     for _ in range(pick(rng, [0, 1, 2, 2, 3, 3])):
         strata = [key for key in labels if key in STRATA and key not in contrasted]
         comparable = [key for key in labels if len(labels[key]) > 1]
         names = ["total"] * 2 * bool(strata) + ["contrast"] * bool(comparable)
-        names += ["cases"] * 3 * (not counted and set(contrasted) <= set(SAME_CASES))
+        names += ["cases"] * 3 * (not counted and set(contrasted) <= same_cases)
         if not names:
             break
         name = pick(rng, names)
         if name == "cases":
-            arguments, counted = _cases(rng, labels, strata), True
+            arguments, counted = _cases(rng, labels, strata, same_cases), True
             labels |= {key: EXTRA[key] for key in arguments["counts"].by if key in EXTRA}
         elif name == "total":
             arguments = {"by": some(rng, strata, 0, len(strata) - 1)}
@@ -282,8 +284,8 @@ def _counts(rng, labels):
     return Numbers(table, values)
 
 
-def _cases(rng, labels, strata):
-    own = {key: values for key, values in labels.items() if key not in SAME_CASES}
+def _cases(rng, labels, strata, same_cases):
+    own = {key: values for key, values in labels.items() if key not in same_cases}
     if rng.random() < 0.25:
         counts = Numbers(grid(own), np.full(len(grid(own)), 1000.0), repeated=True)
         cv = 0.06
