@@ -63,20 +63,22 @@ def draw_case(rng, turn):
     analyses = {"first": _analysis(rng, exposure, groups, keys, method)}
     if rng.random() < 0.25:
         analyses["second"] = _second(rng, analyses["first"], keys, may_share=not bootstrap)
-    if _slow(analyses) and rng.random() < 0.7:
+    if any(map(_slow, analyses.values())) and rng.random() < 0.8:
         return draw_case(rng, turn)
     steps = _steps(rng, analyses, ratios=not bootstrap)
     return Case(table, design, analyses, steps, pick(rng, [0.95, 0.95, 0.8]), bootstrap)
 
 
-def _slow(analyses):
-    """Whether a user's function must be integrated, which takes ten times as long as the rest."""
-    return any(
-        any(risk.shape == "custom" for risk in each.risks.values())
-        or any(change and change.kind == "function" for change in each.changes.values())
-        for each in analyses.values()
-        if each.method.name in ("standard", "mixture")
-    )
+def _slow(analysis):
+    """Whether it has many results, or a user's function to integrate or to expand in two ways."""
+    keys = [*analysis.groups, *(key for key in analysis.by if key in EXTRA)]
+    results = np.prod([len((STRATA | EXTRA)[key]) for key in keys])
+    results *= len(analysis.risks) * len(analysis.changes)
+    users = any(risk.shape == "custom" for risk in analysis.risks.values())
+    users |= any(change and change.kind == "function" for change in analysis.changes.values())
+    method, width = analysis.method.name, len(analysis.exposure.names)
+    numerical = method in ("standard", "mixture") or (method == "approximate" and width == 2)
+    return results > 16 or (users and numerical)
 
 
 def _exposure(rng, kind, method):
