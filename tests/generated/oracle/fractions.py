@@ -115,8 +115,8 @@ def _fractions(analysis, parts, vector, sampled=None):
     for keys, risk, change in _questions(analysis):
         kept = 1
         if analysis.method.name == "robust":
-            size = _steepest(risk, observed[0][0].assign(**keys), analysis.exposure, vector)
-            kept = methods.robust_keeps(size, sampled, **analysis.method.options)
+            rows = observed[0][0].assign(**keys)
+            kept = _not_wild(analysis, risk, rows, sampled, vector.centre())
         total = partial(_total, keys=keys, kept=kept, risk=risk, vector=vector)
         if change is None:
             after = sum(np.sum(np.atleast_2d(kept * w), axis=1) for _, w, _ in observed)
@@ -128,12 +128,18 @@ def _fractions(analysis, parts, vector, sampled=None):
     return np.column_stack(np.broadcast_arrays(*columns))
 
 
-def _steepest(risk, rows, exposure, vector):
-    """The greatest size of each person's log RR, under the risk of any of these rows."""
-    x, centre = [rows[name].to_numpy()[None] for name in exposure.names], vector.centre()
-    kinds = rows.drop_duplicates(list(STRATA))
-    risks = (relative_risk(risk, kinds.iloc[[at]], centre) for at in range(len(kinds)))
-    return np.max([np.abs(np.log(rr(x)[0])) for rr in risks], axis=0)
+def _not_wild(analysis, risk, rows, weights, vector):
+    """Wild is past the fence under one's own risk, and under that of the person most at risk."""
+    x = [rows[name].to_numpy()[None] for name in analysis.exposure.names]
+    keeps = partial(methods.robust_keeps, **analysis.method.options)
+
+    def size(under):
+        return np.abs(np.log(relative_risk(risk, under, vector)(x)[0]))
+
+    own = size(rows)
+    most = (own * (weights > 0)).argmax(axis=1)
+    shared = {at: keeps(size(rows.iloc[[at]]), weights) for at in set(most)}
+    return keeps(own, weights) | np.array([shared[at][row] for row, at in enumerate(most)])
 
 
 def _total(parts, change, keys, kept, risk, vector):
