@@ -18,7 +18,7 @@ from ._spec.risks.curve import curve
 from ._spec.risks.custom import custom
 from ._spec.risks.slope import linear, loglinear
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Bootstrap",

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 
 import pifpaf_pandas as pp
 
-from .helpers import BMI, DESIGN, EXAM, NUMBERS, SERVING, SMOKING, SSB, check, gradient, same
+from .helpers import BMI, DESIGN, EXAM, NUMBERS, SERVING, SMALL, SMOKING, SSB, check, gradient, same
 
 POLICIES = {"tax": pp.scale(0.9), "cap": pp.cap(300)}
 DESIGNS = [None, DESIGN, pp.Design("weight"), pp.Design("weight", strata="stratum")]
@@ -94,6 +94,7 @@ def test_a_jackknife_is_close_to_linearisation(survey):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.filterwarnings(SMALL)
 def test_the_algebra_is_that_of_vcov(survey, design):
     grouped = survey.groupby(["state", "sex"]).pif
     fit = grouped.fit("ssb_ml", SSB, POLICIES, design=design)

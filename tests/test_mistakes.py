@@ -175,7 +175,9 @@ def test_robust_does_not_drop_people_for_their_steeper_risk():
     survey = pp.datasets.simulated_survey().assign(young=lambda df: df.age < 30)
     rr = pp.loglinear(pd.Series({True: 1.35, False: 1.05}).rename_axis("young"), per=355)
     robust = survey.pif.paf("ssb_ml", rr, method=pp.Robust())
-    assert_allclose(robust.estimate, survey.pif.paf("ssb_ml", rr).estimate, rtol=0.06)
+    apart = survey.groupby("young").pif.paf("ssb_ml", rr, method=pp.Robust())
+    assert 0 < robust.attrs["n_left_out"] <= apart.attrs["n_left_out"] < 50
+    assert 0.08 < robust.estimate[0] < survey.pif.paf("ssb_ml", rr).estimate[0] < 0.09
     coded = survey.assign(ssb_ml=survey.ssb_ml.mask(survey.index % 100 == 0, 99900))
     fit = coded.groupby("sex").pif.fit("ssb_ml", rr, method=pp.Robust())
     assert fit.diagnostics().n_left_out.sum() == fit.to_frame().attrs["n_left_out"]

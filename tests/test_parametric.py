@@ -181,7 +181,7 @@ def test_linearisation_is_the_derivative_in_the_weights(survey, method):
     """A replicate that nudges one PSU's weights measures that PSU's influence."""
     nudge, psus = 1e-5, survey.stratum.unique()
     columns = {f"r{at}": survey.weight * (1 + nudge * (survey.stratum == at)) for at in psus}
-    nudged = pp.Replicates("weight", list(columns), kind="jk1", scale=40 / 39 / nudge**2)
+    nudged = pp.Replicates("weight", list(columns), kind="jk1", scale=40 / 39 / nudge**2, dof=39)
     grouped = survey.assign(**columns).groupby("sex").pif
     results = [
         grouped.pif("ssb_ml", EXACT, pp.cap(300), method=method, design=d)

@@ -15,7 +15,7 @@ from .._checks.multipliers import Centre
 from .._checks.repeats import Uses
 from .._errors import PifError, few
 from .._estimators.finish import Finished
-from .._estimators.plausibility import CONTRADICTS, FEW_AFFECTED, SMALL
+from .._estimators.plausibility import ABSURD, CONTRADICTS, DOMINATED, FEW_AFFECTED, SMALL
 from .._estimators.tally import Tally
 from .._inputs.labels import as_index, distinct_rows
 from .._results.notices import Notices, name_rows
@@ -57,9 +57,6 @@ def _doubts(plan: Plan, tally: Tally) -> list[str]:
     if ("profile", 0) not in evidence:
         return doubts
     profiles = [evidence["profile", at] for at in range(len(plan.exposures))]
-    for name, profile in zip(plan.exposures, profiles, strict=True) if people else ():
-        doubts += codes.negative_codes(name, profile)
-        doubts += [] if isinstance(plan.request.method, Robust) else codes.high_codes(name, profile)
     for risk in plan.risks if plan.request.counterfactual is None else ():
         for at in risk.unanchored():
             doubts += reference_level.far_zero(plan.exposures[at], profiles[at], 1 + 9 * people)
@@ -76,6 +73,14 @@ def review_flags(plan: Plan, tally: Tally, done: Finished) -> None:
             flags.pop(message, None)
     if SMALL in flags and FEW_AFFECTED in flags:
         flags[FEW_AFFECTED] = flags[FEW_AFFECTED] & ~flags[SMALL]
+    for at, name in enumerate(() if request.summaries else plan.exposures):
+        if profile := tally.evidence.get(("profile", at)):
+            found = codes.negative_codes(name, profile)
+            found += [] if isinstance(request.method, Robust) else codes.high_codes(name, profile)
+            wild = next((message for message in (DOMINATED, ABSURD) if message in flags), None)
+            if wild and found:  # one cause, and so one warning
+                flags[f"{wild} {found.pop()}"] = flags.pop(wild)
+            done.notes += found
     if request.weights is None or ("profile", 0) not in tally.evidence:
         return
     group, spec = tally.cells.group[tally.slots.cell], request.exposure

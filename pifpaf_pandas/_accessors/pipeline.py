@@ -86,9 +86,9 @@ def _conclude(
 ) -> tuple[Estimates, Finished]:
     check_merged(plan, reduced, labels, notices)
     done = finish(plan.model, reduced, plan.design, plan.request.joint, plan.conf_level)
+    review_flags(plan, reduced, done)
     for note in done.notes:
         notices.note(note)
-    review_flags(plan, reduced, done)
     for message, groups in done.flags.items():
         notices.add(message, groups, labels)
 

@@ -16,7 +16,7 @@ from .._errors import refuse
 from .._inputs.by_stratum import Where
 from .._spec.counterfactuals import Change
 from .._spec.functions import derivative, smooth_stencil
-from .._typing import Floats, Values
+from .._typing import Floats, Mask, Values
 from .empirical import column_key
 from .model import Feature, RowByRow
 from .rows import Outcome, Rows

@@ -125,8 +125,8 @@ def finish(
         _check_people(done, model, tally, group, at, supports[at], fraction)
         for message, mask in extreme_means(model, fraction, weight).items():
             done.flag(message, mask)
-        parameters = model.outcomes[at // len(model.counterfactuals)].risk.parameters
-        done.flag(CONTRADICTS, known & contradicts(parameters, fraction, variances[1], conf_level))
+        own = model.outcomes[at // len(model.counterfactuals)].risk
+        done.flag(CONTRADICTS, known & contradicts(own, fraction, variances[1], conf_level))
         if joint:
             kept.append((fraction, sampling, risk))
     if joint:

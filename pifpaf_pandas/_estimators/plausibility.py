@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from .._spec.risks.parameters import Parameters
+from .._spec.risks.base import Risk
+from .._spec.risks.categorical import Categorical
 from .._typing import Floats, Mask
 from .fractions import Fraction
 from .model import Model
@@ -70,12 +71,16 @@ def extreme_means(model: Model, fraction: Fraction, weight: Floats) -> dict[str,
     return flags
 
 
-def contradicts(
-    parameters: Parameters, fraction: Fraction, variance: Floats, conf_level: float
-) -> Mask:
+def contradicts(risk: Risk, fraction: Fraction, variance: Floats, conf_level: float) -> Mask:
     """Where the risk's own error takes the default interval past 0, though the risk excludes 1."""
-    if parameters.null is None or fraction.gradient is None or not variance.any():
+    parameters, gradient, f = risk.parameters, fraction.gradient, fraction.estimate
+    if parameters.null is None or gradient is None or not variance.any():
         return np.zeros(len(variance), bool)
-    half, f = special.ndtri((1 + conf_level) / 2) * np.sqrt(variance), fraction.estimate
-    excludes = np.abs(fraction.gradient @ (parameters.beta.ravel() - parameters.null)) > half
-    return excludes & (np.abs(np.log1p(-f)) < 0.98 * half / (1 - f))
+    z, effect = special.ndtri((1 + conf_level) / 2), parameters.beta.ravel() - parameters.null
+    half, pull = z * np.sqrt(variance), np.abs(gradient @ effect)
+    crosses = (np.abs(np.log1p(-f)) < 0.98 * half / (1 - f)) & (pull > half)
+    if not crosses.any():
+        return crosses
+    if not isinstance(risk, Categorical):  # with a precise slope, the skew is the exposure's tail
+        crosses &= pull < 2 * half
+    return crosses & (abs(gradient) @ (np.abs(effect) < z * parameters.sd.ravel()) == 0)

@@ -8,12 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._inputs.by_stratum import Where
+from .._inputs.labels import distinct_rows
 from .._spec.risks.base import Risk
 from .._typing import Codes, Floats, Mask
 from .distribution import OBSERVED
 from .empirical import Empirical
 from .model import Feature
 from .rows import Rows
+
+#: This many exposed people give quantiles of their own.
+_ENOUGH = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +36,20 @@ class Trimmed(Empirical):
             x, where = rows.columns[OBSERVED], outcome.at(rows.where)
             size = _size(outcome.risk, x, where)
             wild = self._past_fence(size, weight, own, cells)
-            if any(np.ndim(key) for key in where.keys.values()) and wild.any():
-                # A stratum with a steeper risk is not wild for that: compare all under one risk.
-                steepest = np.zeros(cells, dtype=np.intp)
-                order = np.argsort(np.where(weight > 0, size, -1), kind="stable")
+            keys = [key for key in where.keys.values() if np.ndim(key)]
+            if keys and wild.any():
+                # A steeper risk does not make people wild: compare them with those who share it,
+                # or if these are few, with everyone under the steepest risk.
+                alike, first = distinct_rows([own, *keys], len(own))
+                enough = np.bincount(alike, (size > 0) & (weight > 0))[alike] >= _ENOUGH
+                steepest, order = np.zeros(cells, np.intp), np.argsort(size * (weight > 0))
                 steepest[own[order]] = order
-                size = _size(outcome.risk, x, where.take(steepest[own]))
-                wild &= self._past_fence(size, weight, own, cells)
+                common = _size(outcome.risk, x, where.take(steepest[own]))
+                wild &= np.where(
+                    enough,
+                    self._past_fence(size, weight, alike, len(first)),
+                    self._past_fence(common, weight, own, cells),
+                )
             kept.append(~wild)
         return replace(rows, columns={**rows.columns, "kept": kept})
 

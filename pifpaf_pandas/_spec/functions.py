@@ -41,7 +41,7 @@ def smooth_stencil(function: Callable[[Values], Values], at: Values, step: Value
     """For each row, differences that cross no kink or step: central, one-sided or shorter."""
 
     def is_smooth(stencil: Stencil) -> Mask:
-        offsets = np.linspace(*(_DEPTH * stencil[end][0] for end in (0, -1)), 13)
+        offsets = _DEPTH * np.linspace(stencil[0][0], stencil[-1][0], 13)
         values = np.array([function(at + offset * step) for offset in offsets])
         rise, wiggle = (np.abs(np.diff(values, order, axis=0)).max(axis=0) for order in (1, 6))
         return wiggle <= 1e-5 * rise + 1e-13 * (1 + np.abs(values[0]))

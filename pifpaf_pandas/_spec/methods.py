@@ -89,8 +89,9 @@ class Robust:
     Among a stratum's exposed people, let Q50 and Q75 be the weighted quantiles of the size
     of log RR. Anyone above Q75 + fence * max(Q75 - Q50, Q50) is left out. So it survives
     wild values in up to a quarter of the exposed, and is biased low when a long tail is real.
-    Where the risk varies within a stratum, a person must also be past the fence when all are
-    given the steepest risk. The result's ``attrs["n_left_out"]`` counts those left out.
+    Where the risk varies within a stratum, a person must also be past the fence of those who
+    share their risk or, if under 50 of these are exposed, of everyone under the steepest risk.
+    The result's ``attrs["n_left_out"]`` counts those left out.
 
     Parameters
     ----------
