@@ -3,24 +3,33 @@
 from . import datasets, simulation
 from ._accessors import pandas as _pandas
 from ._accessors import xarray as _xarray
+from ._accessors.verbs import Accessor
+from ._counterfactuals.affine import affine, scale, shift
+from ._counterfactuals.base import Counterfactual
+from ._counterfactuals.cap import cap
+from ._counterfactuals.recode import recode
 from ._errors import PifError, PifWarning
+from ._exposures.moments import Moments
+from ._exposures.prevalence import Prevalence
+from ._inference.designs import Design, Replicates
+from ._inference.links import Link
+from ._methods.mixture import Mixture
+from ._methods.robust import Robust
+from ._methods.standard import Standard
+from ._plots import risks as _risk_plots
+from ._resampling.bootstrap import Bootstrap
 from ._results.fit import Fit
 from ._results.risk_factors import apportion, joint
-from ._spec.bootstrap import Bootstrap
-from ._spec.counterfactuals import Counterfactual, affine, cap, recode, scale, shift
-from ._spec.designs import Design, Replicates
-from ._spec.exposures import Moments, Prevalence
-from ._spec.links import Link
-from ._spec.methods import Mixture, Robust, Standard
-from ._spec.risks.base import RelativeRisk
-from ._spec.risks.categorical import categorical
-from ._spec.risks.curve import curve
-from ._spec.risks.custom import custom
-from ._spec.risks.slope import linear, loglinear
+from ._risks.base import RelativeRisk
+from ._risks.categorical import categorical
+from ._risks.curve import curve
+from ._risks.custom import custom
+from ._risks.slope import linear, loglinear
 
 __version__ = "0.2.0"
 
 __all__ = [
+    "Accessor",
     "Bootstrap",
     "Counterfactual",
     "Design",
@@ -53,3 +62,4 @@ __all__ = [
 
 _pandas.register()
 _xarray.register()
+_risk_plots.register()

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -14,7 +17,13 @@ Mask: TypeAlias = NDArray[np.bool_]
 Values: TypeAlias = Any
 #: A SciPy CSR array.
 Sparse: TypeAlias = Any
-#: A number, or a Series or DataArray of numbers by stratum.
-ByStratumLike: TypeAlias = Any
-#: A sparse gradient: pairs of (parameter's position, derivative), each by row or for all rows.
-Terms: TypeAlias = list[tuple[Values, Values]]
+#: A number, perhaps as text; or a Series or DataArray of numbers by stratum.
+ByStratumLike: TypeAlias = float | str | pd.Series | xr.DataArray
+#: One of those, or one for each exposure, level or knot.
+Numbers: TypeAlias = (
+    ByStratumLike | Sequence[ByStratumLike | None] | Mapping[Any, ByStratumLike | None] | Floats
+)
+Matrix: TypeAlias = Sequence[Sequence[float]] | Floats | pd.DataFrame
+#: A column's name, or the numbers themselves.
+Column: TypeAlias = Hashable | pd.Series | xr.DataArray
+Seed: TypeAlias = int | np.random.Generator | None

@@ -18,12 +18,12 @@ from scipy import integrate
 from ._accessors.pandas import GroupByAccessor
 from ._errors import PifError, PifWarning
 from ._inference.intervals import limits
+from ._inference.links import check_link, link_name
 from ._inputs.numbers import as_count, as_level, as_number
+from ._inputs.seeds import generator
 from ._limits import check_size
 from ._progress import progress
-from ._spec.bootstrap import generator
-from ._spec.links import check_link, link_name
-from ._spec.risks.slope import loglinear
+from ._risks.slope import loglinear
 from ._typing import Floats
 
 __all__ = ["study", "true_paf"]

@@ -11,28 +11,29 @@ import pifpaf_pandas as pp
 
 PACKAGE = Path(pp.__file__).parent
 STAGES = [
-    "_inputs",
-    "_plots",
-    "_spec",
-    "_inference",
-    "_estimators",
-    "_checks",
-    "_results",
-    "_accessors",
+    *("_inputs", "_inference", "_counterfactuals", "_risks", "_plots", "_results", "_engine"),
+    *("_methods", "_exposures", "_resampling", "_checks", "_accessors"),
 ]
 
 
+def imports(stage):
+    """The package's own modules that a folder imports."""
+    for path in (PACKAGE / stage).rglob("*.py"):
+        package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                yield resolve_name("." * node.level + (node.module or ""), package).split(".")[1:]
+
+
 def test_imports_point_one_way():
-    edges = set()
-    for stage in STAGES:
-        for path in (PACKAGE / stage).rglob("*.py"):
-            package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
-            for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-                if isinstance(node, ast.ImportFrom) and node.level:
-                    module = resolve_name("." * node.level + (node.module or ""), package)
-                    edges.add((stage, module.split(".")[1]))
-    assert ("_accessors", "_estimators") in edges
+    edges = {(stage, module[0]) for stage in STAGES for module in imports(stage)}
+    assert ("_accessors", "_engine") in edges
     assert not [(a, b) for a, b in edges if b in STAGES and STAGES.index(b) > STAGES.index(a)]
+
+
+def test_the_engine_knows_no_particular_risk_or_counterfactual():
+    known = {m[1] for m in imports("_engine") if m[0] in ("_risks", "_counterfactuals")}
+    assert known == {"base", "reading"}
 
 
 def public():

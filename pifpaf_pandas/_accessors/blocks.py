@@ -12,15 +12,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._engine.answers import answer
+from .._engine.plan import Plan
+from .._engine.tally import Tally, reduce_rows
+from .._inputs.groups import Groups, label_frame
 from .._inputs.labels import factorize
 from .._limits import check_size
 from .._results.notices import Notices
 from .._typing import Codes
-from . import pipeline
+from .chunks import Task
 from .cube import CELL, Cube
-from .groups import Groups, label_frame
-from .pieces import Piece, Task
-from .plan import Plan
 
 #: Cells in memory are worked through this many at a time, where strata allow it.
 BLOCK_CELLS = 1 << 19
@@ -117,20 +118,18 @@ def map_blocks(
         yield slices, run(slices, *arrays)
 
 
-def reduce_block(forced: frozenset[str], layout: Layout, slices: Slices, *arrays: Any) -> Piece:
-    """The block's tallies, with groups labelled by their numbers among all the strata."""
+def reduce_block(forced: frozenset[str], layout: Layout, slices: Slices, *arrays: Any) -> Tally:
+    """The block's tally, with groups labelled by their numbers among all the strata."""
     frame, strata, groups = _flatten(layout, slices, arrays)
     groups = replace(groups, forced=forced)
-    return Piece(pipeline.reduce(layout.plan, frame, groups).tallies, pd.DataFrame({0: strata}))
+    return replace(reduce_rows(layout.plan, frame, groups), labels=pd.DataFrame({0: strata}))
 
 
 def solve_block(layout: Layout, slices: Slices, *arrays: Any) -> tuple[dict[str, Any], Notices]:
     """The results of a block whose strata lie wholly inside it."""
     frame, _, groups = _flatten(layout, slices, arrays)
     notices = Notices()
-    return pipeline.answer(
-        layout.plan, pipeline.reduce(layout.plan, frame, groups), notices
-    ), notices
+    return answer(layout.plan, reduce_rows(layout.plan, frame, groups), notices)[0], notices
 
 
 def _flatten(layout: Layout, slices: Slices, arrays: Any) -> tuple[pd.DataFrame, Codes, Groups]:
@@ -156,7 +155,7 @@ def _flatten(layout: Layout, slices: Slices, arrays: Any) -> tuple[pd.DataFrame,
                 flat(dims, coded.codes.reshape(values.shape)), dtype=coded.dtype
             )
     kept = list(layout.axes)[len(layout.groupers) :]
-    if CELL in (getattr(layout.plan.request.exposure, "within", None) or ()):
+    if layout.levels and layout.plan.weights is not None:
         columns[CELL] = numbered([name for name in sizes if name not in layout.levels])
     frame = pd.DataFrame(columns, index=pd.RangeIndex(cells), copy=False)
 

@@ -5,20 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .._checks.repeats import repeated_message
+from .._engine.plan import Call, Plan, make_plan
 from .._errors import PifError, few, suggest, warn
+from .._inference.designs import Design
 from .._inputs.labels import match
 from .._inputs.table import Table, is_column
-from .._spec.designs import Design
-from .._spec.exposures import Several
-from .plan import Plan, make_plan
-from .request import Request
 from .xarray_groups import Grouper
 
 WEIGHTS = "__pif_weights"
@@ -57,19 +55,19 @@ class Cube:
     def cell_by_cell(self) -> bool:
         """Whether no stratum needs anything from another part of the cube."""
         return (
-            self.plan.request.summaries
+            not self.plan.exposure.sampled
             and not self.groupers
             and len(self.kept) + len(self.levels) == len(self.sizes)
         )
 
 
-def make_cube(dataset: xr.Dataset, groupers: list[Grouper], request: Request, dim: Any) -> Cube:
-    if isinstance(request.weights, xr.DataArray):
-        dataset = dataset.assign({WEIGHTS: _aligned(request.weights, dataset)})
-        request = replace(request, weights=WEIGHTS)
+def make_cube(dataset: xr.Dataset, groupers: list[Grouper], call: Call, dim: Any) -> Cube:
+    if isinstance(call.weights, xr.DataArray):
+        dataset = dataset.assign({WEIGHTS: _aligned(call.weights, dataset)})
+        call = replace(call, weights=WEIGHTS)
     names = list(dict.fromkeys([*dataset.variables, *dataset.dims]))
     keys = [grouper.name for grouper in groupers]
-    plan = make_plan(request, names, keys, broadcast=True)
+    plan = make_plan(call, names, keys, broadcast=True)
     _check_labels(plan, dataset, keys)
 
     # A dimension that only the relative risk or the counterfactual has reuses the same rows.
@@ -77,22 +75,24 @@ def make_cube(dataset: xr.Dataset, groupers: list[Grouper], request: Request, di
     dimensions = {
         name for entries, _ in plan.tables for name in entries.dims if name in dataset.dims
     }
-    read = [name for name in plan.columns if name not in dimensions or name in plan.exposures]
+    read = [name for name in plan.columns if name not in dimensions or name in plan.exposure.names]
     unused = dimensions - {*_dims(dataset[name].variable for name in read), *grouped}
     if unused:
-        plan = make_plan(
-            request, [name for name in names if name not in unused], keys, broadcast=True
-        )
+        plan = make_plan(call, [name for name in names if name not in unused], keys, broadcast=True)
     variables = {name: dataset[name].variable for name in plan.columns}
     dims = _dims(
         [
-            *(variables[n] for n in plan.exposures if n in variables and not request.level),
+            *(
+                variables[n]
+                for n in plan.exposure.names
+                if n in variables and not call.exposure.level
+            ),
             *variables.values(),
         ]
     )
     dims = list(dict.fromkeys([*dims, *grouped]))
 
-    levels = () if request.level is None else variables[request.level].dims
+    levels = () if call.exposure.level is None else variables[call.exposure.level].dims
     chosen = _reduced(dim, dims, grouped, levels, plan)
     reduced = list(dict.fromkeys([*grouped, *chosen]))
     kept = {name: dataset.get_index(name) for name in dims if name not in [*reduced, *levels]}
@@ -102,13 +102,12 @@ def make_cube(dataset: xr.Dataset, groupers: list[Grouper], request: Request, di
         # In a long table, each copy of a person would count as another PSU of their stratum.
         shape = [dataset.sizes[name] for name in own]
         people = dataset.assign({PERSON: (own, np.arange(math.prod(shape)).reshape(shape))})
-        request = replace(request, design=replace(request.design, psu=PERSON))
-        return make_cube(people, groupers, request, dim)
-    together = dims if request.joint else [name for name in pooled if name not in keys]
+        call = replace(call, design=replace(cast(Design, call.design), psu=PERSON))
+        return make_cube(people, groupers, call, dim)
+    together = dims if call.joint else [name for name in pooled if name not in keys]
     _check_copies(plan, variables, [d for d in together if dataset.sizes[d] > 1])
-    if levels and pooled and plan.weights is not None and request.exposure.within is None:
-        exposure = replace(request.exposure, within=Several([CELL]))
-        plan = replace(plan, request=replace(request, exposure=exposure))
+    if levels and pooled and plan.weights is not None:
+        plan = replace(plan, call=replace(plan.call, exposure=plan.exposure.pooled_by(CELL)))
     sizes = {name: dataset.sizes[name] for name in [*kept, *pooled, *levels]}
     coords = {
         name: each.variable
@@ -136,13 +135,13 @@ def _sampled_along(
 
 def _check_copies(plan: Plan, variables: dict[Hashable, xr.Variable], dims: list[Hashable]) -> None:
     """Warn if one sample is broadcast along any of `dims`, whose errors will be combined."""
-    design, request = plan.design, plan.request
-    if request.summaries:
-        for name in request.estimated:
+    design, call = plan.design, plan.call
+    if not call.exposure.sampled:
+        for name in call.exposure.estimated():
             if is_column(name, list(variables)) and set(dims) - set(variables[name].dims):
                 warn(repeated_message(name))
     elif design is None or (isinstance(design, Design) and design.psu is None):
-        own = _dims(variables[name] for name in plan.exposures)
+        own = _dims(variables[name] for name in plan.exposure.names)
         if lacking := [name for name in dims if name not in own]:
             warn(
                 f"The same people are repeated along {few(lacking)}, and each copy counts as a "
@@ -168,11 +167,11 @@ def _reduced(
                     f"dim: the variables in use have no dimension {name!r}. {suggest(name, dims)}"
                 )
         return chosen
-    if grouped or (plan.request.summaries and plan.weights is None):
+    if grouped or (not plan.exposure.sampled and plan.weights is None):
         return []
     free = [name for name in dims if name not in levels]
     if len(free) > 1:
-        what = "the cells to pool" if plan.request.summaries else "people"
+        what = "the cells to pool" if not plan.exposure.sampled else "people"
         raise PifError(f"Say with dim= which of the dimensions {few(free)} run over {what}.")
     return free
 

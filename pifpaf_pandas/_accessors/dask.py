@@ -8,29 +8,30 @@ from typing import Any
 import dask.dataframe as dd
 import pandas as pd
 
+from .._engine.merge import regroup
+from .._engine.plan import Call, Plan, make_plan
+from .._engine.tally import Tally, reduce_rows
 from .._errors import PifError
+from .._inputs.groups import Groups
 from .._inputs.table import Table, disputed
-from . import dask_groups, pandas_groups, pipeline
+from . import dask_groups, pandas_groups
+from .chunks import Task, check_out_of_core, merge_tree
 from .dask_groups import Grouping
-from .frames import FrameVerbs
-from .groups import Groups
-from .pieces import Piece, Task, check_out_of_core, merge_tree, regroup
-from .plan import Plan, make_plan
-from .request import Request
+from .verbs import FrameAccessor
 
 
-class DaskGroupByAccessor(FrameVerbs):
+class DaskGroupByAccessor(FrameAccessor):
     """``ddf.groupby(...).pif``. Each verb computes at once, and returns a pandas result."""
 
     def _rows(self) -> tuple[Any, Grouping | None]:
         return dask_groups.read_groupby(self._data)
 
-    def _reduce(self, request: Request) -> tuple[Plan, Piece]:
+    def _reduce(self, call: Call) -> tuple[Plan, Tally]:
         frame, grouping = self._rows()
         names = Table(dask_groups.empty_like(frame)).names
-        plan = make_plan(request, names, [] if grouping is None else grouping.names)
+        plan = make_plan(call, names, [] if grouping is None else grouping.names)
         check_out_of_core(plan)
-        if request.level is not None:
+        if call.exposure.level is not None:
             raise PifError(
                 "pp.Prevalence(level=...) cannot run on a Dask frame, since a stratum's levels "
                 "may lie in different partitions. Load the table with .compute() first."
@@ -39,16 +40,16 @@ class DaskGroupByAccessor(FrameVerbs):
         narrow = frame[
             [name for name in needed if name in frame.columns] or list(frame.columns[:1])
         ]
-        separate = grouping is None and request.row_by_row
+        separate = grouping is None and call.row_by_row
 
         def reduce(forced: frozenset[str]) -> Any:
             task = Task(_reduce_partition, plan, grouping, forced).delayed()
             return merge_tree([task(part) for part in narrow.to_delayed()], separate).compute()
 
-        piece = reduce(frozenset())
-        if forced := disputed(piece.tallies[0].evidence["notations"]):
-            piece = reduce(forced)
-        return plan, piece if grouping is None else _in_order(piece, grouping)
+        tally = reduce(frozenset())
+        if forced := disputed(tally.evidence["notations"]):
+            tally = reduce(forced)
+        return plan, tally if grouping is None else _in_order(tally, grouping)
 
 
 class DaskDataFrameAccessor(DaskGroupByAccessor):
@@ -67,23 +68,21 @@ def _group(frame: pd.DataFrame, by: list[Any], grouping: Grouping, **options: bo
 
 def _reduce_partition(
     plan: Plan, grouping: Grouping | None, forced: frozenset[str], frame: pd.DataFrame
-) -> Piece:
+) -> Tally:
     groups = None
     if grouping is not None:
         groups = _group(frame, grouping.columns, grouping, observed=True, sort=False)
         groups = replace(groups, forced=forced)
-    return pipeline.reduce(plan, frame, groups)
+    return reduce_rows(plan, frame, groups)
 
 
-def _in_order(piece: Piece, grouping: Grouping) -> Piece:
+def _in_order(tally: Tally, grouping: Grouping) -> Tally:
     """Let pandas order the groups that were seen, and add those that were not."""
-    seen = piece.labels.set_axis([f"key_{at}" for at in range(len(grouping.names))], axis=1)
+    seen = tally.labels.set_axis([f"key_{at}" for at in range(len(grouping.names))], axis=1)
     groups = _group(
         seen, list(seen.columns), grouping, observed=grouping.observed, sort=grouping.sort
     )
-    return Piece(
-        [regroup(each, groups.codes, len(groups)) for each in piece.tallies], groups.labels
-    )
+    return regroup(tally, groups.codes, groups.labels)
 
 
 def register() -> None:

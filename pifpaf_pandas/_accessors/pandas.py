@@ -3,38 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
+from numpy.typing import ArrayLike
 from pandas.api.typing import DataFrameGroupBy, Resampler
 
+from .._engine.plan import Call, Plan, make_plan
+from .._engine.tally import Tally, reduce_rows
+from .._exposures.people_plot import plot_exposure
+from .._inference.designs import Design, Replicates
+from .._inputs.groups import Groups
 from .._inputs.table import Table
-from .._spec.designs import Design, Replicates
-from . import pipeline
-from .exposure_plot import plot_exposure
-from .frames import FrameVerbs
-from .groups import Groups
 from .pandas_groups import read_groupby
-from .pieces import Piece
-from .plan import Plan, make_plan
 from .presenting import Presenting
-from .request import Request
+from .verbs import Changes, FrameAccessor, make_call
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class GroupByAccessor(FrameVerbs):
+class GroupByAccessor(FrameAccessor):
     """``df.groupby(...).pif``: each group is a stratum of the result."""
 
     def _rows(self) -> tuple[pd.DataFrame, Groups | None]:
         return read_groupby(self._data)
 
-    def _reduce(self, request: Request) -> tuple[Plan, Piece]:
+    def _reduce(self, call: Call) -> tuple[Plan, Tally]:
         frame, groups = self._rows()
         keys = [] if groups is None else list(groups.labels.columns)
-        plan = make_plan(request, Table(frame).names, keys)
-        return plan, pipeline.reduce(plan, frame, groups)
+        plan = make_plan(call, Table(frame).names, keys)
+        return plan, reduce_rows(plan, frame, groups)
 
 
 class DataFrameAccessor(GroupByAccessor, Presenting):
@@ -49,11 +48,11 @@ class DataFrameAccessor(GroupByAccessor, Presenting):
     def plot_exposure(
         self,
         exposure: Hashable,
-        counterfactual: Any = None,
+        counterfactual: Changes = None,
         *,
         weights: Hashable = None,
         design: Design | Replicates | None = None,
-        bins: Any = 30,
+        bins: ArrayLike = 30,
         ax: Axes | None = None,
     ) -> Axes:
         """The share of people at each exposure, as observed and under a counterfactual.
@@ -75,8 +74,8 @@ class DataFrameAccessor(GroupByAccessor, Presenting):
         >>> survey.pif.plot_exposure("ssb_ml", pp.shift(-355), design=design).get_ylabel()
         'Share of people'
         """
-        request = Request(exposure, None, counterfactual, weights, design)
-        return plot_exposure(self._data, request, bins, ax)
+        call = make_call(exposure, None, counterfactual, None, weights, design)
+        return plot_exposure(self._data, call, bins, ax)
 
 
 def register() -> None:

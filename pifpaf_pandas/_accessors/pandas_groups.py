@@ -9,8 +9,8 @@ import pandas as pd
 from pandas.api.typing import Resampler
 
 from .._errors import PifError
+from .._inputs.groups import Groups, label_frame
 from .._inputs.labels import distinct_rows
-from .groups import Groups, label_frame
 from .key_codes import sorted_codes
 
 

@@ -3,49 +3,122 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
-from typing import Any, Literal, TypeAlias
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack, overload
 
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._checks import CHECKS
+from .._counterfactuals.base import Counterfactual
+from .._engine.answers import answer, make_fit
+from .._engine.plan import Call, Plan
+from .._engine.tally import Tally
+from .._errors import PifError
+from .._exposures.moments import Moments, with_support
+from .._exposures.people import as_exposure
+from .._exposures.prevalence import Prevalence
+from .._inference.designs import Design, Replicates
+from .._inference.links import Link
+from .._methods import METHODS
+from .._methods.bounds import extremes
+from .._methods.method import choose
+from .._methods.mixture import Mixture
+from .._methods.robust import Robust
+from .._methods.standard import Standard
+from .._resampling.bootstrap import Bootstrap
+from .._results.dataset import rows_to_dataset
+from .._results.estimates import tidy
 from .._results.fit import Fit
-from .._spec.bootstrap import Bootstrap
-from .._spec.designs import Design, Replicates
-from .._spec.exposures import Moments
-from .._spec.links import Link
-from .._spec.risks.base import RelativeRisk
-from .request import Request, bounds_request, required
+from .._results.notices import Notices
+from .._risks.base import RelativeRisk
+from .._typing import Column
 
 Risks: TypeAlias = RelativeRisk | Mapping[Any, RelativeRisk]
 Missing: TypeAlias = Literal["drop", "raise"]
+ExposureLike: TypeAlias = Hashable | list[Any] | Moments | Prevalence
+OneChange: TypeAlias = Counterfactual | Callable[[Any], ArrayLike] | Hashable | Moments | Prevalence
+Changes: TypeAlias = OneChange | list[Any] | Mapping[Any, OneChange | list[Any]]
+MethodLike: TypeAlias = str | Standard | Mixture | Robust | None
+Weights: TypeAlias = Column
+Dims: TypeAlias = Hashable | list[Any]
 
 
-class Verbs(ABC):
-    """`paf`, `pif` and `fit`."""
+class Options(TypedDict, total=False):
+    weights: Weights
+    design: Design | Replicates | None
+    method: MethodLike
+    link: str | Link
+    conf_level: float
+    resample: Bootstrap | None
+    missing: Missing
+    dim: Dims
+
+
+def make_call(exposure: Any, rr: Any, change: Any, method: Any, *options: Any) -> Call:
+    return Call(
+        as_exposure(exposure), rr, change, partial(choose, METHODS, method), CHECKS, *options
+    )
+
+
+class Accessor(ABC):
+    """The type of `.pif` on any container.
+
+    Editors cannot see an attribute that is added at import, so name its type to get their help.
+
+    Examples
+    --------
+    >>> pif: pp.Accessor = survey.groupby("sex").pif
+    >>> len(pif.paf("ssb_ml", rr))
+    2
+    """
 
     def __init__(self, data: Any) -> None:
         # pandas reports any AttributeError here as a missing accessor, so do nothing else.
         self._data = data
 
     @abstractmethod
-    def _result(self, request: Request, dim: Any, as_dataset: bool) -> Any: ...
+    def _result(self, call: Call, dim: Any, as_dataset: bool) -> Any: ...
 
     @abstractmethod
-    def _fit(self, request: Request, dim: Any) -> Fit: ...
+    def _fit(self, call: Call, dim: Any) -> Fit: ...
 
+    @overload
     def paf(
         self,
-        exposure: Any,
+        exposure: ExposureLike,
         rr: Risks,
         *,
-        weights: Hashable = None,
+        as_dataset: Literal[False] = False,
+        **options: Unpack[Options],
+    ) -> pd.DataFrame: ...
+    @overload
+    def paf(
+        self,
+        exposure: ExposureLike,
+        rr: Risks,
+        *,
+        as_dataset: Literal[True],
+        **options: Unpack[Options],
+    ) -> xr.Dataset: ...
+    def paf(
+        self,
+        exposure: ExposureLike,
+        rr: Risks,
+        *,
+        weights: Weights = None,
         design: Design | Replicates | None = None,
-        method: Any = None,
+        method: MethodLike = None,
         link: str | Link = "log-complement",
         conf_level: float = 0.95,
         resample: Bootstrap | None = None,
         missing: Missing = "drop",
-        dim: Any = None,
+        dim: Dims = None,
         as_dataset: bool = False,
-    ) -> Any:
+    ) -> pd.DataFrame | xr.Dataset:
         """The population attributable fraction, 1 - 1 / E[RR(X)], in each stratum.
 
         Parameters
@@ -90,25 +163,45 @@ class Verbs(ABC):
         0  female     0.132     0.081      0.180
         1    male     0.209     0.124      0.285
         """
-        options = (weights, design, method, link, conf_level, resample, missing)
-        return self._result(Request(exposure, rr, None, *options), dim, as_dataset)
+        options = (weights, design, link, conf_level, resample, missing)
+        return self._result(make_call(exposure, rr, None, method, *options), dim, as_dataset)
 
+    @overload
     def pif(
         self,
-        exposure: Any,
+        exposure: ExposureLike,
         rr: Risks,
-        counterfactual: Any,
+        counterfactual: Changes,
         *,
-        weights: Hashable = None,
+        as_dataset: Literal[False] = False,
+        **options: Unpack[Options],
+    ) -> pd.DataFrame: ...
+    @overload
+    def pif(
+        self,
+        exposure: ExposureLike,
+        rr: Risks,
+        counterfactual: Changes,
+        *,
+        as_dataset: Literal[True],
+        **options: Unpack[Options],
+    ) -> xr.Dataset: ...
+    def pif(
+        self,
+        exposure: ExposureLike,
+        rr: Risks,
+        counterfactual: Changes,
+        *,
+        weights: Weights = None,
         design: Design | Replicates | None = None,
-        method: Any = None,
+        method: MethodLike = None,
         link: str | Link = "log-complement",
         conf_level: float = 0.95,
         resample: Bootstrap | None = None,
         missing: Missing = "drop",
-        dim: Any = None,
+        dim: Dims = None,
         as_dataset: bool = False,
-    ) -> Any:
+    ) -> pd.DataFrame | xr.Dataset:
         """The potential impact fraction, 1 - E[RR(g(X))] / E[RR(X)], in each stratum.
 
         The other arguments and the result are those of `paf`.
@@ -128,25 +221,27 @@ class Verbs(ABC):
         0       tax     0.021
         1  one less     0.121
         """
-        options = (weights, design, method, link, conf_level, resample, missing)
+        options = (weights, design, link, conf_level, resample, missing)
+        if counterfactual is None:
+            raise PifError("pif needs a counterfactual. For no exposure at all, use paf.")
         return self._result(
-            Request(exposure, rr, required(counterfactual), *options), dim, as_dataset
+            make_call(exposure, rr, counterfactual, method, *options), dim, as_dataset
         )
 
     def fit(
         self,
-        exposure: Any,
+        exposure: ExposureLike,
         rr: Risks,
-        counterfactual: Any = None,
+        counterfactual: Changes = None,
         *,
-        weights: Hashable = None,
+        weights: Weights = None,
         design: Design | Replicates | None = None,
-        method: Any = None,
+        method: MethodLike = None,
         link: str | Link = "log-complement",
         conf_level: float = 0.95,
         resample: Bootstrap | None = None,
         missing: Missing = "drop",
-        dim: Any = None,
+        dim: Dims = None,
     ) -> Fit:
         """PAFs or, given a counterfactual, PIFs, as a `Fit` for cases, totals and contrasts.
 
@@ -157,20 +252,44 @@ class Verbs(ABC):
         >>> fit = survey.groupby("state").pif.fit("ssb_ml", rr, design=design)
         >>> national = fit.cases(10_000).total().to_frame()
         """
-        options = (weights, design, method, link, conf_level, resample, missing)
-        return self._fit(Request(exposure, rr, counterfactual, *options, joint=True), dim)
+        options = (weights, design, link, conf_level, resample, missing)
+        return self._fit(make_call(exposure, rr, counterfactual, method, *options, True), dim)
 
+    @overload
     def bounds(
         self,
         exposure: Moments,
         rr: Risks,
-        support: tuple[Any, Any],
+        support: tuple[Column, Column],
         *,
-        weights: Hashable = None,
+        as_dataset: Literal[False] = False,
+        weights: Weights = None,
         missing: Missing = "drop",
-        dim: Any = None,
+        dim: Dims = None,
+    ) -> pd.DataFrame: ...
+    @overload
+    def bounds(
+        self,
+        exposure: Moments,
+        rr: Risks,
+        support: tuple[Column, Column],
+        *,
+        as_dataset: Literal[True],
+        weights: Weights = None,
+        missing: Missing = "drop",
+        dim: Dims = None,
+    ) -> xr.Dataset: ...
+    def bounds(
+        self,
+        exposure: Moments,
+        rr: Risks,
+        support: tuple[Column, Column],
+        *,
+        weights: Weights = None,
+        missing: Missing = "drop",
+        dim: Dims = None,
         as_dataset: bool = False,
-    ) -> Any:
+    ) -> pd.DataFrame | xr.Dataset:
         """The least and greatest PAF of any distribution with this mean and variance.
 
         The bounds are sharp. They hold at the given moments and relative risk, and so are
@@ -192,6 +311,31 @@ class Verbs(ABC):
            row quantity  bound_low  bound_high
         0    0      paf   0.334504    0.390406
         """
-        return self._result(
-            bounds_request(exposure, rr, support, weights, missing), dim, as_dataset
+        call = Call(with_support(exposure, support), rr, None, extremes, CHECKS, weights)
+        return self._result(replace(call, missing=missing), dim, as_dataset)
+
+
+class FrameAccessor(Accessor):
+    """For containers that are tables."""
+
+    @abstractmethod
+    def _reduce(self, call: Call) -> tuple[Plan, Tally]: ...
+
+    def _result(self, call: Call, dim: Any, as_dataset: bool) -> Any:
+        _refuse_dim(dim)
+        plan, tally = self._reduce(call)
+        with Notices() as notices:
+            columns, attrs = answer(plan, tally, notices)
+        keys = plan.keys_of(tally.labels)
+        return (
+            rows_to_dataset(keys, columns, attrs, {}) if as_dataset else tidy(keys, columns, attrs)
         )
+
+    def _fit(self, call: Call, dim: Any) -> Fit:
+        _refuse_dim(dim)
+        return make_fit(*self._reduce(call), {})
+
+
+def _refuse_dim(dim: Any) -> None:
+    if dim is not None:
+        raise PifError("dim is for xarray. A DataFrame's strata come from groupby.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,56 +12,59 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._engine.answers import answer, column_types, make_fit, planned_attrs
+from .._engine.merge import regroup
+from .._engine.plan import Call
+from .._engine.tally import Tally
 from .._inputs.table import disputed
 from .._limits import check_size
 from .._results.dataset import from_dataset, spread, to_dataset
-from .._results.estimates import distinct_names
+from .._results.estimates import distinct_names, tidy
 from .._results.fit import Fit
 from .._results.notices import Notices
 from .._typing import Codes
-from . import blocks, pipeline
+from . import blocks
 from .blocks import Layout, Slices
+from .chunks import Task, check_out_of_core, merge_tree
 from .cube import Cube, make_cube
-from .pieces import Piece, Task, check_out_of_core, merge_tree, regroup
 from .presenting import Presenting
-from .request import Request
-from .verbs import Verbs
+from .verbs import Accessor
 from .xarray_groups import DatasetGroupBy, DatasetResample, Grouper, read_groupby
 
-Columns = dict[str, Any]
+Arrays = dict[str, Any]
 
 
-class DatasetGroupByAccessor(Verbs):
+class DatasetGroupByAccessor(Accessor):
     """``ds.groupby(...).pif``: the groups, and the dimensions not in `dim`, are strata."""
 
     def _cells(self) -> tuple[xr.Dataset, list[Grouper]]:
         return read_groupby(self._data)
 
-    def _fit(self, request: Request, dim: Any) -> Fit:
-        cube = make_cube(*self._cells(), request, dim)
-        layout, piece = Layout.of(cube), _reduce(cube)
-        strata, piece = _in_order(layout, piece.compute() if cube.lazy else piece)
-        labelled = Piece(piece.tallies, layout.labels(strata, coded=False))
+    def _fit(self, call: Call, dim: Any) -> Fit:
+        cube = make_cube(*self._cells(), call, dim)
+        layout, tally = Layout.of(cube), _reduce(cube)
+        strata, tally = _in_order(layout, tally.compute() if cube.lazy else tally)
+        labelled = replace(tally, labels=layout.labels(strata, coded=False))
         coords = {name: each.copy() for name, each in cube.coords.items() if each.chunks is None}
-        return pipeline.make_fit(cube.plan, labelled, coords)
+        return make_fit(cube.plan, labelled, coords)
 
-    def _result(self, request: Request, dim: Any, as_dataset: bool) -> Any:
-        cube = make_cube(*self._cells(), request, dim)
+    def _result(self, call: Call, dim: Any, as_dataset: bool) -> Any:
+        cube = make_cube(*self._cells(), call, dim)
         plan, layout = cube.plan, Layout.of(cube)
         if as_dataset and cube.lazy:
-            return _dataset(cube, _lazy_arrays(cube))
+            return _dataset(cube, _lazy_arrays(cube), planned_attrs(plan))
         if cube.cell_by_cell:
-            columns = _solve_cells(cube)
+            columns, attrs = _solve_cells(cube), planned_attrs(plan)
             strata = np.arange(math.prod(layout.shape))
         else:
-            piece = _reduce(cube)
-            strata, columns = _solve_whole(layout, piece.compute() if cube.lazy else piece)
+            tally = _reduce(cube)
+            strata, columns, attrs = _solve_whole(layout, tally.compute() if cube.lazy else tally)
         if as_dataset:
             return _dataset(
-                cube, columns if cube.cell_by_cell else _on_grid(layout, strata, columns)
+                cube, columns if cube.cell_by_cell else _on_grid(layout, strata, columns), attrs
             )
         rows = {name: x if isinstance(x, str) else x.ravel() for name, x in columns.items()}
-        return pipeline.to_frame(plan, layout.labels(strata, coded=False), rows)
+        return tidy(plan.keys_of(layout.labels(strata, coded=False)), rows, attrs)
 
 
 class DatasetAccessor(DatasetGroupByAccessor, Presenting):
@@ -74,43 +78,40 @@ class DatasetAccessor(DatasetGroupByAccessor, Presenting):
 
 
 def _reduce(cube: Cube, forced: frozenset[str] = frozenset()) -> Any:
-    """The piece for the whole cube, delayed if the cube is lazy."""
+    """The tally for the whole cube, delayed if the cube is lazy."""
     edges = blocks.cuts(cube, split=False)
     if any(len(parts) > 1 for parts in edges.values()):
         check_out_of_core(cube.plan)
     reduce = partial(blocks.reduce_block, forced)
-    pieces = [piece for _, piece in blocks.map_blocks(cube, edges, reduce)]
+    tallies = [tally for _, tally in blocks.map_blocks(cube, edges, reduce)]
     if not cube.lazy:
-        return pieces[0]
+        return tallies[0]
     if not forced and any(grouper.name in cube.variables for grouper in cube.groupers):
-        return Task(_settle, cube).delayed()(merge_tree(pieces))
-    return merge_tree(pieces)
+        return Task(_settle, cube).delayed()(merge_tree(tallies))
+    return merge_tree(tallies)
 
 
-def _settle(cube: Cube, piece: Piece) -> Any:
+def _settle(cube: Cube, tally: Tally) -> Any:
     """Reduce again if the chunks disagree on a lookup, which is known only once they compute."""
-    forced = disputed(piece.tallies[0].evidence["notations"])
-    return _reduce(cube, forced).compute() if forced else piece
+    forced = disputed(tally.evidence["notations"])
+    return _reduce(cube, forced).compute() if forced else tally
 
 
-def _in_order(layout: Layout, piece: Piece) -> tuple[Codes, Piece]:
+def _in_order(layout: Layout, tally: Tally) -> tuple[Codes, Tally]:
     """Empty bins are strata, but combinations of several keys that never occur are not."""
-    seen = piece.labels[0].to_numpy()
+    seen = tally.labels[0].to_numpy()
     strata = np.sort(seen) if len(layout.groupers) > 1 else np.arange(math.prod(layout.shape))
     places = np.searchsorted(strata, seen)
-    tallies = [regroup(each, places, len(strata)) for each in piece.tallies]
-    return strata, Piece(tallies, layout.labels(strata))
+    return strata, regroup(tally, places, layout.labels(strata))
 
 
-def _solve_whole(layout: Layout, piece: Piece) -> tuple[Codes, Columns]:
-    strata, piece = _in_order(layout, piece)
-    notices = Notices()
-    columns = pipeline.answer(layout.plan, piece, notices)
-    notices.warn()
-    return strata, columns
+def _solve_whole(layout: Layout, tally: Tally) -> tuple[Codes, Arrays, dict[str, Any]]:
+    strata, tally = _in_order(layout, tally)
+    with Notices() as notices:
+        return strata, *answer(layout.plan, tally, notices)
 
 
-def _on_grid(layout: Layout, strata: Codes, columns: Columns) -> Columns:
+def _on_grid(layout: Layout, strata: Codes, columns: Arrays) -> Arrays:
     each = len(layout.plan.questions)
     shape = [*layout.shape, each]
     check_size("Use the tidy frame.", cells=math.prod(shape), columns=5)
@@ -125,7 +126,7 @@ def _shape(cube: Cube, slices: Slices) -> list[int]:
     ]
 
 
-def _solve_cells(cube: Cube) -> Columns:
+def _solve_cells(cube: Cube) -> Arrays:
     shape = [*map(len, cube.kept.values()), len(cube.plan.questions)]
     cure = "Chunk the Dataset with Dask and use as_dataset=True."
     check_size(cure, strata_and_scenarios=math.prod(shape), columns=5)
@@ -137,7 +138,7 @@ def _solve_cells(cube: Cube) -> Columns:
         results = zip(places, compute(*tasks), strict=True)
     arrays = {
         n: x if isinstance(x, str) else np.empty(shape, x)
-        for n, x in cube.plan.result_types.items()
+        for n, x in column_types(cube.plan).items()
     }
     notices = Notices()
     for slices, (columns, raised) in results:
@@ -151,17 +152,17 @@ def _solve_cells(cube: Cube) -> Columns:
     return arrays
 
 
-def _solve_and_warn(layout: Layout, slices: Slices, *arrays: Any) -> Columns:
+def _solve_and_warn(layout: Layout, slices: Slices, *arrays: Any) -> Arrays:
     columns, notices = blocks.solve_block(layout, slices, *arrays)
     notices.warn()
     return columns
 
 
-def _solve_on_grid(layout: Layout, piece: Piece) -> Columns:
-    return _on_grid(layout, *_solve_whole(layout, piece))
+def _solve_on_grid(layout: Layout, tally: Tally) -> Arrays:
+    return _on_grid(layout, *_solve_whole(layout, tally)[:2])
 
 
-def _lazy_arrays(cube: Cube) -> Columns:
+def _lazy_arrays(cube: Cube) -> Arrays:
     import dask.array as da  # Dask is optional
 
     layout = Layout.of(cube)
@@ -175,8 +176,8 @@ def _lazy_arrays(cube: Cube) -> Columns:
         grid = [1] * len(layout.axes)
         whole = Task(_solve_on_grid, layout).delayed()(_reduce(cube))
         tasks = [([*layout.shape, len(cube.plan.questions)], whole)]
-    arrays = dict(cube.plan.result_types)
-    for name, dtype in cube.plan.result_types.items():
+    arrays = dict(column_types(cube.plan))
+    for name, dtype in column_types(cube.plan).items():
         if not isinstance(dtype, str):
             nested = np.empty(len(tasks), dtype=object)
             for at, (shape, task) in enumerate(tasks):
@@ -185,13 +186,13 @@ def _lazy_arrays(cube: Cube) -> Columns:
     return arrays
 
 
-def _dataset(cube: Cube, arrays: Columns) -> xr.Dataset:
-    questions = cube.plan.question_axes
+def _dataset(cube: Cube, arrays: Arrays, attrs: dict[str, Any]) -> xr.Dataset:
+    questions = cube.plan.axes
     names: list[Hashable] = distinct_names(cube.axes, [*questions, *arrays])
     axes = dict(zip(names, cube.axes.values(), strict=True)) | questions
     shape = tuple(len(labels) for labels in axes.values())
     shaped = {name: x if isinstance(x, str) else x.reshape(shape) for name, x in arrays.items()}
-    return to_dataset(axes, shaped, cube.plan.attrs, cube.coords)
+    return to_dataset(axes, shaped, attrs, cube.coords)
 
 
 def register() -> None:

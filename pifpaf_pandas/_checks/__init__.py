@@ -1,1 +1,24 @@
 """Mistakes that would otherwise give a plausible number: condition, message and cure."""
+
+from . import (
+    bands,
+    codes,
+    contradiction,
+    decimal_marks,
+    descriptions,
+    extremes,
+    multipliers,
+    reference_level,
+    repeats,
+    small_strata,
+    whole_data,
+)
+
+#: In order: `codes` and `bands` take over warnings that come before them.
+CHECKS = tuple(
+    each.CHECK
+    for each in (
+        *(decimal_marks, whole_data, descriptions, repeats, multipliers, reference_level),
+        *(extremes, codes, small_strata, bands, contradiction),
+    )
+)

@@ -7,7 +7,12 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from .._engine.finish import Findings
+from .._engine.interfaces import Check
+from .._engine.sums import WEIGHT
 from .._typing import Floats, Mask
+from .profile import Profile, profiles
+from .small_strata import FEW_AFFECTED, SMALL
 
 #: No table has more bands than this.
 MOST_BANDS = 20
@@ -25,14 +30,32 @@ UNEXPOSED_LEFT_OUT = (
 )
 
 
-def are_shares(weight: Floats, name: Hashable) -> bool:
+def _are_shares(weight: Floats, name: Hashable) -> bool:
     """Whether each group's sum of weights could be a share of its population."""
     in_percent = _SHARES.search(str(name)) or np.allclose(weight[weight > 0], 100, rtol=0.02)
     return bool(weight.max(initial=0) <= (102 if in_percent else 1.02))
 
 
-def leave_people_out(weight: Floats, name: Hashable) -> Mask:
+def _leave_people_out(weight: Floats, name: Hashable) -> Mask:
     whole = 1 if weight.max(initial=0) <= 1.02 else 100
     # Shares of a nation, split among its groups, are population sizes.
     national = len(weight) > 1 and abs(weight.sum() / whole - 1) < 0.02
-    return (weight > 0) & (weight < 0.97 * whole) & are_shares(weight, name) & (not national)
+    return (weight > 0) & (weight < 0.97 * whole) & _are_shares(weight, name) & (not national)
+
+
+def _review(found: Findings, seen: dict[int, Profile]) -> None:
+    slots, sums, name = found.tally.slots, found.tally.sums, found.plan.call.weights
+    if name is None or not seen or (rows := slots.by_group(sums.rows)).max(initial=0) > MOST_BANDS:
+        return
+    weight, flags = slots.by_group(sums.totals[WEIGHT][0]), found.flags
+    if not found.plan.exposure.sampled:
+        if not any(profile.count for profile in seen.values()):  # no row has a spread
+            found.flag(UNEXPOSED_LEFT_OUT, _leave_people_out(weight, name))
+    elif _are_shares(weight, name):
+        found.flags = {text: x for text, x in flags.items() if text not in (SMALL, FEW_AFFECTED)}
+        found.flag(AS_PEOPLE, rows > 0)
+    elif SMALL in flags:
+        flags[f"{SMALL} {MAYBE_AS_PEOPLE}"] = flags.pop(SMALL)
+
+
+CHECK = Check(_review, profiles)

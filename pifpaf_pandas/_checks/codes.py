@@ -5,8 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable
 
+from .._engine.finish import Findings
+from .._engine.interfaces import Check
 from .._errors import few
-from .profile import KEPT, Profile
+from .extremes import ABSURD, DOMINATED
+from .profile import KEPT, Profile, profiles
 
 #: 77, 98, 999, 99900, 9996, 999.9 and the like.
 _CODE = re.compile(r"(7{2,}|8{2,}|9+[6-9]|9{2,}\d)0*(\.9+)?")
@@ -14,7 +17,7 @@ _CODE = re.compile(r"(7{2,}|8{2,}|9+[6-9]|9{2,}\d)0*(\.9+)?")
 _GAP, _WIDE_GAP = 2, 10
 
 
-def high_codes(name: Hashable, profile: Profile) -> list[str]:
+def _high_codes(name: Hashable, profile: Profile) -> list[str]:
     values = sorted(profile.ends, reverse=True)[:KEPT]
     for count in reversed(range(1, len(values))):
         far, rest = values[:count], values[count:]
@@ -32,7 +35,7 @@ def high_codes(name: Hashable, profile: Profile) -> list[str]:
     return []
 
 
-def negative_codes(name: Hashable, profile: Profile) -> list[str]:
+def _negative_codes(name: Hashable, profile: Profile) -> list[str]:
     below = sorted(value for value in profile.ends if value < 0)
     above = [value for value in profile.ends if value >= 0]
     if not 0 < len(below) < 6 or len(above) < KEPT or sum(profile.ends[v] for v in below) < 2:
@@ -46,3 +49,18 @@ def negative_codes(name: Hashable, profile: Profile) -> list[str]:
 def _message(name: Hashable, codes: list[float]) -> str:
     listed = few([int(code) if code.is_integer() else code for code in codes])
     return f"{name!r} holds {listed}, which looks like a code for a missing answer."
+
+
+def _review(found: Findings, seen: dict[int, Profile]) -> None:
+    for at, profile in seen.items() if found.plan.exposure.sampled else ():
+        name, flags = found.plan.exposure.names[at], found.flags
+        notes = _negative_codes(name, profile)
+        if found.sampling.sample.left_out is None:  # or else the method deals with wild values
+            notes += _high_codes(name, profile)
+        wild = next((message for message in (DOMINATED, ABSURD) if message in flags), None)
+        if wild and notes:  # one cause, and so one warning
+            flags[f"{wild} {notes.pop()}"] = flags.pop(wild)
+        found.notes += notes
+
+
+CHECK = Check(_review, profiles)

@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection
 
+from .._engine.finish import Findings
+from .._engine.interfaces import Check
 from .._errors import PifError
-from .._inputs.numbers import MARK, POINTS, Notation
+from .._inputs.numbers import MARK, POINTS
 
 
-def check_notations(notations: Collection[Notation]) -> list[str]:
+def _review(found: Findings, _: None) -> None:
+    notations = found.tally.evidence["notations"]
     for (name, choice), ways in Counter(each[:2] for each in notations).items():
         if ways > 1 and choice != POINTS:
             raise PifError(f"{name} mixes {choice} across its chunks. Convert it to numbers first.")
-    commas = sorted(name for name, *found in notations if found == [MARK, ","])
-    if not commas:
-        return []
-    doubts = []
-    for name, choice, way in sorted(notations):
+    commas = sorted(name for name, *read in notations if read == [MARK, ","])
+    for name, choice, way in sorted(notations) if commas else ():
         if choice == POINTS and (name, POINTS, "decimals") not in notations:
             problem = (
                 f"{commas[0]} has decimal commas, so the points in {name} could separate "
@@ -26,5 +25,7 @@ def check_notations(notations: Collection[Notation]) -> list[str]:
             )
             if way == "text":
                 raise PifError(problem)
-            doubts.append(problem)
-    return doubts
+            found.notes.append(problem)
+
+
+CHECK = Check(_review)

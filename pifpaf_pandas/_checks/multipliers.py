@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._typing import Floats
+from .._engine.finish import Findings
+from .._engine.interfaces import Check
+from .._engine.plan import Plan
+from .._engine.rows import Rows
+from .._inputs.table import Table
 
 MULTIPLIERS = (
     "The replicate columns average about 1 whatever the weight, so they look like multipliers, "
@@ -26,14 +29,6 @@ class Centre:
     #: With equal weights, multipliers give the right answer.
     weights: frozenset[float]
 
-    @classmethod
-    def of(cls, weight: Floats, replicates: Sequence[Floats]) -> Centre:
-        every = slice(None, None, max(len(weight) // 2000, 1))
-        weight, mean = weight[every], np.mean([column[every] for column in replicates], axis=0)
-        weight, mean = weight[weight > 0], mean[weight > 0]
-        distinct = frozenset(np.unique(weight)[:2].tolist())
-        return cls(np.sum((mean - 1) ** 2), np.sum((mean - weight) ** 2), distinct)
-
     def __or__(self, other: Centre) -> Centre:
         return Centre(
             self.from_one + other.from_one,
@@ -41,5 +36,20 @@ class Centre:
             self.weights | other.weights,
         )
 
-    def doubts(self) -> list[str]:
-        return [MULTIPLIERS] * bool(len(self.weights) > 1 and self.from_one < self.from_weight / 4)
+
+def _observe(plan: Plan, table: Table, rows: Rows) -> Centre:
+    if not rows.replicates:
+        return Centre(0, 0, frozenset())
+    every = slice(None, None, max(len(rows) // 2000, 1))
+    weight, mean = rows.weights[every], np.mean([each[every] for each in rows.replicates], axis=0)
+    weight, mean = weight[weight > 0], mean[weight > 0]
+    distinct = frozenset(np.unique(weight)[:2].tolist())
+    return Centre(np.sum((mean - 1) ** 2), np.sum((mean - weight) ** 2), distinct)
+
+
+def _review(found: Findings, centre: Centre) -> None:
+    if len(centre.weights) > 1 and centre.from_one < centre.from_weight / 4:
+        found.notes.append(MULTIPLIERS)
+
+
+CHECK = Check(_review, _observe)

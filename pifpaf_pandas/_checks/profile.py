@@ -7,6 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._engine.plan import Plan
+from .._engine.rows import Rows
+from .._inputs.table import Table
 from .._threads import in_lanes
 from .._typing import Floats, Mask, Values
 
@@ -64,3 +67,11 @@ def _ends(values: Floats, each: int) -> Counter[float]:
     distinct, counts = np.unique(values, return_counts=True)
     ends = np.r_[: min(KEPT, len(distinct)), max(len(distinct) - KEPT, 0) : len(distinct)]
     return Counter(dict(zip(distinct[ends].tolist(), (each * counts[ends]).tolist(), strict=True)))
+
+
+def profiles(plan: Plan, table: Table, rows: Rows) -> dict[int, Profile]:
+    """Of each numeric exposure. Summaries with no spread say nothing of where people are."""
+    return {
+        at: Profile.of(x, variance, rows.used & (variance > 0) if np.ndim(variance) else rows.used)
+        for at, (x, variance) in plan.exposure.amounts(rows).items()
+    }

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable
 
 import numpy as np
 
+from .._engine.finish import Findings
+from .._engine.interfaces import Check
 from .._inputs.by_stratum import Where
-from .._spec.risks.base import Risk
-from .profile import Profile
+from .._risks.base import Risk
+from .profile import Profile, profiles
 
 #: Zero is far outside the data when it lies this many SDs below the mean.
 FAR_SDS = 3.0
@@ -16,7 +18,7 @@ FAR_SDS = 3.0
 _FAR = 1.25
 
 
-def far_zero(name: Hashable, profile: Profile, least_rows: int) -> list[str]:
+def _far_zero(name: Hashable, profile: Profile, least_rows: int) -> list[str]:
     if profile.count < least_rows or not 1e-6 * abs(profile.mean) < profile.sd < _far(profile):
         return []
     return [
@@ -26,12 +28,12 @@ def far_zero(name: Hashable, profile: Profile, least_rows: int) -> list[str]:
     ]
 
 
-def not_relative(risk: Risk, profiles: Sequence[Profile]) -> list[str]:
+def _not_relative(risk: Risk, seen: Collection[Profile]) -> list[str]:
     """A function that is not 1 at zero, nor anywhere else that could be its reference."""
-    if not all(profile.ends for profile in profiles):
+    if not all(profile.ends for profile in seen):
         return []
     steps, where = np.linspace(0, 1, 151), Where({t.token: t.keys[0] for t in risk.tables()})
-    highs = [max(*profile.ends, profile.mean + 3 * profile.sd) for profile in profiles]
+    highs = [max(*profile.ends, profile.mean + 3 * profile.sd) for profile in seen]
     try:
         with np.errstate(all="ignore"):
             risks = 1 + risk.excess([3 * high * steps for high in highs], where)
@@ -42,7 +44,7 @@ def not_relative(risk: Risk, profiles: Sequence[Profile]) -> list[str]:
         return []
     reaches_one = known.min() < 1.05 and known.max() >= 1
     # Where people are near zero, a risk that starts low has kept its model's intercept.
-    near = all(min(profile.ends) >= 0 and profile.sd >= _far(profile) for profile in profiles)
+    near = all(min(profile.ends) >= 0 and profile.sd >= _far(profile) for profile in seen)
     if reaches_one and not (near and 0 < at_zero < 0.5):
         return []
     return [
@@ -54,3 +56,17 @@ def not_relative(risk: Risk, profiles: Sequence[Profile]) -> list[str]:
 
 def _far(profile: Profile) -> float:
     return abs(profile.mean) / FAR_SDS
+
+
+def _review(found: Findings, seen: dict[int, Profile]) -> None:
+    plan = found.plan
+    for risk in [] if plan.changes or not seen else plan.risks:
+        for at in risk.unanchored():
+            found.notes += _far_zero(
+                plan.exposure.names[at], seen[at], 1 + 9 * plan.exposure.sampled
+            )
+        if risk.opaque:
+            found.notes += _not_relative(risk, seen.values())
+
+
+CHECK = Check(_review, profiles)

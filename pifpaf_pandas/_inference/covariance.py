@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from .._spec.risks.parameters import Parameters
+from .._errors import refuse
 from .._typing import Floats, Sparse
-from .sparse import block_diagonal, picker, row_sums
+from .sparse import block_diagonal, row_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,17 +22,6 @@ class Covariance:
     @classmethod
     def independent(cls, variances: Floats) -> Covariance:
         return cls(variances[:, None, None])
-
-    @classmethod
-    def of_risk(cls, parameters: Parameters) -> Covariance:
-        rho, sd = parameters.correlation, parameters.sd.ravel()
-        if rho == 0 and parameters.origin is None:
-            return cls(parameters.blocks)
-        shared = picker(np.zeros(len(sd), dtype=int), 1, np.sqrt(abs(rho)) * sd)
-        if parameters.origin is not None:  # copies of one estimate have one error
-            own = picker(parameters.origin, parameters.origin.max() + 1, np.sqrt(1 - rho) * sd)
-            return cls(0 * parameters.blocks, sparse.csr_array(sparse.hstack([own, shared])), 1.0)
-        return cls((1 - rho) * parameters.blocks, shared, np.sign(rho))
 
     @property
     def size(self) -> int:
@@ -89,3 +77,15 @@ def _shrink(eigenvalues: Floats) -> Floats:
 
 def _squared(matrix: Sparse) -> Sparse:
     return type(matrix)((matrix.data**2, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def check_covariance(matrices: Floats, name: str) -> None:
+    """Check a stack of matrices, as correlations so that units do not matter."""
+    variances = np.diagonal(matrices, axis1=1, axis2=2)
+    rule = f"{name} must be a symmetric, positive semi-definite covariance matrix"
+    refuse(variances < 0, variances, f"{rule}, with no negative variance")
+    sd = np.sqrt(np.where(variances > 0, variances, 1e-30))
+    scaled = matrices / sd[:, :, None] / sd[:, None, :]
+    refuse(np.abs(scaled - scaled.swapaxes(1, 2)) > 1e-8, matrices, f"{rule}, but is not symmetric")
+    least = np.linalg.eigvalsh(scaled)[:, 0]
+    refuse(least < -1e-8, least, f"{rule}, but its correlations have a negative eigenvalue")

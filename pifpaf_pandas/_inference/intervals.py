@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from .._errors import PifError, few
-from .._spec.functions import call, derivative
-from .._spec.links import LINKS, Link
+from .._inputs.functions import call, derivative
 from .._typing import Floats
+from .links import LINKS, Link
 
 # Above this the series below is exact to 1e-12 at usual levels, and far quicker.
 MANY_DOF = 500

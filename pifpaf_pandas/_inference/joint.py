@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -47,6 +48,12 @@ class JointError:
     def left_out(self) -> Floats | None:
         counts = [m @ s.left_out for s, m in self.samples.values() if s.left_out is not None]
         return np.max(counts, axis=0).astype(np.int64) if counts else None
+
+    def shares_people(self, other: JointError) -> bool:
+        """Whether separate samples of the two, whose errors count as independent, are one."""
+        own, others = ([s.fingerprint for s, _ in e.samples.values()] for e in (self, other))
+        pairs = () if self.samples.keys() & other.samples.keys() else product(own, others)
+        return any(a and b and a.shares_people(b) for a, b in pairs)
 
     def n_effective(self) -> Floats:
         """Kish's (sum of weights) ** 2 / sum of squared weights."""

@@ -10,7 +10,8 @@ import numpy as np
 
 from .._typing import Floats, Sparse
 from .covariance import Covariance
-from .replicate_rank import Span
+from .fingerprint import Fingerprint
+from .roots import Roots
 from .sparse import pattern
 
 
@@ -56,7 +57,8 @@ class Sample:
     #: Those of `n` whom the method left out, for the outcome that has most.
     left_out: Floats | None = None
     #: The replicate weights, if their rank gives the degrees of freedom.
-    span: Span | None = None
+    replicates: Roots | None = None
+    fingerprint: Fingerprint | None = None
     #: Groups by sampled units, the PSUs in each unit, and units by design strata.
     units: tuple[Sparse, Floats, Sparse] | None = None
 
@@ -68,8 +70,10 @@ class Sample:
         return inside @ size, np.diff((inside @ strata).indptr).astype(float)
 
     def design_dof(self, members: Sparse | None = None) -> Floats:
-        if self.span is not None:
-            ranks = self.span.ranks if members is None else self.span.union_ranks(members)
+        if self.replicates is not None:
+            ranks = (
+                self.replicates.ranks if members is None else self.replicates.union_ranks(members)
+            )
             return np.maximum(ranks - 1.0, 1)
         if self.units is None:
             return np.full(len(self.n) if members is None else members.shape[0], self.dof)

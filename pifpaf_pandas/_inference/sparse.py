@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from functools import reduce
-from operator import add
+from collections.abc import Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
-from .._typing import Codes, Floats, Sparse, Terms, Values
+from .._typing import Codes, Floats, Sparse, Values
+
+Key = TypeVar("Key")
 
 
 def scatter(rows: Values, columns: Values, values: Values, shape: tuple[int, int]) -> Sparse:
@@ -23,10 +25,9 @@ def picker(columns: Codes, width: int, values: Values = 1.0) -> Sparse:
     return sparse.csr_array((data, columns, np.arange(len(data) + 1)), shape=(len(data), width))
 
 
-def from_terms(terms: Terms, shape: tuple[int, int]) -> Sparse:
-    """A gradient with one row for each row of its terms."""
-    parts = (picker(np.array(np.broadcast_to(at, shape[0])), shape[1], x) for at, x in terms)
-    return reduce(add, parts) if terms else sparse.csr_array(shape)
+def added(first: Mapping[Key, Any], second: Mapping[Key, Any]) -> dict[Key, Any]:
+    """Add by key, where a key that is absent counts as 0. Masks add as `or`."""
+    return {**first, **{key: first[key] + x if key in first else x for key, x in second.items()}}
 
 
 def scale_rows(matrix: Sparse, factor: Floats) -> Sparse:

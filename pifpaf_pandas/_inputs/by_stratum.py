@@ -17,7 +17,7 @@ from .._errors import PifError, few, suggest
 from .._typing import Codes, Floats, Mask, Values
 from .labels import as_index, match
 from .numbers import Percent, as_array, as_numbers
-from .table import LOOKUP, Table
+from .table import LOOKUP, Table, is_column
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,9 +117,11 @@ class Entries:
     def _locate_level(self, name: Hashable, table: Table, used: Mask | None) -> Codes:
         # A key such as pd.cut(df.age) keeps the name of the column it replaces.
         lookup = f"{self.argument} by {name!r} ({self.token})"
-        ways = [True] if lookup in table.forced else [False, True][: 1 + (name in table.keys)]
+        ways = (
+            [True] if lookup in table.groups.forced else [False, True][: 1 + (name in table.keys)]
+        )
         for as_key in ways:
-            codes, labels = table.keys[name] if as_key else table.codes(name, self.argument)
+            codes, labels = table.groups.key(name) if as_key else table.codes(name, self.argument)
             found = np.append(match(labels, self.level(name), self.argument), -1)
             complete = (found[:-1] >= 0).all() and codes.min(initial=0) >= 0
             lost = np.False_ if complete else (found < 0)[codes] & (True if used is None else used)
@@ -210,24 +212,28 @@ class Where:
     """Which entry of each by-stratum table applies to each row."""
 
     keys: Mapping[str, Values] = field(default_factory=dict)
-    #: The labels along dimensions that the data lacks, the same for all rows.
-    fixed: Mapping[Hashable, Any] = field(default_factory=dict)
-    #: In a bootstrap, each row's replicate and each relative risk's drawn parameters.
-    replicate: Values = 0
+    #: Each row's variant, and for the tables that vary by it, what each adds to the key.
+    variant: Values = 0
+    shifts: Mapping[str, Codes] = field(default_factory=dict)
+    #: Each row's draw, and by token, the parameters that were drawn in place of their estimates.
+    draw: Values = 0
     drawn: Mapping[str, Floats] = field(default_factory=dict)
 
     def take(self, rows: Any) -> Where:
-        if not self.keys and not self.drawn:
-            return self
         keys = {token: take(key, rows) for token, key in self.keys.items()}
-        return replace(self, keys=keys, replicate=take(self.replicate, rows))
+        own = rows[0] if isinstance(rows, tuple) else rows  # only keys can differ by level
+        return replace(self, keys=keys, variant=take(self.variant, own), draw=take(self.draw, own))
+
+    def repeated(self, rows: int, variants: int) -> Where:
+        """For these rows once under each variant."""
+        if variants == 1:
+            return self
+        variant, row = np.divmod(np.arange(variants * rows), rows)
+        return replace(self.take(row), variant=variant)
 
     def key(self, entries: Entries) -> Values:
-        key = self.keys.get(entries.token, 0)
-        for name in entries.dims & self.fixed.keys():
-            at = match([self.fixed[name]], entries.level(name), entries.argument)[0]
-            key = key + at * entries.stride(name)
-        return key
+        key, shifts = self.keys.get(entries.token, 0), self.shifts.get(entries.token)
+        return key if shifts is None else key + shifts[self.variant]
 
     def value(self, argument: Argument) -> Values:
         if isinstance(argument, ByStratum):
@@ -241,3 +247,12 @@ def take(values: Values, rows: Any) -> Values:
         return values
     listed = isinstance(rows, np.ndarray) and rows.dtype != bool and values.flags.c_contiguous
     return values.take(rows, axis=0, mode="wrap") if listed else values[rows]  # no bounds check
+
+
+def read_values(table: Table, spec: Any, role: str, percent: Percent = "points") -> Floats:
+    """Each row's value of a column, a table by stratum or a constant."""
+    if isinstance(spec, ByStratum):
+        return spec.values[spec.entries.positions(spec.entries.locate(table, None))]
+    if is_column(spec, table.names):
+        return table.numbers(spec, role, percent)
+    return np.broadcast_to(as_array(spec, role), len(table))

@@ -98,3 +98,7 @@ def distinct_rows(columns: Sequence[Any], rows: int) -> tuple[Codes, Codes]:
     first = np.empty(int(codes.max(initial=-1)) + 1, dtype=np.int64)
     first[codes[::-1]] = np.arange(rows)[::-1]
     return codes, first
+
+
+def split_by(codes: Codes, sizes: Sequence[int]) -> list[Codes]:
+    return np.split(codes, np.cumsum(sizes)[:-1])

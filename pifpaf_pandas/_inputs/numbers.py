@@ -221,3 +221,12 @@ def _parse(text: str, decimal: str) -> float | None:
         text = text.replace(thousands, "")
     text = text.replace(decimal, ".")
     return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def is_vector(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim == 1)
+
+
+def triangle(size: int) -> list[tuple[int, int]]:
+    """The places of a symmetric matrix's upper triangle."""
+    return [(a, b) for a in range(size) for b in range(a, size)]

@@ -3,25 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import pandas as pd
 
 from .._errors import PifError, suggest
 from .._typing import Codes, Floats
+from .groups import Groups
 from .labels import factorize
 from .numbers import MARK, POINTS, Notation, Percent, as_numbers, could_be_thousands
 
 #: Whether an argument's labels were those of a column, or of the group key with its name.
 LOOKUP = "a column and a key of one name"
-
-
-class Keys(Mapping[Hashable, tuple[Codes, pd.Index]]):
-    """Each row's code, and the labels, under each key that the rows were grouped by."""
-
-    #: The lookups that must use the key, because the column fails in other rows than these.
-    forced: frozenset[str] = frozenset()
 
 
 def disputed(notations: Iterable[Notation]) -> frozenset[str]:
@@ -33,10 +27,9 @@ def disputed(notations: Iterable[Notation]) -> frozenset[str]:
 class Table:
     """A frame's columns and index levels, and the keys it was grouped by, read by name."""
 
-    def __init__(self, frame: pd.DataFrame, keys: Keys | None = None) -> None:
-        self.frame = frame
-        self.keys: Mapping[Hashable, tuple[Codes, pd.Index]] = keys or {}
-        self.forced = keys.forced if keys else frozenset()
+    def __init__(self, frame: pd.DataFrame, groups: Groups | None = None) -> None:
+        self.frame, self.groups = frame, Groups.whole(len(frame)) if groups is None else groups
+        self.keys = list(self.groups.labels.columns)
         self.notations: set[Notation] = set()
         self._floats: dict[str, Floats] = {}
         self._codes: dict[Hashable, tuple[Codes, pd.Index]] = {}
@@ -75,7 +68,7 @@ class Table:
 
     def codes(self, name: Any, role: str) -> tuple[Codes, pd.Index]:
         if name in self.keys and name not in self.names:
-            return self.keys[name]
+            return self.groups.key(name)
         if name not in self._codes:
             self._codes[name] = factorize(self.column(name, role))
         return self._codes[name]

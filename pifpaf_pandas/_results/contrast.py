@@ -13,14 +13,15 @@ from .._inference.sparse import scatter
 from .._inputs.labels import factorize, match
 from .._plots.points import as_text
 from .._typing import Floats
+from .algebra import derive
+from .estimates import Estimates
 from .lookup import number_rows
-from .notices import Notices
-from .state import State, derive
+from .notices import warn_of
 
 
-def contrast(state: State, key: Hashable, reference: Any, kind: str) -> State:
+def contrast(old: Estimates, key: Hashable, reference: Any, kind: str) -> Estimates:
     check_choice("kind", kind, ("difference", "ratio"))
-    keys, old = state.keys, state.estimates
+    keys = old.keys
     if key not in keys.columns:
         raise PifError(f"The fit has no key {key!r}. {suggest(key, keys.columns)}")
     codes, labels = factorize(keys[key])
@@ -55,16 +56,11 @@ def contrast(state: State, key: Hashable, reference: Any, kind: str) -> State:
     if kind == "ratio":
         with np.errstate(all="ignore"):
             slopes = np.stack([np.ones(len(row)), -estimate]) / old.estimate[base]
-    notices = Notices()
-    notices.add(
-        "One side of the contrast is missing, or a ratio's reference is zero, so it is NaN.",
-        np.isnan(estimate),
-        keys,
-    )
-    notices.warn()
+    problem = "One side of the contrast is missing, or a ratio's reference is zero, so it is NaN."
+    warn_of(problem, np.isnan(estimate), keys)
     jacobian = scatter(np.arange(len(row)), np.stack([row, base]), slopes, (len(row), len(codes)))
     new = derive(
-        [(state, jacobian)],
+        [(old, jacobian)],
         keys,
         estimate,
         None if old.resamples is None else compare(old.resamples),
@@ -73,8 +69,8 @@ def contrast(state: State, key: Hashable, reference: Any, kind: str) -> State:
     )
     return replace(
         new,
-        kept=tuple(name for name in keys.columns if name == key or name in state.kept),
-        contrasted=(*state.contrasted, key),
-        reference=", ".join(filter(None, [state.reference, f"{key}: {as_text(labels[place])}"])),
-        measure="ratio" if kind == "ratio" else state.measure,
+        kept=tuple(name for name in keys.columns if name == key or name in old.kept),
+        contrasted=(*old.contrasted, key),
+        reference=", ".join(filter(None, [old.reference, f"{key}: {as_text(labels[place])}"])),
+        measure="ratio" if kind == "ratio" else old.measure,
     )

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from .._inference.intervals import limits, quantile
-from .._inference.sources import Sample
-from .._spec.links import Link, link_name
+from .._inference.joint import JointError
+from .._inference.links import Link, link_name
 from .._typing import Floats, Values
 from .notices import Notices
 
@@ -36,12 +36,40 @@ class Estimates:
     #: Whole numbers for people; for summaries floats, NaN where no n was given.
     n: Any
     n_missing: Any
+    error: JointError
     #: Bootstrap draws, shape (rows, resamples). They replace the delta method's interval.
     resamples: Floats | None = None
     #: If the estimates are cases, the counts that they are a fraction of.
     counts: Floats | None = None
     #: The part of the standard error that comes from the counts.
     counts_se: Values = 0.0
+    #: Keys that are not strata, and so are never summed over: outcome, scenario and the like.
+    kept: tuple[Hashable, ...] = ()
+    #: Those of them whose rows have the same cases: scenarios and risk factors.
+    same_cases: tuple[Hashable, ...] = ()
+    #: The keys that a table of counts was labelled by.
+    counted_by: tuple[Hashable, ...] | None = None
+    measure: Literal["fraction", "cases", "ratio"] = "fraction"
+    #: The keys along which differences were taken.
+    contrasted: tuple[Hashable, ...] = ()
+    #: What they were compared with, in words.
+    reference: str = ""
+    #: Seeds what a resampled fit draws later, so that a chain of calls is repeatable.
+    seed: int = 0
+    #: The coordinates of the Dataset that it came from.
+    coords: Mapping[Hashable, Any] = field(default_factory=dict)
+
+    @property
+    def strata(self) -> list[Hashable]:
+        return [name for name in self.keys.columns if name not in self.kept]
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        attrs = result_attrs(self.conf_level, self.link)
+        left_out = [each.left_out for each, _ in self.error.samples.values()]
+        if counts := [int(each.sum()) for each in left_out if each is not None]:
+            attrs["n_left_out"] = max(counts)
+        return attrs | ({"reference": self.reference} if self.reference else {})
 
     @property
     def fraction(self) -> tuple[Floats, Values]:
@@ -90,11 +118,6 @@ class Estimates:
 
 def result_attrs(conf_level: float, link: str | Link) -> dict[str, Any]:
     return {"conf_level": conf_level, "link": link_name(link)}
-
-
-def left_out_attrs(samples: Iterable[Sample]) -> dict[str, Any]:
-    counts = [int(sample.left_out.sum()) for sample in samples if sample.left_out is not None]
-    return {"n_left_out": max(counts)} if counts else {}
 
 
 def tidy(keys: pd.DataFrame, columns: Mapping[str, Any], attrs: Mapping[str, Any]) -> pd.DataFrame:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,20 @@ import xarray as xr
 
 from .._errors import PifError
 from .._inference.intervals import along_link
+from .._inference.links import Link
 from .._inputs.numbers import as_count
+from .._inputs.seeds import generator
 from .._limits import MOST_VCOV_ROWS, check_size
-from .._spec.bootstrap import generator
-from .._spec.links import Link
-from .._typing import ByStratumLike
-from . import burden
+from .._typing import ByStratumLike, Seed
+from .cases import cases, total
 from .contrast import contrast
 from .dataset import rows_to_dataset
-from .estimates import left_out_attrs, result_attrs, tidy
-from .notices import Notices
+from .estimates import Estimates, tidy
+from .notices import Notices, warn_of
 from .publication import format_table, to_html
-from .state import State
 
+#: Numbers by key, or a dict of them by one key.
+Counts: TypeAlias = ByStratumLike | Mapping[Any, ByStratumLike]
 #: The rows that a repr shows.
 _SHOWN = 20
 
@@ -38,15 +39,15 @@ class Fit:
 
     Examples
     --------
-    >>> fit = survey.groupby(["state", "sex"]).pif.fit("ssb_ml", rr, design=design)
+    >>> fit = survey.groupby(["old", "sex"]).pif.fit("ssb_ml", rr, design=design)
     >>> len(fit)
     16
     """
 
-    _state: State
+    _estimates: Estimates
 
     def __len__(self) -> int:
-        return len(self._state.keys)
+        return len(self._estimates.keys)
 
     def to_frame(self) -> pd.DataFrame:
         """The tidy frame, as `paf` and `pif` return it.
@@ -56,20 +57,22 @@ class Fit:
         >>> survey.pif.fit("ssb_ml", rr).to_frame().shape
         (1, 8)
         """
-        return tidy(self._state.keys, self._columns(), self._attrs)
+        return tidy(self._estimates.keys, self._columns(), self._estimates.attrs)
 
     def to_dataset(self) -> xr.Dataset:
         """Labelled arrays, with a dimension for each key.
 
         Examples
         --------
-        >>> survey.groupby(["state", "sex"]).pif.fit("ssb_ml", rr).to_dataset().estimate.shape
+        >>> survey.groupby(["old", "sex"]).pif.fit("ssb_ml", rr).to_dataset().estimate.shape
         (8, 2)
         """
-        return rows_to_dataset(self._state.keys, self._columns(), self._attrs, self._state.coords)
+        return rows_to_dataset(
+            self._estimates.keys, self._columns(), self._estimates.attrs, self._estimates.coords
+        )
 
     def cases(
-        self, counts: ByStratumLike, var: ByStratumLike = None, *, link: str | Link | None = None
+        self, counts: Counts, var: Counts | None = None, *, link: str | Link | None = None
     ) -> Fit:
         """Attributable or averted cases: each fraction times its stratum's cases.
 
@@ -95,9 +98,9 @@ class Fit:
         >>> fit.cases(counts).to_frame().quantity[0]
         'attributable_cases'
         """
-        return Fit(burden.cases(self._state, counts, var, link))
+        return Fit(cases(self._estimates, counts, var, link))
 
-    def total(self, weights: ByStratumLike = None, by: Hashable | list[Hashable] = None) -> Fit:
+    def total(self, weights: Counts | None = None, by: Hashable | list[Hashable] = None) -> Fit:
         """Sum over strata. Outcomes, scenarios, risks and contrasts stay apart.
 
         Parameters
@@ -109,14 +112,17 @@ class Fit:
 
         Examples
         --------
-        >>> fit = survey.groupby(["state", "sex"]).pif.fit("ssb_ml", rr, design=design)
+        >>> fit = survey.groupby(["old", "sex"]).pif.fit("ssb_ml", rr, design=design)
         >>> len(fit.cases(1000).total(by="sex"))
         2
         """
-        return Fit(burden.total(self._state, weights, by))
+        return Fit(total(self._estimates, weights, by))
 
     def contrast(
-        self, key: Hashable, reference: Any, kind: Literal["difference", "ratio"] = "difference"
+        self,
+        key: Hashable,
+        reference: Hashable,
+        kind: Literal["difference", "ratio"] = "difference",
     ) -> Fit:
         """Each other value of `key` minus, or over, the `reference`.
 
@@ -129,7 +135,7 @@ class Fit:
             sex        quantity
         0  male  paf_difference
         """
-        return Fit(contrast(self._state, key, reference, kind))
+        return Fit(contrast(self._estimates, key, reference, kind))
 
     def vcov(self) -> pd.DataFrame:
         """The covariance matrix, labelled by the keys, for up to 10,000 rows.
@@ -139,21 +145,21 @@ class Fit:
         >>> survey.groupby("sex").pif.fit("ssb_ml", rr).vcov().shape
         (2, 2)
         """
-        state, resamples = self._state, self._state.estimates.resamples
+        old, resamples = self._estimates, self._estimates.resamples
         if len(self) > MOST_VCOV_ROWS:
             raise PifError(
                 f"vcov() has a limit of {MOST_VCOV_ROWS:,} rows, and this fit has {len(self):,}. "
                 "total, contrast and draws use the covariance without building it."
             )
         if resamples is None:
-            matrix = state.error.covariance()
+            matrix = old.error.covariance()
         else:
-            known = np.where(state.error.unknown[:, None], np.nan, resamples)
+            known = np.where(old.error.unknown[:, None], np.nan, resamples)
             matrix = pd.DataFrame(known.T).cov().to_numpy(copy=True)
-        index = state.keys.set_index(list(state.keys.columns)).index if state.keys.size else None
+        index = old.keys.set_index(list(old.keys.columns)).index if old.keys.size else None
         return pd.DataFrame(matrix, index, index, copy=False)
 
-    def draws(self, n: int, rng: int | np.random.Generator | None = None) -> pd.DataFrame:
+    def draws(self, n: int, rng: Seed = None) -> pd.DataFrame:
         """Correlated draws of every estimate: the keys, ``draw``, ``quantity``, ``estimate``.
 
         They are normal on the scale of the link, so they stay in its range. A resampled fit
@@ -164,11 +170,10 @@ class Fit:
         >>> survey.groupby("sex").pif.fit("ssb_ml", rr).draws(1000, rng=1).shape
         (2000, 4)
         """
-        n, random, state = as_count(n, "n"), generator(rng), self._state
+        n, random, known = as_count(n, "n"), generator(rng), self._estimates
         check_size("Ask for fewer draws.", rows=len(self), draws=n, columns=2)
-        known = state.estimates
         if known.resamples is None:
-            (fraction, scale), (own, of_counts) = known.fraction, state.error.draw(n, random)
+            (fraction, scale), (own, of_counts) = known.fraction, known.error.draw(n, random)
             if known.counts is None:
                 own, of_counts = own + of_counts, np.zeros((1, 1))
             values = scale * along_link(known.link, fraction, own.T / scale)
@@ -176,17 +181,15 @@ class Fit:
         else:
             held = known.resamples.shape[1]
             values = known.resamples.T[random.choice(held, n, replace=n > held)]
-            values[:, state.error.unknown] = np.nan
-        notices = Notices()
-        notices.add(
+            values[:, known.error.unknown] = np.nan
+        warn_of(
             "Draws are NaN where the error is unknown or the estimate is outside the link's range.",
             np.isnan(values).any(axis=0),
-            state.keys,
+            known.keys,
         )
-        notices.warn()
         row, draw = np.divmod(np.arange(len(self) * n), n)
         columns = {"draw": draw, "quantity": known.quantity, "estimate": values.T.ravel()}
-        return tidy(state.keys.iloc[row].reset_index(drop=True), columns, self._attrs)
+        return tidy(known.keys.iloc[row].reset_index(drop=True), columns, self._estimates.attrs)
 
     def diagnostics(self) -> pd.DataFrame:
         """What each interval rests on.
@@ -205,10 +208,10 @@ class Fit:
         >>> survey.pif.fit("ssb_ml", rr, design=design).diagnostics().design_dof.tolist()
         [360.0]
         """
-        error = self._state.error
+        error = self._estimates.error
         columns = {
             "design_dof": error.design_dof(),
-            "dof": self._state.estimates.dof,
+            "dof": self._estimates.dof,
             "n_effective": error.n_effective(),
             "sampling_se": np.sqrt(error.variance("sampling")),
             "risk_se": np.sqrt(error.variance("risk")),
@@ -216,7 +219,7 @@ class Fit:
         }
         if (left_out := error.left_out()) is not None:
             columns["n_left_out"] = left_out
-        return tidy(self._state.keys, columns, {})
+        return tidy(self._estimates.keys, columns, {})
 
     def __repr__(self) -> str:
         frame = self._preview().drop(columns=["quantity", "method", "n_missing"])
@@ -228,9 +231,11 @@ class Fit:
         return to_html(table, self._title() + more)
 
     def _title(self) -> str:
-        known = self._state.estimates
-        interval = f"{self._attrs['link']} link" if known.resamples is None else "bootstrap"
-        against = f" against {self._state.reference}" if self._state.reference else ""
+        known = self._estimates
+        interval = (
+            f"{self._estimates.attrs['link']} link" if known.resamples is None else "bootstrap"
+        )
+        against = f" against {self._estimates.reference}" if self._estimates.reference else ""
         return (
             f"Fit: {len(self):,} x {known.quantity}{against}, {known.method} method, "
             f"{100 * known.conf_level:g}% intervals ({interval})"
@@ -238,17 +243,8 @@ class Fit:
 
     def _preview(self) -> pd.DataFrame:
         """The tidy frame, without warnings: a repr should raise none."""
-        return tidy(self._state.keys, self._state.estimates.columns(Notices()), {})
-
-    @property
-    def _attrs(self) -> dict[str, Any]:
-        known, reference = self._state.estimates, self._state.reference
-        attrs = result_attrs(known.conf_level, known.link)
-        attrs |= left_out_attrs(sample for sample, _ in self._state.error.samples.values())
-        return attrs | ({"reference": reference} if reference else {})
+        return tidy(self._estimates.keys, self._estimates.columns(Notices()), {})
 
     def _columns(self) -> dict[str, Any]:
-        notices = Notices()
-        columns = self._state.estimates.columns(notices)
-        notices.warn()
-        return columns
+        with Notices() as notices:
+            return self._estimates.columns(notices)

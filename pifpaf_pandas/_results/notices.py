@@ -17,6 +17,13 @@ class Notices:
     def __init__(self) -> None:
         self._causes: dict[str, tuple[int, list[Any]]] = {}
 
+    def __enter__(self) -> Notices:
+        return self
+
+    def __exit__(self, error: object, *_: object) -> None:
+        if error is None:
+            self.warn()
+
     def note(self, message: str) -> None:
         self._causes.setdefault(message, (0, []))
 
@@ -34,6 +41,11 @@ class Notices:
     def warn(self) -> None:
         for message, (count, labels) in self._causes.items():
             warn(f"{message} Strata: {few(labels, count)}." if labels else message)
+
+
+def warn_of(message: str, strata: Values, keys: pd.DataFrame) -> None:
+    with Notices() as notices:
+        notices.add(message, strata, keys)
 
 
 def name_rows(keys: pd.DataFrame, rows: Any) -> list[Any]:

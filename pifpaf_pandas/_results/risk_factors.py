@@ -4,26 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from itertools import combinations, product
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks.one_survey import MOST_LOST, ONE_SURVEY
 from .._errors import PifError, few, refuse
 from .._inference.sparse import picker
 from .._inputs.by_stratum import Entries
 from .._inputs.table import Table
-from .._typing import Codes, Floats, Sparse
-from .estimates import distinct_names
+from .._typing import ByStratumLike, Codes, Floats, Sparse
+from .algebra import derive
+from .estimates import Estimates, distinct_names
 from .fit import Fit
 from .lookup import look_up, read_by_key
-from .notices import Notices
-from .state import State, derive
+from .notices import warn_of
+
+#: With this share of its variance missing, a 95% interval covers 90%.
+MOST_LOST = 0.42
+ONE_SURVEY = (
+    "These fits read the same people, but their sampling errors count as independent, so the "
+    "interval is too narrow if the exposures are correlated. Pass all the exposures to one call."
+)
 
 
-def joint(fits: Mapping[Any, Fit], weights: Mapping[Any, Any] | None = None) -> Fit:
+def joint(fits: Mapping[Any, Fit], weights: Mapping[Any, ByStratumLike] | None = None) -> Fit:
     """The fraction due to several risk factors together: 1 - prod(1 - weight * fraction).
 
     This assumes that the exposures are independent within strata and their risks multiply.
@@ -47,7 +53,7 @@ def joint(fits: Mapping[Any, Fit], weights: Mapping[Any, Any] | None = None) -> 
     return factors.fit(factors.keys, 1, _together, _together_slopes(factors.values))
 
 
-def apportion(fits: Mapping[Any, Fit], weights: Mapping[Any, Any] | None = None) -> Fit:
+def apportion(fits: Mapping[Any, Fit], weights: Mapping[Any, ByStratumLike] | None = None) -> Fit:
     """Split `joint` among the risk factors, in proportion to weight * fraction.
 
     The arguments are those of `joint`. The result has a ``risk`` key, over which it adds up
@@ -102,7 +108,9 @@ def _ratio(f: Floats) -> Floats:
 class _Factors:
     """Fits lined up by their keys."""
 
-    def __init__(self, fits: Mapping[Any, Fit], weights: Mapping[Any, Any] | None) -> None:
+    def __init__(
+        self, fits: Mapping[Any, Fit], weights: Mapping[Any, ByStratumLike] | None
+    ) -> None:
         if (
             not isinstance(fits, Mapping)
             or not fits
@@ -112,19 +120,18 @@ class _Factors:
         weights = {} if weights is None else weights
         if not isinstance(weights, Mapping) or set(weights) - set(fits):
             raise PifError(f"weights must be a dict by risk factor ({few(fits)}); got {weights!r}.")
-        self.states = [fit._state for fit in fits.values()]
-        for name, state in zip(fits, self.states, strict=True):
-            if state.estimates.quantity not in ("paf", "pif"):
+        self.factors = [fit._estimates for fit in fits.values()]
+        for name, old in zip(fits, self.factors, strict=True):
+            if old.quantity not in ("paf", "pif"):
                 raise PifError(
-                    f"Only fractions combine, but {name!r} holds {state.estimates.quantity}. "
+                    f"Only fractions combine, but {name!r} holds {old.quantity}. "
                     "Combine first, then call cases or contrast."
                 )
-        _check_compatible(self.states)
-        self.widest = max(self.states, key=lambda state: len(state.keys.columns))
+        _check_compatible(self.factors)
+        self.widest = max(self.factors, key=lambda old: len(old.keys.columns))
         self.keys = self.widest.keys
         self.rows = [
-            _align(state.keys, self.keys, name)
-            for name, state in zip(fits, self.states, strict=True)
+            _align(old.keys, self.keys, name) for name, old in zip(fits, self.factors, strict=True)
         ]
         self.weights = np.array(
             [
@@ -139,7 +146,7 @@ class _Factors:
         )
         refuse(self.weights > 1, self.weights, "weights must lie between 0 and 1")
         self.values = self.weights * [
-            s.estimates.estimate[r] for s, r in zip(self.states, self.rows, strict=True)
+            s.estimate[r] for s, r in zip(self.factors, self.rows, strict=True)
         ]
 
     def fit(
@@ -152,21 +159,21 @@ class _Factors:
     ) -> Fit:
         """`function` of the weighted fractions, with `repeats` rows for each of theirs."""
         parts = [
-            (state, picker(rows.repeat(repeats), len(state.keys), slope * weight.repeat(repeats)))
-            for state, rows, weight, slope in zip(
-                self.states, self.rows, self.weights, slopes, strict=True
+            (old, picker(rows.repeat(repeats), len(old.keys), slope * weight.repeat(repeats)))
+            for old, rows, weight, slope in zip(
+                self.factors, self.rows, self.weights, slopes, strict=True
             )
         ]
         resamples = None
-        if self.widest.estimates.resamples is not None:
+        if self.widest.resamples is not None:
             # Fits with one seed have matching draws, but their errors are independent.
             rng = np.random.default_rng(self.widest.seed)
             draws = [
-                rng.permutation(np.asarray(s.estimates.resamples)[r], axis=1)
-                for s, r in zip(self.states, self.rows, strict=True)
+                rng.permutation(np.asarray(s.resamples)[r], axis=1)
+                for s, r in zip(self.factors, self.rows, strict=True)
             ]
             resamples = function(self.weights[:, :, None] * draws)
-        each = [state.estimates for state in self.states]
+        each = self.factors
         new = derive(
             parts,
             keys,
@@ -178,34 +185,28 @@ class _Factors:
         _check_one_survey(parts, new)
         widest = self.widest
         kept, same_cases = (*widest.kept, *kept), (*widest.same_cases, *kept)
-        new = replace(new, fingerprints=tuple(f for s in self.states for f in s.fingerprints))
         return Fit(replace(new, kept=kept, same_cases=same_cases, coords=widest.coords))
 
 
-def _check_one_survey(parts: list[tuple[State, Sparse]], new: State) -> None:
+def _check_one_survey(parts: list[tuple[Estimates, Sparse]], new: Estimates) -> None:
     """Warn where the covariance that separate fits lose could matter to the interval."""
     lost = np.zeros(len(new.keys))
     for (first, left), (second, right) in combinations(parts, 2):
-        apart = not first.error.samples.keys() & second.error.samples.keys()
-        if apart and any(
-            a.shares_people(b) for a, b in product(first.fingerprints, second.fingerprints)
-        ):
+        if first.error.shares_people(second.error):
             errors = (np.sqrt(each.error.variance("sampling")) for each in (first, second))
             lost += 2 * np.prod(
                 [abs(j) @ se for j, se in zip((left, right), errors, strict=True)], 0
             )
-    notices = Notices()
-    notices.add(ONE_SURVEY, lost > MOST_LOST * new.estimates.std_error**2, new.keys)
-    notices.warn()
+    warn_of(ONE_SURVEY, lost > MOST_LOST * new.std_error**2, new.keys)
 
 
-def _check_compatible(states: list[State]) -> None:
-    if len({state.estimates.conf_level for state in states}) > 1:
+def _check_compatible(factors: list[Estimates]) -> None:
+    if len({old.conf_level for old in factors}) > 1:
         raise PifError("The fits have different confidence levels. Fit them with the same one.")
-    draws = {np.shape(state.estimates.resamples)[1:] for state in states}  # type: ignore[arg-type]
+    draws = {np.shape(old.resamples)[1:] for old in factors}  # type: ignore[arg-type]
     if len(draws) > 1:
         raise PifError("Resample all the fits, with the same n_resamples, or none of them.")
-    tokens = [source.token for state in states for source in state.error.sources]
+    tokens = [source.token for old in factors for source in old.error.sources]
     if draws != {()} and len(set(tokens)) < len(tokens):
         raise PifError(
             "These resampled fits share a relative risk or a sample, but drew it separately. "

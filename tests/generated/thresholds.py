@@ -10,14 +10,14 @@ def choices(rows, results):
     """For each threshold, values that a case of this size crosses, but only a few times."""
     return {
         "_threads.LONG": [rows // 2],
-        "_estimators.sums.CHUNK": [rows // 2 + 1, rows // 4 + 1],
-        "_estimators.adding._WORTH_SORTING": [0, 1],
-        "_estimators.integration._BATCH": [8, 32],
-        "_estimators.resample.BLOCK": [20_000],
+        "_engine.ledger.CHUNK": [rows // 2 + 1, rows // 4 + 1],
+        "_engine.adding._WORTH_SORTING": [0, 1],
+        "_methods.integration._BATCH": [8, 32],
+        "_resampling.bootstrap.BLOCK": [20_000],
         "_accessors.key_codes._STEP": [2, 16],
         "_accessors.blocks.BLOCK_CELLS": [results // 2 + 1, results // 3 + 1],
-        "_accessors.pieces.FAN_IN": [2, 3],
-        "_accessors.people._TRIAL": [10],
+        "_accessors.chunks.FAN_IN": [2, 3],
+        "_exposures.people._TRIAL": [10],
     }
 
 

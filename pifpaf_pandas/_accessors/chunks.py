@@ -1,0 +1,48 @@
+"""Running the engine on Dask's chunks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from .._engine.merge import merge_tallies
+from .._engine.plan import Plan
+from .._errors import PifError
+
+#: How many pieces one task merges.
+FAN_IN = 8
+
+
+class Task:
+    """A function with fixed arguments, which Dask will neither search nor hash."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self.function, self.arguments = function, arguments
+
+    def __call__(self, *more: Any) -> Any:
+        return self.function(*self.arguments, *more)
+
+    def delayed(self) -> Any:
+        from dask.delayed import delayed  # Dask is optional
+
+        return delayed(self, name=None, pure=False, traverse=False)
+
+
+def check_out_of_core(plan: Plan) -> None:
+    """Refuse what needs all of a group's rows at once."""
+    cure = "Load the data with .compute() first, if it fits in memory."
+    if plan.call.resample is not None:
+        raise PifError(f"pp.Bootstrap cannot run on data in chunks. Use the delta method. {cure}")
+    if plan.estimator.rereads:
+        raise PifError(
+            f"{plan.call.method!r} reads its rows several times, and cannot run on data in "
+            f"chunks. {cure}"
+        )
+
+
+def merge_tree(pieces: list[Any], separate: bool = False) -> Any:
+    """One delayed piece from many."""
+    task = Task(merge_tallies, separate).delayed()
+    while len(pieces) > 1:
+        pieces = [task(*pieces[at : at + FAN_IN]) for at in range(0, len(pieces), FAN_IN)]
+    return pieces[0]

@@ -1,0 +1,51 @@
+"""Relative risks that are past belief, for one person or on average."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._engine.finish import Findings
+from .._engine.interfaces import Check
+from .._engine.ledger import NOTABLE_RISK
+from .._engine.sums import WEIGHT
+
+#: The real surveys that we test on reach a relative risk of 209, for one person.
+ABSURD_RISK = 1000.0
+
+ABSURD = (
+    f"A relative risk is above {ABSURD_RISK:,.0f}. Check that per= is in the unit of the data, "
+    "and look for codes such as 9999."
+)
+NEGLIGIBLE = (
+    f"The mean relative risk is below 1/{ABSURD_RISK:,.0f}, where the result may lose its digits. "
+    "Check per=, and for a protective exposure pass tmrel= and protective=True."
+)
+ABSURD_CHANGE = (
+    f"The counterfactual multiplies the mean relative risk by over {ABSURD_RISK:,.0f}. Check its "
+    "unit: a cut of 10% is pp.scale(0.9)."
+)
+DOMINATED = (
+    "One person holds most of the sum of relative risks. Look for a code such as 9999 and set "
+    "it to NaN, or use method=pp.Robust()."
+)
+
+
+def _review(found: Findings, _: None) -> None:
+    sample, variants = found.sampling.sample, found.tally.slots.variants
+    weight = found.by_group(found.tally.sums.totals[WEIGHT])
+    for at, (fraction, observed) in enumerate(zip(found.fractions, found.observed, strict=True)):
+        found.flag(NEGLIGIBLE, observed * ABSURD_RISK < weight)
+        if found.plan.changes:
+            found.flag(ABSURD_CHANGE, fraction.value < 1 - ABSURD_RISK)
+        if found.plan.estimator.needs_parts:  # a fitted distribution has no single people
+            found.flag(ABSURD, observed > ABSURD_RISK * weight)
+        if found.tally.sums.peaks:
+            (held, risk), n = found.peaks(at), np.tile(sample.n, variants)
+            found.flag(ABSURD, (risk > ABSURD_RISK) & (observed > 0))
+            # The share must come from the person's risk, not from a large weight or a tiny group.
+            others = (observed - held) / (np.tile(sample.weight, variants) - held / risk)
+            wild = (held > observed / 2) & (risk > NOTABLE_RISK * np.maximum(others, 1))
+            found.flag(DOMINATED, wild & (n > 2))
+
+
+CHECK = Check(_review)

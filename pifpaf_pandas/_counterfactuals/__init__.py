@@ -1,0 +1,1 @@
+"""What a policy does to exposure, one kind a file."""

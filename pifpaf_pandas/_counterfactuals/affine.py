@@ -1,0 +1,121 @@
+"""Counterfactuals that scale exposure, shift it, or do both."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import refuse
+from .._inputs.by_stratum import Argument, Entries, Where, entries_of, read_argument, values_of
+from .._inputs.levels import Levels
+from .._inputs.numbers import Percent, has_percent_sign
+from .._typing import Numbers, Values
+from .base import Change, Counterfactual, refuse_points
+from .per_exposure import per_exposure
+
+
+@dataclass(frozen=True, eq=False)
+class Affine(Change):
+    a: Argument
+    b: Argument
+    floor: Argument | None
+    #: Whether an amount was typed with a percent sign, and so is in points.
+    points: bool = False
+
+    def apply(self, x: Sequence[Values], where: Where) -> list[Values]:
+        moved = [self._line(column, where) for column in x]
+        if self.floor is None:
+            return moved
+        floor = where.value(self.floor)
+        return [np.maximum(new, np.minimum(old, floor)) for old, new in zip(x, moved, strict=True)]
+
+    def slope(self, x: Values, where: Where, exposure: int) -> Values:
+        if self.floor is None:
+            return where.value(self.b)
+        floor = where.value(self.floor)
+        return np.where(
+            self._line(x, where) >= np.minimum(x, floor), where.value(self.b), x < floor
+        )
+
+    def kinks(self, of_risk: list[Values], where: Where, exposure: int) -> list[Values]:
+        a, b = np.asarray(where.value(self.a)), np.asarray(where.value(self.b))
+        if self.floor is None:
+            return [(kink - a) / b for kink in of_risk]
+        images = [*of_risk, where.value(self.floor)]
+        return [*images, a / (1 - b), *((kink - a) / b for kink in images)]
+
+    def relabel(self, labels: pd.Index, levels: Levels) -> pd.Index | None:
+        is_cut = self.a == 0 and values_of(self.b).max() <= 1
+        return None if is_cut else super().relabel(labels, levels)
+
+    def share(self, where: Where) -> Values:
+        return where.value(self.b)
+
+    def check_fractions(self) -> None:
+        refuse_points([self.a, self.floor or 0], self.points)
+
+    def tables(self) -> list[Entries]:
+        return entries_of([self.a, self.b, self.floor])
+
+    def _line(self, x: Values, where: Where) -> Values:
+        scaled = x if self.b == 1 else x * where.value(self.b)
+        return scaled if self.a == 0 else scaled + where.value(self.a)
+
+
+def _finite(value: Any, name: str, percent: Percent = "points") -> Argument:
+    argument = read_argument(value, name, percent)
+    refuse(np.isinf(values_of(argument)), values_of(argument), f"{name} must be finite")
+    return argument
+
+
+def _affine(a: Any, b: Any, floor: Any, name: str = "a") -> Affine:
+    least = None if floor is None else read_argument(floor, "floor")
+    amount, factor = _finite(a, name), _finite(b, "b", "fraction")
+    return Affine(amount, factor, least, has_percent_sign(a) or has_percent_sign(floor))
+
+
+def scale(factor: Numbers) -> Counterfactual:
+    """Multiply exposure by `factor`. For categories, multiply each exposed level's prevalence.
+
+    Like every number of a counterfactual, `factor` may be a Series or DataArray by
+    stratum, or a list with one value for each of several exposures.
+
+    Examples
+    --------
+    >>> float(survey.pif.pif("ssb_ml", rr, pp.scale(1)).estimate[0])
+    0.0
+    """
+
+    def make(value: Any) -> Change:
+        b = _finite(value, "factor", "fraction")
+        cure = "For a cut of 10% use pp.scale(0.9)."
+        refuse(values_of(b) < 0, values_of(b), "factor must be 0 or more", cure)
+        return Affine(0.0, b, None)
+
+    return per_exposure(make, factor)
+
+
+def shift(amount: Numbers, floor: Numbers | None = 0) -> Counterfactual:
+    """Add `amount` to exposure, in the unit of the data.
+
+    The `floor` stops a decrease and never raises anyone. ``floor=None`` removes it.
+
+    Examples
+    --------
+    >>> one_can_less = survey.pif.pif("ssb_ml", rr, pp.shift(-355))
+    """
+    return per_exposure(lambda a, f: _affine(a, 1, f, "amount"), amount, floor)
+
+
+def affine(a: Numbers, b: Numbers, floor: Numbers | None = 0) -> Counterfactual:
+    """Replace exposure x with a + b x. The `floor` is that of `shift`.
+
+    Examples
+    --------
+    >>> tax_and_label = survey.pif.pif("ssb_ml", rr, pp.affine(-20, 0.9))
+    """
+    return per_exposure(_affine, a, b, floor)

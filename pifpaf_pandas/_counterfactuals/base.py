@@ -1,0 +1,98 @@
+"""What is asked of a counterfactual."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import PifError, refuse
+from .._inputs.by_stratum import Argument, Entries, Where, values_of
+from .._inputs.levels import Levels
+from .._typing import Codes, Values
+
+
+class Counterfactual:
+    """A change of exposure. Made by `scale`, `shift`, `affine`, `cap` and `recode`.
+
+    Examples
+    --------
+    >>> isinstance(pp.scale(0.9), pp.Counterfactual)
+    True
+    """
+
+
+class Change(Counterfactual):
+    """The private face of a counterfactual. By itself it changes nothing.
+
+    An exposure `x` is a list of columns.
+    """
+
+    #: Whether it is piecewise linear with known kinks, and so has `slope`.
+    piecewise = True
+    #: The data's columns that hold its values, one for each exposure.
+    columns: tuple[Hashable, ...] = ()
+    #: A table's second `Moments` or `Prevalence`, which holds its values.
+    target: Any = None
+
+    def check(self, levels: Sequence[Levels | None]) -> None:
+        """Refuse exposures that it cannot change: each has levels, or is a number."""
+
+    def part(self, exposure: int) -> Change:
+        """What it does to one of several exposures."""
+        return self
+
+    def tables(self) -> list[Entries]:
+        """Every argument that varies by stratum."""
+        return []
+
+    def apply(self, x: Sequence[Values], where: Where) -> list[Values]:
+        return list(x)
+
+    def slope(self, x: Values, where: Where, exposure: int) -> Values:
+        return 1.0
+
+    def kinks(self, of_risk: list[Values], where: Where, exposure: int) -> list[Values]:
+        """Every observed exposure at which the counterfactual risk's slope might jump."""
+        return of_risk
+
+    def relabel(self, labels: pd.Index, levels: Levels) -> pd.Index | None:
+        """The level that people at each level move to; None if it moves them by `share`."""
+        raise PifError(
+            "For people in categories the counterfactual must be pp.recode, a function, "
+            "a column, or pp.scale with a factor up to 1."
+        )
+
+    def share(self, where: Where) -> Values:
+        """Of the people at each exposed level, the share that stays exposed; None for all."""
+        return None
+
+    def recode(self, codes: Codes, levels: Levels) -> Codes | None:
+        """The levels that a table's prevalences move to; None if it changes them as numbers."""
+        return None
+
+    def check_fractions(self) -> None:
+        """Refuse amounts in percentage points, where prevalence is a fraction."""
+
+
+UNCHANGED = Change()
+
+
+def refuse_points(amounts: Iterable[Argument], marked: bool) -> None:
+    amount = np.concatenate([values_of(each) for each in amounts])
+    refuse(
+        (np.abs(amount) > (0 if marked else 1)) & np.isfinite(amount),
+        amount,
+        "Prevalence is a fraction here, but a shift, floor or cap is in points",
+        "To work in percent throughout, pass percent=True to pp.Prevalence.",
+    )
+
+
+def check_width(given: int, levels: Sequence[Levels | None]) -> None:
+    if given != len(levels):
+        raise PifError(
+            f"The counterfactual covers {given} exposure(s), but there are {len(levels)}. A list "
+            "has one entry for each exposure; for several scenarios pass a dict."
+        )

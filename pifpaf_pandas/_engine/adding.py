@@ -1,0 +1,114 @@
+"""Adding a chunk's values to the totals of their slots, in the quickest way that fits."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from .._typing import Codes, Floats, Sparse, Values
+from .rows import Rows
+
+#: Sorting a chunk pays when its slots hold this many rows on average.
+_WORTH_SORTING = 12
+
+
+class Adder:
+    """For rows in any order. Totals have shape (variants, slots), and here one variant."""
+
+    def __init__(self, slot: Codes, slots: int, scratch: Floats) -> None:
+        self.slot, self.slots, self.scratch = slot.astype(np.intp, copy=False), slots, scratch
+
+    def __call__(self, totals: Floats, values: Values, times: Values = None) -> None:
+        if times is not None:
+            shape = np.broadcast_shapes(np.shape(values), np.shape(times))
+            values = np.multiply(values, times, out=self.scratch[: math.prod(shape)].reshape(shape))
+        self._add(totals, values)
+
+    def _add(self, totals: Floats, values: Floats) -> None:
+        if self.slots > len(self.slot):
+            np.add.at(totals[0], self.slot, values)
+        else:
+            totals += np.bincount(self.slot, values, self.slots)
+
+    def count(self, totals: Floats) -> None:
+        self._add(totals, np.ones(len(self.slot)))
+
+    def greatest(self, totals: Floats, values: Floats) -> None:
+        np.maximum.at(totals[0], self.slot, values)
+
+    def entries(self, position: Codes, values: Floats, shape: tuple[int, int]) -> Sparse:
+        """Totals by variant and slot, and by position, as a COO array."""
+        row = self._rows(self.slot, shape)
+        row, position, values = (x.ravel() for x in np.broadcast_arrays(row, position, values))
+        if shape[0] * shape[1] > len(values):
+            return sparse.coo_array((values, (row, position)), shape=shape)
+        table = np.bincount(row * shape[1] + position, values, shape[0] * shape[1])
+        return sparse.coo_array(table.reshape(shape))
+
+    def _rows(self, slot: Codes, shape: tuple[int, int]) -> Codes:
+        return slot + np.arange(0, shape[0], self.slots)[:, None]
+
+
+class RunAdder(Adder):
+    """For rows in runs of one slot, which add several times faster than scattered ones."""
+
+    def __init__(self, slot: Codes, slots: int, scratch: Floats, starts: Codes) -> None:
+        self.slot, self.slots, self.scratch, self.starts = slot, slots, scratch, starts
+        self.runs = slot[starts]
+
+    def _reduce(self, function: np.ufunc, values: Values) -> Values:
+        single = len(self.starts) == len(self.slot)
+        return values if single else function.reduceat(values, self.starts, axis=-1)
+
+    def _add(self, totals: Floats, values: Floats) -> None:
+        totals[:, self.runs] += self._reduce(np.add, values)
+
+    def count(self, totals: Floats) -> None:
+        totals[:, self.runs] += np.diff(self.starts, append=len(self.slot))
+
+    def greatest(self, totals: Floats, values: Floats) -> None:
+        totals[:, self.runs] = np.maximum(totals[:, self.runs], self._reduce(np.maximum, values))
+
+    def entries(self, position: Codes, values: Floats, shape: tuple[int, int]) -> Sparse:
+        low = self._reduce(np.minimum, position)
+        if (low != self._reduce(np.maximum, position)).any():
+            return super().entries(position, values, shape)
+        parts = self._rows(self.runs, shape), low, self._reduce(np.add, values)
+        row, low, values = (x.ravel() for x in np.broadcast_arrays(*parts))
+        return sparse.coo_array((values, (row, low)), shape=shape)
+
+
+def arrange(rows: Rows, slots: int, variants: int, scratch: Floats) -> tuple[Rows, Adder]:
+    """The rows, perhaps sorted by slot, and the way to add them."""
+    slot, count = rows.slot, len(rows)
+    if _is_sorted(slot[:64]) and _is_sorted(slot):
+        starts = np.flatnonzero(np.append(True, slot[1:] != slot[:-1]))
+        return rows, RunAdder(slot, slots, scratch, starts)
+    if count < _WORTH_SORTING * slots:
+        if variants > 1:
+            return arrange(rows.take(np.argsort(slot, kind="stable")), slots, variants, scratch)
+        return rows, Adder(slot, slots, scratch)
+    # Transposing a sparse matrix is a counting sort, and it carries the weights along.
+    carried = np.empty(count, bool) if rows.weight is None else rows.weight
+    matrix = sparse.csc_array((slots, count), dtype=carried.dtype)
+    matrix.data, matrix.indptr = carried, _counting(count + 1)
+    matrix.indices = slot.astype(np.intp, copy=False)
+    matrix = matrix.tocsr()
+    order, sizes = matrix.indices, np.diff(matrix.indptr)
+    slot = np.arange(slots, dtype=np.int16).repeat(sizes)
+    moved = replace(rows, slot=0, weight=None).take(order)  # type: ignore[arg-type]
+    moved = replace(moved, slot=slot, weight=None if rows.weight is None else matrix.data)
+    return moved, RunAdder(moved.slot, slots, scratch, matrix.indptr[:-1][sizes > 0])
+
+
+def _is_sorted(codes: Codes) -> bool:
+    return bool((codes[1:] >= codes[:-1]).all())
+
+
+@lru_cache(maxsize=2)
+def _counting(count: int) -> Codes:
+    return np.arange(count)

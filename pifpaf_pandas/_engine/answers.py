@@ -1,0 +1,55 @@
+"""A finished tally as the result's columns, or as a Fit."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._results.estimates import COLUMNS, result_attrs
+from .._results.fit import Fit
+from .._results.notices import Notices
+from .finish import finish
+from .plan import Plan
+from .tally import Tally
+
+
+def column_types(plan: Plan) -> dict[str, Any]:
+    """The dtype of each result column, or its text."""
+    if ends := plan.estimator.ends:
+        return {"quantity": plan.quantity, **dict.fromkeys(ends, float)}
+    types = [*[float] * 4, np.int64 if plan.exposure.sampled else float, np.int64]
+    return dict(zip(COLUMNS, [plan.quantity, *types, plan.estimator.name], strict=True))
+
+
+def planned_attrs(plan: Plan) -> dict[str, Any]:
+    return {} if plan.estimator.ends else result_attrs(plan.conf_level, plan.call.link)
+
+
+def answer(plan: Plan, tally: Tally, notices: Notices) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The result's own columns, with a run of rows for each group; and its attributes."""
+    estimates = finish(plan, tally, notices)
+    if ends := plan.estimator.ends:
+        values = estimates.estimate.reshape(-1, len(ends)).T
+        return {"quantity": plan.quantity, **dict(zip(ends, values, strict=True))}, {}
+    return estimates.columns(notices), estimates.attrs
+
+
+def make_fit(plan: Plan, tally: Tally, coords: Mapping[Hashable, Any]) -> Fit:
+    with Notices() as notices:
+        estimates = finish(plan, tally, notices)
+    of_risks = {name for risk in plan.risks for table in risk.tables() for name in table.names}
+    resamples = estimates.resamples
+    return Fit(
+        replace(
+            estimates,
+            keys=estimates.keys.copy(),  # labels may be a view of the user's index
+            kept=tuple(name for name in plan.axes if name != "draw"),
+            same_cases=tuple(name for name in plan.axes if name not in {*of_risks, "outcome"}),
+            seed=0 if resamples is None else zlib.crc32(resamples[:1].tobytes()),
+            coords=coords,
+        )
+    )

@@ -1,0 +1,151 @@
+"""From a tally to estimates, their errors and their warnings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import sparse
+
+from .._inference.joint import JointError
+from .._inference.sources import Source, satterthwaite
+from .._inference.sparse import added, interleave, picker
+from .._results.estimates import Estimates
+from .._results.notices import Notices
+from .._typing import Floats, Mask, Values
+from .fractions import OVERFLOW, fractions
+from .plan import Plan
+from .sampling import EMPTY_REPLICATE, Sampling
+from .sums import Linearised
+from .tally import Tally
+
+NO_ROWS = "No row has a known exposure and a positive weight, so the result is NaN."
+INCOMPLETE = "A summary row has a missing value, so the result is NaN."
+EMPTY_RESAMPLE = (
+    "Some resamples give no estimate, usually for want of rows, and are left out of the "
+    "interval. Use larger groups, or kind='bayesian'."
+)
+
+
+@dataclass
+class Findings:
+    """What the checks review. Lists run over estimates, and arrays over variants and groups."""
+
+    plan: Plan
+    tally: Tally
+    sampling: Sampling
+    fractions: list[Linearised] = field(default_factory=list)
+    #: The sum of observed RR; NaN where the estimate has no derivative.
+    observed: list[Floats] = field(default_factory=list)
+    #: NaN where the error is not known.
+    sampling_variance: list[Floats] = field(default_factory=list)
+    parameter_variance: list[Floats] = field(default_factory=list)
+    #: Groups to warn about, by message; and warnings about the whole analysis.
+    flags: dict[str, Mask] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def flag(self, message: str, groups: Values) -> None:
+        if groups.any():
+            groups = groups.reshape(-1, self.tally.slots.groups).any(axis=0)
+            self.flags = added(self.flags, {message: groups})
+
+    def by_group(self, values: Floats) -> Floats:
+        return self.tally.slots.flat.by_group(values)
+
+    def peaks(self, estimate: int) -> Floats:
+        """Each group's greatest w * RR and greatest RR; NaN if they were not kept."""
+        slots, support = self.tally.slots.flat, self.plan.estimator.supports()[estimate]
+        peaks = np.full((2, slots.groups), np.nan)
+        for (feature, which), values in self.tally.sums.peaks.items():
+            if feature in support:
+                np.fmax.at(peaks[int(which == "risk")], slots.group, values.ravel())
+        return peaks
+
+    def in_order(self, arrays: Sequence[Floats]) -> Floats:
+        """As the result's rows run: over groups, then variants, then estimates."""
+        slots = self.tally.slots
+        return np.reshape(arrays, (len(arrays), slots.variants, slots.groups)).T.ravel()
+
+
+@np.errstate(all="ignore")
+def finish(plan: Plan, tally: Tally, notices: Notices) -> Estimates:
+    found = _find(plan, tally)
+    for check in plan.call.checks:
+        check.review(found, tally.evidence.get(check.observe))
+    sample, each = found.sampling.sample, tally.slots.variants * len(found.fractions)
+    sampling = found.in_order(found.sampling_variance)
+    variance, resamples = sampling + found.in_order(found.parameter_variance), tally.resamples
+    if resamples is not None:
+        resamples = resamples.reshape(-1, resamples.shape[-1])
+        gaps = np.isnan(resamples).any(axis=1) & ~np.isnan(variance)
+        found.flag(EMPTY_RESAMPLE, gaps.reshape(-1, each).any(axis=1))
+    for note in found.notes:
+        notices.note(note)
+    for message, groups in found.flags.items():
+        notices.add(message, groups, tally.labels)
+    return Estimates(
+        keys=plan.keys_of(tally.labels),
+        quantity=plan.quantity,
+        method=plan.estimator.name,
+        link=plan.call.link,
+        conf_level=plan.conf_level,
+        estimate=found.in_order([fraction.value for fraction in found.fractions]),
+        std_error=np.sqrt(variance),
+        dof=satterthwaite(variance, [(sampling, sample.design_dof().repeat(each))]),
+        n=sample.n.repeat(each).astype(np.int64 if plan.exposure.sampled else float),
+        n_missing=sample.n_missing.repeat(each).astype(np.int64),
+        error=_joint_error(found, np.isnan(variance)),
+        resamples=resamples,
+    )
+
+
+def _find(plan: Plan, tally: Tally) -> Findings:
+    slots, sampling = tally.slots, Sampling(plan, tally)
+    found = Findings(plan, tally, sampling)
+    incomplete = (tally.n_missing > 0) & (not plan.exposure.sampled)
+    found.flag(NO_ROWS, (slots.by_group(tally.sums.rows) == 0) & ~incomplete)
+    for message, groups in {INCOMPLETE: incomplete, **sampling.unknown}.items():
+        found.flag(message, groups)
+    estimable = np.tile(~np.any([incomplete, *sampling.unknown.values()], axis=0), slots.variants)
+
+    for at, (fraction, observed) in enumerate(fractions(plan.estimator, tally.sums, slots, True)):
+        known, own = estimable & ~np.isnan(observed), sampling.source({at: fraction}).variance()
+        if tally.replicates:
+            found.flag(EMPTY_REPLICATE, known & np.isnan(own))
+            known &= ~np.isnan(own)
+        others = sum(of.error.variance(gradient) for of, gradient in fraction.gradients.items())
+        found.flag(OVERFLOW, known & ~np.isfinite(own + others))
+        known &= np.isfinite(own + others)
+        for message, groups in fraction.flags.items():
+            found.flag(message, groups)
+        fraction.value[np.tile(incomplete, slots.variants)] = np.nan
+        found.fractions.append(fraction)
+        found.observed.append(observed)
+        found.sampling_variance.append(np.where(known, own, np.nan))
+        found.parameter_variance.append(np.where(known, others, np.nan))
+    return found
+
+
+def _joint_error(found: Findings, unknown: Mask) -> JointError:
+    """Its sources are left out unless the call is for a Fit."""
+    plan, slots, estimates = found.plan, found.tally.slots, found.fractions
+    if not plan.call.joint:
+        return JointError([], {"": (found.sampling.sample, None)}, unknown, np.empty(0))
+    sources = [found.sampling.source(dict(enumerate(estimates)))]
+    for of in plan.parameters:
+        nothing = sparse.csr_array((slots.flat.groups, of.beta.size))
+        loadings = interleave([each.gradients.get(of, nothing) for each in estimates])
+        sources.append(Source("risk", loadings, of.error, of.token))
+    # Estimates with no error are marked as such; their NaNs must not spread to the others.
+    own = sources[0].covariance
+    arrays = [own.blocks, *([] if own.shared is None else [own.shared.data])]
+    for array in arrays + [source.loadings.data for source in sources]:
+        array[~np.isfinite(array)] = 0
+    if slots.variants > 1:
+        order = np.arange(len(unknown)).reshape(slots.variants, slots.groups, -1).swapaxes(0, 1)
+        sources = [replace(each, loadings=each.loadings[order.ravel()]) for each in sources]
+    members = picker(np.arange(slots.groups).repeat(len(plan.questions)), slots.groups)
+    shares = [found.peaks(at)[0] / observed for at, observed in enumerate(found.observed)]
+    share = found.in_order(shares) * (1 if plan.exposure.sampled else np.nan)
+    return JointError(sources, {sources[0].token: (found.sampling.sample, members)}, unknown, share)

@@ -1,0 +1,64 @@
+"""Finish sums as fractions: relative risk averted over relative risk observed, group by group."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._inference.sparse import added, picker, scale_rows
+from .._typing import Floats, Values
+from .interfaces import Estimator
+from .rows import Slots
+from .sums import WEIGHT, Linearised, Sums
+
+OVERFLOW = (
+    "The relative risk, or its variance, is too large for a computer number, so the result is "
+    "NaN. Check per= and the unit of exposure, and look for codes such as 9999."
+)
+NOT_POSITIVE = (
+    "The mean relative risk is not positive, so the result is NaN. Check per=, or choose "
+    "another method."
+)
+
+
+def fractions(
+    estimator: Estimator, sums: Sums, slots: Slots, errors: bool
+) -> Iterator[tuple[Linearised, Floats]]:
+    """For each estimate, by variant and group: its value, and the sum of observed RR.
+
+    That sum is NaN where the estimate has no derivative.
+    """
+    sums, slots = sums.moved(slots.part, len(slots.part_group)), slots.flat
+    group: Any = slots.part_group
+    whole = len(group) == slots.groups and (group == np.arange(slots.groups)).all()
+    gather = None if whole else picker(group, slots.groups).T.tocsr()
+    group = slice(None) if whole else group
+
+    def pooled(values: Values) -> Values:
+        return values if gather is None else gather @ values
+
+    filled = pooled(sums.totals[WEIGHT].ravel()) != 0
+    for observed, averted in estimator.totals(sums, slots.where, errors):
+        flags = {text: pooled(x) > 0 for text, x in added(observed.flags, averted.flags).items()}
+        total, saved, expected = pooled(observed.value), pooled(averted.value), filled
+        for message in estimator.voids.keys() & flags.keys():
+            expected = expected & ~flags[message]
+        flags[OVERFLOW] = expected & ~(np.isfinite(total) & np.isfinite(saved))
+        flags[NOT_POSITIVE] = expected & ((total <= 0) | (saved > total * (1 + 1e-9)))
+        regular = expected & ~flags[OVERFLOW] & ~flags[NOT_POSITIVE]
+
+        scale, ratio = np.where(regular, 1 / total, 0), np.where(regular, saved / total, 0)
+        fraction = Linearised(np.where(regular, ratio, np.nan), {}, {}, flags)
+        for message, value in estimator.voids.items():
+            if message in flags and not estimator.changes:
+                fraction.value[flags[message]] = value
+        if errors:
+            slopes = {at: -ratio[group] * slope for at, slope in observed.slopes.items()}
+            for at, slope in sorted(added(averted.slopes, slopes).items()):
+                fraction.slopes[at] = slope * scale[group]
+            gradients = {of: scale_rows(x, -ratio[group]) for of, x in observed.gradients.items()}
+            for of, gradient in added(averted.gradients, gradients).items():
+                fraction.gradients[of] = scale_rows(pooled(gradient), scale)
+        yield fraction, np.where(regular, total, np.nan)

@@ -1,0 +1,138 @@
+"""What the engine asks of the parts that plug into it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Protocol
+
+from .._counterfactuals.base import Change
+from .._inference.parameters import Terms
+from .._inputs.by_stratum import Where
+from .._inputs.table import Table
+from .._risks.base import Risk
+from .._typing import Floats, Mask, Values
+from .rows import Rows, Slots
+from .sums import Linearised, Sums
+
+if TYPE_CHECKING:
+    from .finish import Findings
+    from .plan import Plan
+    from .tally import Tally
+
+
+class Exposure(ABC):
+    """A kind of row: which columns it needs, and how they are read."""
+
+    #: What messages call it.
+    title: str
+    #: What a row gives a method: "values", "moments" or "shares".
+    gives: str
+    #: Whether the rows are a sample. If not, each states its own error, and all are needed.
+    sampled = False
+    #: The column along which one stratum's rows lie, if it takes several.
+    level: Hashable = None
+    #: The columns, or for a table the arguments, that the relative risk is a function of.
+    names: tuple[Any, ...]
+
+    def bind(self, names: list[Hashable]) -> Exposure:
+        """The same, for data with these columns."""
+        return self
+
+    @abstractmethod
+    def needs(self, changes: Sequence[Change], names: list[Hashable]) -> list[tuple[Any, str]]:
+        """The columns and by-stratum tables that it reads, each with its role."""
+
+    @abstractmethod
+    def read(self, plan: Plan, table: Table) -> tuple[Rows, Tally]:
+        """The rows as arrays, and their tally with nothing summed yet."""
+
+    def amounts(self, rows: Rows) -> dict[int, tuple[Floats, Values]]:
+        """By its place in `names`, each numeric exposure in each row, and its variance there."""
+        return {}
+
+    def estimated(self) -> list[Any]:
+        """The means or prevalences that have a sampling error."""
+        return []
+
+    def pooled_by(self, column: Hashable) -> Exposure:
+        """The same, given a column that tells pooled strata apart if nothing else does."""
+        return self
+
+
+@dataclass
+class Feature:
+    """A number for each row, to be summed with its weight."""
+
+    values: Values
+    #: The derivative in the parameters of the relative risk that it rests on.
+    gradient: Terms = field(default_factory=list)
+    #: Rows to warn about, by message.
+    flags: dict[str, Mask] = field(default_factory=dict)
+    #: For a table, how far one standard error of each independent input moves it.
+    noise: list[Values] = field(default_factory=list)
+    #: The observed RR - 1, the RR that a policy averts, or whether the method keeps the row.
+    role: Literal["risk", "averted", "kept", None] = None
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator(ABC):
+    """A method, set to answer each pair of risk and change; with no changes, the PAF."""
+
+    #: For the result's `method` column.
+    name: str
+    risks: Sequence[Risk]
+    changes: Sequence[Change]
+
+    #: Whether groups must be split into parts with the same by-stratum arguments.
+    needs_parts: ClassVar[bool] = False
+    #: Flags that leave a group with no estimate but, for a PAF, this value.
+    voids: ClassVar[Mapping[str, float]] = {}
+    #: If each answer is several numbers with no interval, their columns.
+    ends: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def rereads(self) -> bool:
+        """Whether `prepare` must see all of a group's rows before they are summed."""
+        return False
+
+    def prepare(self, rows: Rows, slots: Slots) -> Rows:
+        """Add columns that depend on a whole part."""
+        return rows
+
+    @abstractmethod
+    def features(self, rows: Rows, errors: bool) -> Iterator[Feature]:
+        """Features 1, 2, ... for a chunk of rows, once under each variant."""
+
+    @abstractmethod
+    def supports(self) -> list[tuple[int, ...]]:
+        """For each estimate, the features it depends on, in increasing order."""
+
+    @abstractmethod
+    def totals(
+        self, sums: Sums, where: Where, errors: bool
+    ) -> Iterator[tuple[Linearised, Linearised]]:
+        """For each estimate and part, the weighted sum of observed RR, and of RR averted."""
+
+    def risk_of(self, estimate: int) -> Risk:
+        return self.risks[estimate // max(len(self.changes), 1)]
+
+
+class Resampling(Protocol):
+    """A way to draw every estimate, in place of the delta method."""
+
+    def _check(self, plan: Plan) -> None:
+        """Refuse a call that it cannot serve."""
+
+    def _draw(self, plan: Plan, rows: Rows, tally: Tally) -> Floats:
+        """Shape (groups, estimates in each, draws)."""
+
+
+class Check(NamedTuple):
+    """A mistake that would give a plausible number."""
+
+    #: Adds warnings to the findings, or raises. It gets what `observe` saw, from all pieces.
+    review: Callable[[Findings, Any], None]
+    #: Looks at one piece of the data. What it returns merges with `|`; in a dict, by key.
+    observe: Callable[[Plan, Table, Rows], Any] | None = None

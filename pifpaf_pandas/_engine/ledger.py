@@ -1,0 +1,199 @@
+"""Reducing rows to sums, a cache-sized chunk at a time."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterator
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+
+from .._inference.parameters import Parameters
+from .._inference.roots import Roots
+from .._inference.sparse import added, picker, scatter
+from .._threads import in_lanes
+from .._typing import Floats, Sparse, Values
+from .adding import Adder, arrange
+from .interfaces import Estimator, Feature
+from .rows import Rows, Slots
+from .sums import WEIGHT, Sums
+
+CHUNK = 1 << 17
+#: No check needs to count more people than this.
+ENOUGH = 50
+#: Below this RR nobody is wild, so most rows skip the search for the greatest.
+NOTABLE_RISK = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger:
+    """What to sum besides the features."""
+
+    estimator: Estimator
+    slots: Slots
+    sampled: bool = True
+    pairs: Collection[tuple[int, int]] = ()
+    #: Gradients, counts, peaks and flags.
+    errors: bool = False
+    #: Peaks of all rows, not only of notable ones.
+    exact_peaks: bool = False
+
+    def reduce(self, rows: Rows) -> Sums:
+        if len(self.slots) * self.slots.variants > CHUNK:  # each lane would need long sums
+            return self._lane(rows)
+        first, *rest = in_lanes(lambda lane: self._lane(rows.take(lane)), len(rows))
+        return sum(rest, first)
+
+    @np.errstate(all="ignore")
+    def roots(self, rows: Rows) -> Roots:
+        """For each slot, the cross products of all the variants' weighted features, and of 1."""
+        count, variants = len(self.slots), self.slots.variants
+        width = 1 + variants * (1 + self.estimator.supports()[-1][-1])
+        blocks, owners = [np.empty((0, width))], [rows.slot[:0]]
+        for chunk in self._chunks(rows):
+            features = [Feature(1.0), *self._features(chunk)]
+            errors = [[each.values] if self.sampled else each.noise for each in features]
+            for parts in zip_longest(*errors, fillvalue=0):
+                columns = (
+                    np.broadcast_to(x, (variants, len(chunk))) * chunk.weights for x in parts
+                )
+                blocks.append(np.vstack([np.ones(len(chunk)), *columns]).T)
+                owners.append(chunk.slot)
+            if sum(map(len, owners[1:])) > len(owners[0]) + 2 * width:
+                held = Roots.gather(blocks, owners, count)
+                blocks, owners = [held.rows], [held.group]
+        return Roots.gather(blocks, owners, count)
+
+    def _chunks(self, rows: Rows) -> Iterator[Rows]:
+        step = max(CHUNK // self.slots.variants, 1)
+        chunks = (rows.take(slice(at, at + step)).in_use() for at in range(0, len(rows), step))
+        return filter(len, chunks)
+
+    def _features(self, rows: Rows) -> Iterator[Feature]:
+        """With a first axis for the variants, if there are several."""
+        variants = self.slots.variants
+
+        def shaped(x: Values) -> Values:
+            return x.reshape(variants, -1) if np.ndim(x) and variants > 1 else x
+
+        for each in self.estimator.features(rows.repeated(variants), self.errors):
+            yield Feature(
+                shaped(each.values),
+                [(of, shaped(at), shaped(slope)) for of, at, slope in each.gradient],
+                {message: shaped(mask) for message, mask in each.flags.items()},
+                [shaped(x) for x in each.noise],
+                each.role,
+            )
+
+    # What overflows is found, and reported, when the sums are finished.
+    @np.errstate(all="ignore")
+    def _lane(self, rows: Rows) -> Sums:
+        running = _Running(self)
+        for chunk in self._chunks(rows):
+            chunk, add = arrange(chunk, len(self.slots), self.slots.variants, running.scratch)
+            running.add(chunk, add, self._features(chunk))
+        return running.close()
+
+
+class _Running:
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, self.shape = ledger, (ledger.slots.variants, len(ledger.slots))
+        self.sums = Sums(
+            {at: np.zeros(self.shape) for at in range(1 + ledger.estimator.supports()[-1][-1])},
+            {pair: np.zeros(self.shape) for pair in ledger.pairs},
+            {(WEIGHT, None): np.zeros(self.shape)},
+        )
+        self.partners = defaultdict(list)
+        for first, second in ledger.pairs:
+            self.partners[second].append(first)
+        self.last_use = dict(sorted(ledger.pairs))
+        #: Gradients in a parameter that all rows share, and in those that vary by row.
+        self.shared: dict[tuple[int, Parameters, int], Floats] = {}
+        self.varying: dict[tuple[int, Parameters], list[Sparse]] = defaultdict(list)
+        self.chunks = 0
+        self.enough: set[int] = set()
+        # One buffer for all products stays in the cache.
+        self.scratch = np.empty(max(CHUNK, self.shape[0]))
+
+    def add(self, rows: Rows, add: Adder, features: Iterator[Feature]) -> None:
+        self.chunks += 1
+        sums, weight, sampled = self.sums, rows.weight, self.ledger.sampled
+        add.count(sums.counts[WEIGHT, None])
+        add(sums.totals[WEIGHT], weighted := rows.weights)
+        held = {WEIGHT: [weighted] * sampled}
+        self._add_products(WEIGHT, held, add)
+        for at, feature in enumerate(features, start=1):
+            weighted = feature.values if weight is None else feature.values * weight
+            add(sums.totals[at], weighted)
+            if at in self.last_use:
+                noise = [x if weight is None else x * weight for x in feature.noise]
+                held[at] = [weighted] if sampled else noise
+                self._add_products(at, held, add)
+            for message, mask in feature.flags.items():
+                if np.any(mask):
+                    add(self._own(sums.flags, (at, message)), mask * np.ones(len(rows)))
+            if self.ledger.errors:
+                self._add_gradient(at, feature, weight, add)
+                if feature.role == "risk":
+                    self._add_peaks(at, feature.values, rows, add)
+                if feature.role and sampled and at not in self.enough:
+                    self._count(at, feature, add)
+
+    def _own(self, arrays: dict[Any, Floats], key: Hashable) -> Floats:
+        if key not in arrays:
+            arrays[key] = np.zeros(self.shape)
+        return arrays[key]
+
+    def _add_products(self, second: int, held: dict[int, list[Values]], add: Adder) -> None:
+        for first in self.partners[second]:
+            for a, b in zip(held[first], held[second], strict=False):
+                add(self.sums.products[first, second], a, b)
+        for first in self.partners[second]:
+            if self.last_use[first] == second:
+                del held[first]
+
+    def _add_gradient(self, at: int, feature: Feature, weight: Values, add: Adder) -> None:
+        for of, position, slope in feature.gradient:
+            if np.ndim(position) == 0:
+                add(self._own(self.shared, (at, of, int(position))), slope, weight)
+                continue
+            shape, parts = (math.prod(self.shape), of.beta.size), self.varying[at, of]
+            parts.append(add.entries(position, slope if weight is None else slope * weight, shape))
+            # Folding only when the new entries outnumber the old keeps the work linear.
+            if sum(part.nnz for part in parts[1:]) > parts[0].nnz + shape[0]:
+                parts[:] = [_fold(parts).tocoo()]
+
+    def _add_peaks(self, at: int, excess: Floats, rows: Rows, add: Adder) -> None:
+        if self.ledger.exact_peaks:
+            add.greatest(self._own(self.sums.peaks, (at, "risk")), excess + 1)
+            add.greatest(self._own(self.sums.peaks, (at, "weighted")), (excess + 1) * rows.weights)
+        elif len(notable := np.flatnonzero(excess > NOTABLE_RISK - 1)):
+            (variant, row), risk = np.divmod(notable, len(rows)), excess.ravel()[notable] + 1
+            for key, values in {"risk": risk, "weighted": risk * rows.weights[row]}.items():
+                np.maximum.at(
+                    self._own(self.sums.peaks, (at, key)), (variant, rows.slot[row]), values
+                )
+
+    def _count(self, at: int, feature: Feature, add: Adder) -> None:
+        add(counts := self._own(self.sums.counts, (at, feature.role)), (feature.values != 0) * 1.0)
+        # Looking at chunks 1, 2, 4, ... keeps the cost of looking small.
+        looks = feature.role != "kept" and self.chunks.bit_count() == 1
+        if looks and self.ledger.slots.flat.by_group(counts).min() > ENOUGH:
+            self.enough.add(at)
+
+    def close(self) -> Sums:
+        gradients = {key: _fold(parts) for key, parts in self.varying.items()}
+        for (at, of, position), slopes in self.shared.items():
+            matrix = picker(np.full(slopes.size, position), of.beta.size, slopes.ravel())
+            gradients = added(gradients, {(at, of): matrix})
+        return replace(self.sums, gradients=gradients)
+
+
+def _fold(parts: list[Sparse]) -> Sparse:
+    rows, columns, values = (
+        np.concatenate([getattr(part, name) for part in parts]) for name in ("row", "col", "data")
+    )
+    return scatter(rows, columns, values, parts[0].shape)

@@ -1,0 +1,129 @@
+"""Tallies of separate pieces of the data, merged by their labels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inference.roots import Roots
+from .._inference.units import merge_units
+from .._inputs.labels import distinct_rows, split_by
+from .._typing import Codes
+from .rows import Slots
+from .sums import Sums
+from .tally import Tally
+
+
+def merge_tallies(separate: bool, *tallies: Tally) -> Tally:
+    """Groups with the same labels become one, unless they are to stay `separate`."""
+    labels = _stack([each.labels for each in tallies])
+    group: Codes = np.arange(len(labels))
+    if not separate:
+        group, first = distinct_rows([column for _, column in labels.items()], len(labels))
+        labels = labels.iloc[first].reset_index(drop=True)
+    places = split_by(group, [len(each.labels) for each in tallies])
+    units, to_unit = merge_units([each.units for each in tallies if each.units is not None])
+    slots, to_slot = _merge_slots([each.slots for each in tallies], places, to_unit, len(labels))
+
+    def by_group(values: list[Any]) -> Any:
+        return (
+            None
+            if values[0] is None
+            else np.bincount(group, np.concatenate(values), len(labels)) * 1.0
+        )
+
+    def by_slot(sums: Iterable[Sums]) -> Sums:
+        moved = (each.moved(to, len(slots)) for each, to in zip(sums, to_slot, strict=True))
+        return sum(moved, Sums())
+
+    return Tally(
+        labels,
+        slots,
+        by_group([each.n_missing for each in tallies]),
+        by_group([each.n for each in tallies]),
+        units,
+        by_slot(each.sums for each in tallies),
+        _merge_roots([each.roots for each in tallies], to_slot, len(slots)),
+        [by_slot(sums) for sums in zip(*(each.replicates for each in tallies), strict=True)],
+        _merge_roots([each.replicate_roots for each in tallies], places, len(labels)),
+        evidence=reduce(_merge_evidence, [each.evidence for each in tallies]),
+    )
+
+
+def regroup(tally: Tally, group: Codes, labels: pd.DataFrame) -> Tally:
+    """Give each of a tally's groups its place among `labels`."""
+
+    def moved(values: Any, fill: float = 0) -> Any:
+        if values is None:
+            return None
+        placed = np.full((len(labels), *values.shape[1:]), fill, dtype=float)
+        placed[group] = values
+        return placed
+
+    kept = tally.slots
+    return replace(
+        tally,
+        labels=labels,
+        slots=replace(kept, part_group=group[kept.part_group], groups=len(labels)),
+        n_missing=moved(tally.n_missing),
+        n=moved(tally.n),
+        replicate_roots=_merge_roots([tally.replicate_roots], [group], len(labels)),
+        resamples=moved(tally.resamples, np.nan),
+    )
+
+
+def _stack(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    filled = [frame for frame in frames if len(frame)] or frames[:1]
+    stacked = pd.concat(filled, ignore_index=True)
+    for at in range(stacked.shape[1]):
+        columns = [frame.iloc[:, at] for frame in filled]
+        if stacked.dtypes.iloc[at] != "category" and all(c.dtype == "category" for c in columns):
+            # Each partition of a file knows only its own categories.
+            known = pd.api.types.union_categoricals(
+                columns, sort_categories=True, ignore_order=True
+            )
+            stacked.isetitem(at, known)
+    return stacked
+
+
+def _merge_slots(
+    pieces: list[Slots], to_group: list[Codes], to_unit: list[Codes], groups: int
+) -> tuple[Slots, list[Codes]]:
+    """All the slots, and where each piece's go."""
+    group = np.concatenate([to[p.part_group] for p, to in zip(pieces, to_group, strict=True)])
+    keys = {
+        token: np.concatenate(
+            [np.broadcast_to(p.where.keys.get(token, 0), len(p.part_group)) for p in pieces]
+        )
+        for token in {token for piece in pieces for token in piece.where.keys}
+    }
+    part, first = distinct_rows([group, *keys.values()], len(group))
+    group, where = group[first], replace(pieces[0].where, keys=keys).take(first)
+
+    to_part = split_by(part, [len(piece.part_group) for piece in pieces])
+    part = np.concatenate([to[piece.part] for piece, to in zip(pieces, to_part, strict=True)])
+    unit = np.zeros_like(part)
+    if to_unit:
+        unit = np.concatenate([to[piece.unit] for piece, to in zip(pieces, to_unit, strict=True)])
+    slot, first = distinct_rows([part, unit], len(part))
+    slots = Slots(part[first], unit[first], group, where, groups, pieces[0].variants)
+    return slots, split_by(slot, [len(piece) for piece in pieces])
+
+
+def _merge_roots(pieces: list[Roots | None], places: list[Codes], size: int) -> Roots | None:
+    moved = [(p.rows, to[p.group]) for p, to in zip(pieces, places, strict=True) if p is not None]
+    return (
+        Roots.gather([rows for rows, _ in moved], [to for _, to in moved], size) if moved else None
+    )
+
+
+def _merge_evidence(first: Any, second: Any) -> Any:
+    if not isinstance(first, Mapping):
+        return first | second
+    both = first.keys() & second.keys()
+    return {**first, **second, **{key: _merge_evidence(first[key], second[key]) for key in both}}

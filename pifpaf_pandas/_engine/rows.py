@@ -1,0 +1,119 @@
+"""Rows as arrays, and where each is summed."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._inputs.by_stratum import Where, take
+from .._typing import Codes, Floats, Mask, Values
+
+#: Where `Rows.columns` holds the first risk's exposure, as it was observed.
+OBSERVED = (0, None)
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """People or summaries."""
+
+    slot: Codes
+    weight: Floats | None
+    #: Lists of columns. An exposure is under the numbers of its risk and its change.
+    columns: Mapping[Hashable, list[Values]]
+    where: Where
+    #: The rows that count. The others may hold anything.
+    used: Mask | None = None
+    #: More columns, whose second axis runs over the variants.
+    varying: Mapping[Hashable, list[Values]] = field(default_factory=dict)
+    #: Replicate weights, which `take` leaves behind.
+    replicates: Sequence[Floats] = ()
+
+    def __len__(self) -> int:
+        return len(self.slot)
+
+    @property
+    def weights(self) -> Floats:
+        return np.ones(len(self)) if self.weight is None else self.weight
+
+    def take(self, rows: Any) -> Rows:
+        # Risks and changes share most of their columns.
+        arrays = {
+            id(x): x for each in [*self.columns.values(), *self.varying.values()] for x in each
+        }
+        taken = {key: take(x, rows) for key, x in arrays.items()}
+        columns, varying = (
+            {name: [taken[id(x)] for x in each] for name, each in lists.items()}
+            for lists in (self.columns, self.varying)
+        )
+        weight, used = take(self.weight, rows), take(self.used, rows)
+        return Rows(take(self.slot, rows), weight, columns, self.where.take(rows), used, varying)
+
+    def in_use(self) -> Rows:
+        if self.used is None:
+            return self
+        rows = replace(self, used=None)
+        return rows if self.used.all() else rows.take(self.used.nonzero()[0])
+
+    def repeated(self, variants: int) -> Rows:
+        """All the rows under the first variant, then under the second, and so on."""
+        rows = replace(self, varying={})
+        if variants > 1:
+            variant, row = np.divmod(np.arange(variants * len(self)), len(self))
+            rows = rows.take(row)
+            rows = replace(rows, where=replace(rows.where, variant=variant))
+        flat = {
+            name: [x.swapaxes(0, 1).reshape(-1, *x.shape[2:]) for x in each]
+            for name, each in self.varying.items()
+        }
+        return replace(rows, columns={**rows.columns, **flat})
+
+
+@dataclass(frozen=True, eq=False)
+class Slots:
+    """A slot is one part's rows in one unit of the design.
+
+    A part is a group or, if the method needs it, its rows with the same by-stratum arguments.
+    """
+
+    part: Codes
+    unit: Codes
+    #: Each part's group and arguments.
+    part_group: Codes
+    where: Where
+    groups: int
+    #: How often everything is worked out: once for each label of the dimensions the data lacks.
+    variants: int = 1
+
+    @classmethod
+    def of_parts(cls, group: Codes, where: Where, groups: int, variants: int) -> Slots:
+        """One for each part, as when there is no design."""
+        return cls(np.arange(len(group)), np.zeros(len(group), int), group, where, groups, variants)
+
+    def __len__(self) -> int:
+        return len(self.part)
+
+    @cached_property
+    def group(self) -> Codes:
+        return self.part_group[self.part]
+
+    @cached_property
+    def flat(self) -> Slots:
+        """Each variant of a group as a group of its own."""
+        if self.variants == 1:
+            return self
+        each, parts = np.arange(self.variants)[:, None], len(self.part_group)
+        return Slots(
+            (self.part + parts * each).ravel(),
+            np.tile(self.unit, self.variants),
+            (self.part_group + self.groups * each).ravel(),
+            self.where.repeated(parts, self.variants),
+            self.groups * self.variants,
+        )
+
+    def by_group(self, values: Values) -> Floats:
+        """Add up a number for each slot."""
+        return np.bincount(self.group, np.ravel(values), self.groups).astype(float)

@@ -1,0 +1,169 @@
+"""The sampling error of fractions: from replicates, or by linearising them in the sums."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from itertools import combinations_with_replacement, product
+
+import numpy as np
+from scipy import sparse
+
+from .._inference.covariance import Covariance
+from .._inference.designs import Design, Replicates
+from .._inference.roots import Roots
+from .._inference.sources import Sample, Source
+from .._inference.sparse import interleave, pattern, picker, scatter
+from .._inference.units import weigh_strata
+from .._typing import Codes, Floats, Mask, Values
+from .fractions import fractions
+from .plan import Plan
+from .sums import WEIGHT, Linearised
+from .tally import Tally
+
+ONE_PSU = "There is one row, or all rows are in one PSU, so the error and limits are NaN."
+ALL_LONELY = (
+    "All rows are in design strata with one PSU, so lonely_psu='average' has nothing to average "
+    "and the error and limits are NaN. Use lonely_psu='adjust'."
+)
+EMPTY_REPLICATE = (
+    "A replicate gives no estimate, usually for want of rows, so the error and limits are NaN. "
+    "Use larger groups."
+)
+
+
+class Sampling:
+    """A row's influence on a fraction is z = w * sum(slope * feature)."""
+
+    def __init__(self, plan: Plan, tally: Tally) -> None:
+        self.plan, self.tally, self.slots = plan, tally, tally.slots.flat
+        self.sample = sample = _sample(plan, tally)
+        #: Without a design, rows are independent and each group stands on its own.
+        self.strata, design = None, plan.design
+        if isinstance(design, Design) and tally.units is not None:
+            self.strata = weigh_strata(tally.units, design)
+
+        lone = (sample.n if sample.units is None else sample.psus_and_strata()[0]) == 1
+        lone = lone & plan.exposure.sampled | (_moves_as_one(tally) if tally.replicates else False)
+        #: The groups that have no error, by the reason why.
+        self.unknown = {ONE_PSU: lone}
+        #: A multiplier for the influences in each slot.
+        self.scale: Values = 1.0
+        if self.strata is not None and self.strata.averaging != 1 and sample.units is not None:
+            scale = self.strata.domain_scale(pattern(sample.units[0] @ sample.units[2]))
+            self.unknown[ALL_LONELY] = np.isnan(scale) & (sample.n > 0) & ~lone
+            self.scale = np.tile(np.nan_to_num(scale)[tally.slots.group], tally.slots.variants)
+
+    @cached_property
+    def _replicates(self) -> Floats:
+        """Shape (estimates, groups, replicates)."""
+        estimator, slots = self.plan.estimator, self.tally.slots
+        runs = (fractions(estimator, sums, slots, False) for sums in self.tally.replicates)
+        return np.stack([[fraction.value for fraction, _ in run] for run in runs], axis=-1)
+
+    def source(self, estimates: Mapping[int, Linearised]) -> Source:
+        """Its rows run over variants, then groups, then these estimates."""
+        slots, units, design = self.slots, self.tally.units, self.plan.design
+        if isinstance(design, Replicates):
+            deviations = [self._replicates[at] - f.value[:, None] for at, f in estimates.items()]
+            loadings = interleave([sparse.csr_array(each) for each in deviations])
+            return Source("sampling", loadings, Covariance.independent(design._factors()))
+        slopes = [
+            {at: slope[slots.part] * self.scale for at, slope in fraction.slopes.items()}
+            for fraction in estimates.values()
+        ]
+        if units is not None and units.psus is not None:
+            influence = [self._influence(each) for each in slopes]
+            return self._by_unit(influence, slots.group, slots.unit, units.stratum, units.size)
+        if self.tally.roots is not None:
+            return self._by_root(slopes, self.tally.roots)
+        if len(self.tally.sums.products) <= 1:  # a table that states no sampling error
+            nothing = sparse.csr_array((slots.groups * len(slopes), 0))
+            return Source("sampling", nothing, Covariance.independent(np.zeros(0)))
+        return self._by_row(slopes)
+
+    def _by_unit(
+        self, influence: list[Values], group: Codes, unit: Codes, stratum: Codes, size: Floats
+    ) -> Source:
+        loadings = [scatter(group, unit, z, (self.slots.groups, len(size))) for z in influence]
+        covariance, strata = Covariance.independent(np.ones(len(size))), self.strata
+        if strata is not None:
+            # A unit of size 0 is only an unused label. In a stratum's mean it would distort draws.
+            means = picker(stratum, len(strata.psus), strata.centring[stratum] * size)
+            covariance = Covariance(strata.factor[stratum][:, None, None], means)
+        return Source("sampling", interleave(loadings), covariance)
+
+    def _by_root(self, slopes: list[dict[int, Floats]], roots: Roots) -> Source:
+        """Each root stands in for rows, as a PSU would."""
+        own, variants = self.tally.slots, self.tally.slots.variants
+        slot = roots.group + len(own) * np.arange(variants)[:, None]
+        features = roots.rows[:, 1:].T.reshape(len(self.tally.sums.totals), variants, -1)
+        influence = [sum(x[slot] * features[at] for at, x in each.items()) for each in slopes]
+        unit, stratum = np.arange(len(roots.group)), own.unit[roots.group]
+        return self._by_unit(influence, self.slots.group[slot], unit, stratum, roots.rows[:, 0])
+
+    def _by_row(self, slopes: list[dict[int, Floats]]) -> Source:
+        slots, strata, size = self.slots, self.strata, len(slopes)
+        factor = 1.0 if strata is None else strata.factor[slots.unit]
+        blocks, means = np.empty((slots.groups, size, size)), None
+        for a, b in combinations_with_replacement(range(size), 2):
+            products = factor * self._products(slopes[a], slopes[b])
+            blocks[:, a, b] = blocks[:, b, a] = slots.by_group(products)
+        # A group's influences add to zero, so a single stratum's mean removes nothing.
+        if strata is not None and len(strata.psus) > 1:
+            shape = (slots.groups, int(slots.unit.max(initial=0)) + 1)
+            totals = (self._influence(each) * strata.centring[slots.unit] for each in slopes)
+            means = interleave([scatter(slots.group, slots.unit, z, shape) for z in totals])
+        identity = picker(np.arange(slots.groups * size), slots.groups * size)
+        return Source("sampling", identity, Covariance(blocks, means))
+
+    def _influence(self, slopes: dict[int, Floats]) -> Floats:
+        return np.asarray(sum(x * self.tally.sums.totals[at].ravel() for at, x in slopes.items()))
+
+    def _products(self, first: dict[int, Floats], second: dict[int, Floats]) -> Floats:
+        total, size = np.zeros((2, len(self.slots)))
+        for (a, left), (b, right) in product(first.items(), second.items()):
+            term = left * self.tally.sums.products[min(a, b), max(a, b)].ravel() * right
+            total += term
+            size += np.abs(term)
+        # When everyone has the same exposure the terms cancel, leaving only rounding.
+        return np.where(np.abs(total) < 1e-13 * size, 0, total)
+
+
+def _sample(plan: Plan, tally: Tally) -> Sample:
+    slots, sums, units = tally.slots, tally.sums, tally.units
+    unknown = np.broadcast_to(np.nan, slots.groups)
+    if tally.n is not None:
+        return Sample(tally.n, tally.n_missing, unknown, unknown)
+    n, squares = slots.by_group(sums.rows), sums.products.get((WEIGHT, WEIGHT))
+    kept = [slots.by_group(x.min(axis=0)) for (_, role), x in sums.counts.items() if role == "kept"]
+    sample = Sample(
+        n,
+        tally.n_missing,
+        slots.by_group(sums.totals[WEIGHT][0]),
+        unknown if squares is None else slots.by_group(squares[0]),
+        dof=getattr(plan.design, "dof", None) or np.inf,
+        left_out=n - np.min(kept, axis=0) if kept else None,
+        replicates=tally.replicate_roots,
+        fingerprint=tally.evidence.get("people"),
+    )
+    if units is None:
+        return sample
+    unit, size, stratum = slots.unit, units.size, units.stratum
+    if units.psus is None:  # a slot's rows are PSUs that no other group has
+        unit, size, stratum = np.arange(len(unit)), sums.rows, unit
+    inside = pattern(scatter(slots.group, unit, sums.rows, (slots.groups, len(size))))
+    return replace(sample, units=(inside, size, picker(stratum, len(units.strata))))
+
+
+def _moves_as_one(tally: Tally) -> Mask:
+    """Groups in one PSU: replicates change their weights, but all by the same factor."""
+    every, by_group = (tally.sums, *tally.replicates), tally.slots.by_group
+    weight = np.array([by_group(sums.totals[WEIGHT][0]) for sums in every])
+    squared = np.array([by_group(sums.products[WEIGHT, WEIGHT][0]) for sums in every])
+    factor = weight / weight[0]
+    # Kish's sample size then stays as it is, but for the rounding of published weights.
+    reshaped = np.abs(squared / squared[0] / factor**2 - 1).max(axis=0)
+    moved = np.abs(factor - 1).max(axis=0)
+    return np.asarray((moved > 0.01) & (reshaped < 1e-3 * moved))

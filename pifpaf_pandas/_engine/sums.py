@@ -1,0 +1,104 @@
+"""Sums over rows: all that an estimate and its variance need."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from .._inference.parameters import Parameters
+from .._inference.sparse import added, picker
+from .._typing import Codes, Floats, Mask, Sparse, Values
+
+#: Feature 0 is always 1, so its sum is the weight.
+WEIGHT = 0
+
+
+@dataclass
+class Linearised:
+    """A number for each part or group, with its derivatives."""
+
+    value: Floats
+    #: In the sum of each feature.
+    slopes: dict[int, Values]
+    gradients: dict[Parameters, Sparse] = field(default_factory=dict)
+    flags: dict[str, Mask] = field(default_factory=dict)
+
+    def __add__(self, other: Linearised) -> Linearised:
+        return Linearised(
+            self.value + other.value,
+            added(self.slopes, other.slopes),
+            added(self.gradients, other.gradients),
+            added(self.flags, other.flags),
+        )
+
+    def __sub__(self, other: Linearised) -> Linearised:
+        slopes = {feature: -slope for feature, slope in other.slopes.items()}
+        gradients = {of: -gradient for of, gradient in other.gradients.items()}
+        return self + Linearised(-other.value, slopes, gradients, other.flags)
+
+
+@dataclass
+class Sums:
+    """Arrays have shape (variants, slots), and matrices a row for each of those."""
+
+    #: By feature, of w * feature.
+    totals: dict[int, Floats] = field(default_factory=dict)
+    #: By pair of features, of w ** 2 * one * the other.
+    products: dict[tuple[int, int], Floats] = field(default_factory=dict)
+    #: By feature, of the rows in which it is not 0. Counting may stop at ENOUGH, unless it tells
+    #: which rows are kept.
+    counts: dict[tuple[int, str | None], Floats] = field(default_factory=dict)
+    #: By feature and message, of the rows that raise it.
+    flags: dict[tuple[int, str], Floats] = field(default_factory=dict)
+    #: By feature, of w * gradient.
+    gradients: dict[tuple[int, Parameters], Sparse] = field(default_factory=dict)
+    #: By feature, the greatest w * RR and the greatest RR.
+    peaks: dict[tuple[int, Literal["weighted", "risk"]], Floats] = field(default_factory=dict)
+
+    @property
+    def rows(self) -> Floats:
+        return self.counts[WEIGHT, None][0]
+
+    def __add__(self, other: Sums) -> Sums:
+        return Sums(
+            added(self.totals, other.totals),
+            added(self.products, other.products),
+            added(self.counts, other.counts),
+            added(self.flags, other.flags),
+            added(self.gradients, other.gradients),
+            self.peaks | {k: np.maximum(x, self.peaks.get(k, 0)) for k, x in other.peaks.items()},
+        )
+
+    def moved(self, place: Codes, size: int) -> Sums:
+        """Add each slot to its `place` among `size` new ones."""
+        if len(place) == size and (place == np.arange(size)).all():
+            return self
+        variants = len(self.totals[WEIGHT])
+        flat = (place + size * np.arange(variants)[:, None]).ravel()
+        gather = picker(flat, variants * size).T
+
+        def summed(arrays: dict[Any, Floats]) -> dict[Any, Floats]:
+            return {key: (gather @ x.ravel()).reshape(variants, size) for key, x in arrays.items()}
+
+        peaks = {key: np.zeros((variants, size)) for key in self.peaks}
+        for key, greatest in peaks.items():
+            np.maximum.at(greatest.ravel(), flat, self.peaks[key].ravel())
+        gradients = {key: gather.tocsr() @ matrix for key, matrix in self.gradients.items()}
+        return Sums(
+            summed(self.totals),
+            summed(self.products),
+            summed(self.counts),
+            summed(self.flags),
+            gradients,
+            peaks,
+        )
+
+    def linearised(self, feature: int) -> Linearised:
+        return Linearised(
+            self.totals[feature].ravel(),
+            {feature: 1},
+            {of: matrix for (own, of), matrix in self.gradients.items() if own == feature},
+            {text: x.ravel() > 0 for (own, text), x in self.flags.items() if own == feature},
+        )

@@ -1,0 +1,106 @@
+"""The reduced form of some rows: all that is needed to finish, and far smaller."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inference.designs import Replicates
+from .._inference.roots import Roots
+from .._inference.units import Units
+from .._inputs.groups import Groups
+from .._inputs.table import Table
+from .._limits import check_size
+from .._typing import Floats
+from .ledger import Ledger
+from .plan import Plan
+from .rows import Rows, Slots
+from .sums import WEIGHT, Sums
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    #: A row for each group.
+    labels: pd.DataFrame
+    slots: Slots
+    #: By group: the rows left out as missing and, for a table, the people behind it.
+    n_missing: Floats
+    n: Floats | None = None
+    units: Units | None = None
+    sums: Sums = field(default_factory=Sums)
+    #: By slot, in place of products of features, where variants need their covariances.
+    roots: Roots | None = None
+    #: The sums under each replicate weight, and by group the weights' own cross products.
+    replicates: Sequence[Sums] = ()
+    replicate_roots: Roots | None = None
+    resamples: Floats | None = None
+    #: What each check saw, and what else is known of the rows. Entries merge with `|`.
+    evidence: Mapping[Hashable, Any] = field(default_factory=dict)
+
+
+def reduce_rows(plan: Plan, frame: pd.DataFrame, groups: Groups | None) -> Tally:
+    """Without `groups`, the rows are one stratum, or each summary is one."""
+    table = Table(
+        frame, Groups.by_index(frame.index) if groups is None and plan.call.row_by_row else groups
+    )
+    rows, tally = plan.exposure.read(plan, table)
+    check_size(
+        "Split the call.",
+        strata=len(tally.labels),
+        outcomes_and_scenarios=len(plan.questions),
+        values_for_each=5,
+    )
+    observers = {check.observe for check in plan.call.checks if check.observe}
+    evidence: dict[Hashable, Any] = {observe: observe(plan, table, rows) for observe in observers}
+    evidence = {**evidence, **tally.evidence, "notations": table.all_notations()}
+    if isinstance(plan.design, Replicates) and plan.design.dof is None:
+        roots = Roots.of(rows.replicates, table.groups.codes, len(tally.labels), rows.used)
+        tally = replace(tally, replicate_roots=roots)
+    if plan.call.resample is not None:
+        tally = replace(tally, resamples=plan.call.resample._draw(plan, rows, tally))
+    return _summed(plan, rows, replace(tally, evidence=evidence))
+
+
+def _summed(plan: Plan, rows: Rows, tally: Tally) -> Tally:
+    estimator, slots, joint = plan.estimator, tally.slots, plan.call.joint
+    supports = estimator.supports()
+    features = 1 + supports[-1][-1]
+    # Where each row is its own PSU, variances need the products of the features.
+    by_psu = tally.units is not None and tally.units.psus is not None
+    by_row = not (by_psu or rows.replicates) and (
+        plan.exposure.sampled or plan.exposure.estimated()
+    )
+    rooted = by_row and joint and slots.variants > 1
+    width = features + (features + 1) * len(rows.replicates)
+    if rooted:
+        width += features * min(features * slots.variants, len(rows) // max(len(slots), 1))
+    elif by_row:
+        width += features * (features + 1) // 2 if joint else 3 * features
+    cure = "Use fewer strata, scenarios, draws or replicates in one call."
+    check_size(cure, strata_or_their_PSUs=len(slots), sums_for_each=width * slots.variants)
+
+    squares = [(WEIGHT, WEIGHT)] if joint or rows.replicates else []
+    together = [] if rooted or not by_row else [range(features)] if joint else supports
+    pairs = {*squares, *(p for each in together for p in combinations_with_replacement(each, 2))}
+    ledger, prepared = (
+        Ledger(estimator, slots, plan.exposure.sampled),
+        estimator.prepare(rows, slots),
+    )
+    sums = replace(ledger, pairs=sorted(pairs), errors=True, exact_peaks=joint).reduce(prepared)
+    replicates = [
+        replace(ledger, pairs=squares).reduce(estimator.prepare(replace(rows, weight=w), slots))
+        for w in rows.replicates
+    ]
+    if rooted:
+        return replace(tally, sums=sums, roots=replace(ledger, errors=True).roots(prepared))
+    filled = sums.rows > 0
+    if 0 < 2 * filled.sum() < len(filled):  # worth dropping the empty slots
+        slots = replace(slots, part=slots.part[filled], unit=slots.unit[filled])
+        place = np.maximum(np.cumsum(filled) - 1, 0)
+        sums, *replicates = (each.moved(place, len(slots)) for each in [sums, *replicates])
+    return replace(tally, slots=slots, sums=sums, replicates=replicates)

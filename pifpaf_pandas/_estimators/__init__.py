@@ -1,1 +1,0 @@
-"""Rows reduce to sums per group and PSU, and sums finish as fractions."""

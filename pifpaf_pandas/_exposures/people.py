@@ -1,0 +1,226 @@
+"""Rows that are people."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._counterfactuals.base import Change
+from .._engine.interfaces import Exposure
+from .._engine.plan import Plan
+from .._engine.rows import Rows, Slots
+from .._engine.tally import Tally
+from .._errors import PifError, few, refuse
+from .._inference.designs import Design, Replicates, check_weights
+from .._inference.fingerprint import Fingerprint
+from .._inference.units import Units, read_units
+from .._inputs.by_stratum import Where, read_values
+from .._inputs.functions import check_rowwise
+from .._inputs.groups import Groups, combine
+from .._inputs.labels import distinct_rows
+from .._inputs.levels import UNKNOWN, Levels
+from .._inputs.table import Table, as_names
+from .._threads import in_lanes
+from .._typing import Codes, Floats, Mask, Values
+from .summaries import check_target
+
+#: How many rows a user's function is tried on before the real work.
+_TRIAL = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class People(Exposure):
+    names: tuple[Hashable, ...]
+
+    title, gives, sampled = "people", "values", True
+
+    def bind(self, names: list[Hashable]) -> People:
+        # A tuple lists several columns, unless it is the name of one.
+        return People(tuple(as_names(self.names[0], names))) if len(self.names) == 1 else self
+
+    def needs(self, changes: Sequence[Change], names: list[Hashable]) -> list[tuple[Any, str]]:
+        for change in changes:
+            check_target(change.target, self.title)
+        targets = [(name, "counterfactual") for change in changes for name in change.columns]
+        return [(name, "exposure") for name in self.names] + targets
+
+    def amounts(self, rows: Rows) -> dict[int, tuple[Floats, Values]]:
+        numbers = (rows.columns.get(("numbers", name)) for name in self.names)
+        return {at: (x[0], 0) for at, x in enumerate(numbers) if x}
+
+    def read(self, plan: Plan, table: Table) -> tuple[Rows, Tally]:
+        groups, weight, wanted = table.groups, None, None
+        if plan.weights is not None:
+            weight = read_values(table, plan.weights, "weights")
+            wanted = check_weights(weight, f"weights column {plan.weights!r}", table.frame.index)
+        if groups.codes.min(initial=0) < 0:
+            wanted = _both(wanted, groups.codes >= 0)
+        columns, absent = self._observed(plan, table, wanted)
+        used, n_missing = wanted, np.zeros(len(groups))
+        if absent is not None:
+            lost = _both(wanted, absent)
+            if plan.call.missing == "raise" and lost.any():
+                raise PifError(
+                    f"The exposure {few(self.names)} is missing in rows "
+                    f"{few(table.frame.index[lost])}. Fill it in, or use missing='drop'."
+                )
+            used = _both(wanted, ~absent)
+            n_missing = np.bincount(groups.codes[lost], minlength=len(groups)).astype(float)
+
+        where, values = plan.locate(table, used), _Values(table, used, columns)
+        for outcome, risk in enumerate(plan.risks):
+            for scenario, change in [(None, None), *enumerate(plan.changes)]:
+                columns[outcome, scenario] = [
+                    values.of(name, risk.levels(at), change and change.part(at))
+                    for at, name in enumerate(self.names)
+                ]
+        slot, slots, units = _slots(plan, table, where, used)
+        replicates = plan.design._read(table) if isinstance(plan.design, Replicates) else []
+        used = used if len(groups) else np.zeros(len(table), bool)
+        rows = Rows(slot, weight, columns, where, used, replicates=replicates)
+        _try_functions(plan, rows)
+        evidence: dict[Hashable, Any] = {"yes_no": values.yes_no}
+        if plan.call.joint:
+            evidence["people"] = Fingerprint.of(table.frame, [*self.names, plan.weights])
+        return rows, Tally(groups.labels, slots, n_missing, units=units, evidence=evidence)
+
+    def _observed(
+        self, plan: Plan, table: Table, wanted: Mask | None
+    ) -> tuple[dict[Hashable, list[Values]], Mask | None]:
+        """The exposures that are numbers, and the rows that lack any exposure."""
+        columns: dict[Hashable, list[Values]] = {}
+        masks = []
+        for at, name in enumerate(self.names):
+            for levels in dict.fromkeys(risk.levels(at) for risk in plan.risks):
+                if levels is None:
+                    (x,) = columns["numbers", name] = [table.numbers(name, "exposure")]
+                    masks += _absent(x, wanted, f"exposure column {name!r}")
+                else:
+                    codes, labels = table.codes(name, "exposure")
+                    masks.append(np.append(levels.unanswered(labels), True)[codes])
+        return columns, np.any(masks, axis=0) if masks else None
+
+
+def as_exposure(given: Any) -> Exposure:
+    """A kind of row describes itself; anything else names people's columns."""
+    if hasattr(given, "_rows"):
+        return given._rows()
+    names = tuple(given) if isinstance(given, list | pd.Index) else (given,)
+    if given is None or not names:
+        raise PifError(f"exposure must name a column; got {given!r}.")
+    return People(names)
+
+
+class _Values:
+    """An exposure as a risk reads it, with any change that the data or a recoding gives."""
+
+    def __init__(self, table: Table, used: Mask | None, read: dict[Hashable, list[Values]]) -> None:
+        self.table, self.used, self.read = table, used, read
+        #: By exposure, the labels in use, where a relative risk needs them to be just two.
+        self.yes_no: dict[Hashable, frozenset[Hashable]] = {}
+        self._in_use = cache(self._labels_in_use)
+        self._observed = cache(self._coded)
+
+    def of(self, name: Hashable, levels: Levels | None, change: Change | None) -> Values:
+        target = change.columns[0] if change and change.columns else None
+        if levels is None:
+            if target is None:
+                return self.read["numbers", name][0]
+            values = self.table.numbers(target, "counterfactual")
+            problem = f"counterfactual column {target!r} must be known wherever exposure is"
+            refuse(_both(self.used, ~np.isfinite(values)), values, problem)
+            return values
+        if target is not None:
+            return self._coded(name, levels, self._in_use(target, "counterfactual"))
+        codes, labels = self._in_use(name, "exposure")
+        moved = change.relabel(labels, levels) if change else None
+        return (
+            self._observed(name, levels)
+            if moved is None
+            else self._coded(name, levels, (codes, moved))
+        )
+
+    def _labels_in_use(self, name: Hashable, role: str) -> tuple[Codes, pd.Index]:
+        codes, labels = self.table.codes(name, role)
+        seen = np.zeros(len(labels) + 1, bool)
+        seen[codes if self.used is None else codes[self.used]] = True
+        if seen[-1]:
+            raise PifError(f"{role} column {name!r} is missing where the exposure is known.")
+        return np.where(seen, np.cumsum(seen) - 1, -1)[codes], labels[seen[:-1]]
+
+    def _coded(
+        self, name: Hashable, levels: Levels, moved: tuple[Codes, pd.Index] | None = None
+    ) -> Codes:
+        observed = self._in_use(name, "exposure")
+        codes, labels = moved or observed
+        role = "The counterfactual" if moved else f"exposure column {name!r}"
+        levels.check(dict.fromkeys([*observed[1], *labels]), role)
+        if levels.listed is None:
+            self.yes_no[name] = self.yes_no.get(name, frozenset()).union(labels)
+        return np.append(levels.codes(labels), UNKNOWN).astype(np.int32)[codes]
+
+
+def _slots(
+    plan: Plan, table: Table, where: Where, used: Mask | None
+) -> tuple[Codes, Slots, Units | None]:
+    """Each row's slot, the slots, and the design's units."""
+    part, group, own = _parts(plan, table.groups, where)
+    slots = Slots.of_parts(group, own, len(table.groups), plan.variants)
+    if not isinstance(plan.design, Design):
+        return part, slots, None
+    unit, units = read_units(table, plan.design)
+    if unit is None or not len(slots):
+        return part, slots, units
+    inside = part if used is None else np.maximum(part, 0)
+    slot, part, unit = combine(inside, len(slots), unit, len(units.stratum))
+    return slot, replace(slots, part=part, unit=unit), units
+
+
+def _parts(plan: Plan, groups: Groups, where: Where) -> tuple[Codes, Codes, Where]:
+    """Each row's part, and each part's group and arguments."""
+    keys, every = [key for key in where.keys.values() if np.ndim(key)], np.arange(len(groups))
+    if not plan.estimator.needs_parts or not keys or not len(groups) or not len(groups.codes):
+        anywhere = {
+            token: np.zeros_like(every) for token in where.keys if plan.estimator.needs_parts
+        }
+        return groups.codes, every, replace(where, keys=anywhere)
+    group, some = np.maximum(groups.codes, 0, dtype=np.intp), np.zeros_like(every)
+    some[group] = np.arange(len(group))
+    if all((key[some].take(group) == key).all() for key in keys):  # constant within groups
+        return groups.codes, every, where.take(some)
+    part, first = distinct_rows([group, *keys], len(group))
+    return part, group[first], where.take(first)
+
+
+def _try_functions(plan: Plan, rows: Rows) -> None:
+    """Users' own functions must treat each person alone."""
+    for outcome, risk in enumerate(plan.risks):
+        changes = [each for each in plan.changes if not each.piecewise and not risk.levels()]
+        if not (changes or risk.opaque):
+            continue
+        usable = np.arange(len(rows)) if rows.used is None else np.flatnonzero(rows.used)
+        if not len(trial := rows.take(usable[:: max(len(usable) // _TRIAL, 1)])):
+            return
+        x, where = trial.columns[outcome, None], trial.where.take(0)
+        for change in changes:
+            check_rowwise(partial(change.apply, where=where), x, "The counterfactual function")
+        if risk.opaque:
+            check_rowwise(partial(risk.excess, where=where), x, "The function of pp.custom")
+
+
+def _both(first: Mask | None, second: Mask) -> Mask:
+    return second if first is None else first & second
+
+
+def _absent(values: Floats, wanted: Mask | None, name: str) -> list[Mask]:
+    with np.errstate(all="ignore"):
+        if np.isfinite(in_lanes(lambda rows: values[rows].sum(), len(values))).all():
+            return []
+    cure = "Replace it with NaN if it is missing."
+    refuse(_both(wanted, np.isinf(values)), values, f"{name} has an infinite value", cure)
+    return [np.isnan(values)]

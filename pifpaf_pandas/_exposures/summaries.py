@@ -1,0 +1,127 @@
+"""What the kinds of row that are published summaries share."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._counterfactuals.base import Change
+from .._engine.interfaces import Exposure
+from .._engine.plan import Plan
+from .._engine.rows import Rows, Slots
+from .._engine.tally import Tally
+from .._errors import PifError, few, refuse
+from .._inference.designs import check_weights
+from .._inputs.by_stratum import ByStratum, is_labelled, read_argument, read_values
+from .._inputs.numbers import Percent
+from .._inputs.table import Table, check_name, is_column
+from .._typing import Floats, Mask
+
+
+def freeze(value: Any, role: str, percent: Percent = "points") -> Any:
+    """A column name, a constant or a table by stratum; lists of them become tuples."""
+    if is_labelled(value):
+        return read_argument(value, role, percent, missing_ok=True)
+    if isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim):
+        return Several(freeze(part, role, percent) for part in value)
+    if isinstance(value, pd.DataFrame):
+        return value.copy()
+    value = value.item() if getattr(value, "ndim", None) == 0 else value
+    check_name(value, role)
+    return value
+
+
+class Several(tuple[Any, ...]):
+    """A list of arguments. A plain tuple may be one column's name."""
+
+
+def leaves(value: Any) -> Iterator[Any]:
+    if isinstance(value, Several):
+        for part in value:
+            yield from leaves(part)
+    elif value is not None and not isinstance(value, pd.DataFrame):
+        yield value
+
+
+@dataclass(frozen=True, eq=False)
+class Summaries(Exposure):
+    #: The user's description, whose fields are columns, constants or tables by stratum.
+    spec: Any
+
+    @property
+    def title(self) -> str:  # type: ignore[override]
+        return f"pp.{type(self.spec).__name__}"
+
+    def needs(self, changes: Sequence[Change], names: list[Hashable]) -> list[tuple[Any, str]]:
+        specs = [self.spec, *(change.target for change in changes if change.target)]
+        for spec in specs:
+            check_target(spec, self.title)
+        return [(name, "counterfactual") for change in changes for name in change.columns] + [
+            (leaf, role)
+            for spec in specs
+            for role, value in given(spec).items()
+            for leaf in leaves(value)
+            if isinstance(leaf, str | ByStratum) or (role != "cov" and is_column(leaf, names))
+        ]
+
+
+def given(spec: Any) -> dict[str, Any]:
+    """The numbers of a description that were not left out."""
+    return {role: value for role in spec._NUMBERS if (value := getattr(spec, role)) is not None}
+
+
+def check_target(target: Any, title: str) -> None:
+    if target is not None and (own := target._rows().title) != title:
+        raise PifError(f"A {own} target cannot be used with {title}.")
+
+
+class Reader:
+    """Reads a table's summary columns, and keeps track of the rows with a missing value."""
+
+    def __init__(self, plan: Plan, table: Table) -> None:
+        self.plan, self.table, self.groups = plan, table, table.groups
+        self.wanted: Mask = self.groups.codes >= 0
+        self.absent: Mask = np.zeros(len(table), bool)
+        self.weight = None
+        if plan.weights is not None:
+            self.weight = self.numbers(plan.weights, "weights")
+            check_weights(np.nan_to_num(self.weight), "weights", table.frame.index)
+            self.wanted &= self.weight != 0
+
+    def numbers(
+        self, spec: Any, role: str, percent: Percent = "points", least: float = -np.inf
+    ) -> Floats:
+        values = read_values(self.table, spec, role, percent)
+        name = f"{role} ({spec!r})"
+        refuse(self.wanted & np.isinf(values), values, f"{name} must be finite")
+        problem = "cannot be negative" if least == 0 else f"must be at least {least:g}"
+        refuse(self.wanted & (values < least), values, f"{name} {problem}")
+        self.absent |= np.isnan(values)
+        return values
+
+    def usable(self) -> Mask:
+        lost = self.wanted & self.absent
+        if self.plan.call.missing == "raise" and lost.any():
+            raise PifError(
+                f"A summary value is missing in rows {few(self.table.frame.index[lost])}. "
+                "Fill it in, or use missing='drop' for NaN in those strata."
+            )
+        return self.wanted & ~self.absent
+
+    def tally(self, rows: Rows, lost: Mask, n: Floats | None) -> Tally:
+        """`rows` are strata whose slot is their group; those `lost` have a missing value."""
+        count, group, plan = len(self.groups), rows.slot, self.plan
+        people = np.full(count, np.nan)
+        if n is not None and rows.used is not None:
+            people = np.bincount(group[rows.used], n[rows.used], count).astype(float)
+        slots = Slots.of_parts(np.arange(count), plan.where, count, plan.variants)
+        return Tally(
+            self.groups.labels,
+            slots,
+            np.bincount(group[lost], minlength=count).astype(float),
+            people,
+        )

@@ -1,0 +1,209 @@
+"""How the people were sampled."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._errors import PifError, check_choice, few, refuse
+from .._inputs.labels import match
+from .._inputs.numbers import as_array, as_number
+from .._inputs.table import Table, check_name, is_column
+from .._threads import in_lanes
+from .._typing import Floats, Mask, Numbers
+
+LonelyPsu = Literal["adjust", "certainty", "average", "raise"]
+ReplicateKind = Literal["brr", "fay", "jk1", "jkn", "sdr", "bootstrap"]
+# Weights are squared, and their squares summed.
+WEIGHT_RANGE = (1e-100, 1e100)
+
+
+@dataclass(frozen=True)
+class Design:
+    """A survey design, for variance by Taylor linearisation as in R's ``survey``.
+
+    Groups are domains: the whole design stays, including PSUs with no member of a group.
+    So group the whole survey, and do not filter it first.
+
+    Parameters
+    ----------
+    weights
+        The column of sampling weights.
+    strata
+        The column of design strata.
+    psu
+        The column of primary sampling units, whose labels nest within strata. Without it
+        each row is a PSU.
+    fpc
+        A column or a number: the PSUs in the stratum's population or, if no value is
+        above 1, the share of them that was sampled.
+    lonely_psu
+        For a stratum with one PSU: ``"adjust"`` measures it from the overall mean,
+        ``"certainty"`` gives it no variance, ``"average"`` gives it the other strata's
+        average, and ``"raise"`` stops. Left out, it adjusts and warns.
+
+    Examples
+    --------
+    >>> design = pp.Design("weight", strata="stratum", psu="psu")
+    >>> by_state = survey.groupby("state").pif.paf("ssb_ml", rr, design=design)
+    """
+
+    weights: Hashable = None
+    _: KW_ONLY
+    strata: Hashable = None
+    psu: Hashable = None
+    fpc: Hashable = None
+    lonely_psu: LonelyPsu | None = None
+
+    def __post_init__(self) -> None:
+        for role in ("weights", "strata", "psu", "fpc"):
+            check_name(getattr(self, role), role)
+        if self.lonely_psu is not None:
+            check_choice("lonely_psu", self.lonely_psu, get_args(LonelyPsu))
+
+    def _columns(self, names: list[Hashable]) -> list[tuple[Hashable, str]]:
+        fpc = self.fpc if is_column(self.fpc, names) else None
+        return [(self.strata, "strata"), (self.psu, "psu"), (fpc, "fpc")]
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """A survey with replicate weights.
+
+    variance = scale * sum(rscales * (replicate estimate - full estimate) ** 2).
+
+    Parameters
+    ----------
+    weights
+        The column of full-sample weights.
+    replicates
+        The R columns of replicate weights: whole weights, not multipliers.
+    kind
+        Sets `scale`: ``"brr"`` 1/R; ``"fay"`` 1/(R (1 - rho)^2); ``"jk1"`` (R - 1)/R;
+        ``"jkn"`` 1; ``"sdr"`` 4/R; ``"bootstrap"`` 1/(R - 1).
+    scale
+        Replaces the scale of `kind`.
+    rscales
+        A multiplier for all replicates, or one for each: a list, or a Series or dict by
+        column name. ``"jkn"`` needs this or `scale`.
+    rho
+        Fay's coefficient.
+    dof
+        The design's degrees of freedom. By default each group has its own, as in R's ``degf``:
+        the rank of its replicate weights minus 1.
+
+    Examples
+    --------
+    >>> halves = {f"rep{h}": survey.weight * 2 * (survey.psu % 2 == h) for h in (0, 1)}
+    >>> jackknife = pp.Replicates("weight", list(halves), kind="jk1")
+    >>> result = survey.assign(**halves).pif.paf("ssb_ml", rr, design=jackknife)
+    """
+
+    weights: Hashable
+    replicates: Sequence[Hashable]
+    _: KW_ONLY
+    kind: ReplicateKind
+    scale: float | None = None
+    rscales: Numbers | None = None
+    rho: float | None = None
+    dof: float | None = None
+
+    def __post_init__(self) -> None:
+        check_name(self.weights, "weights")
+        check_choice("kind", self.kind, get_args(ReplicateKind))
+        listed = self.replicates
+        names = () if isinstance(listed, str) or not np.iterable(listed) else tuple(listed)
+        for name in names:
+            check_name(name, "Each of replicates")
+        if self.weights is None or len(set(names)) < max(len(names), 2) or self.weights in names:
+            raise PifError(
+                "pp.Replicates needs the column of weights and a list of two or more other, "
+                f"distinct columns; got {self.weights!r} and {few(names) or repr(listed)}."
+            )
+        object.__setattr__(self, "replicates", names)
+        if (self.kind == "fay") != (self.rho is not None):
+            raise PifError("rho goes with kind='fay', and kind='fay' needs rho.")
+        if self.kind == "jkn" and self.rscales is None and self.scale is None:
+            raise PifError(
+                "kind='jkn' needs rscales: (n - 1) / n for each replicate, with n the PSUs in "
+                "its stratum. The survey's documentation lists them."
+            )
+        for role in ("scale", "rho", "dof"):
+            if getattr(self, role) is not None:
+                value = as_number(getattr(self, role), role)
+                if not (0 <= value < 1 if role == "rho" else value > 0):
+                    rule = "be at least 0 and below 1" if role == "rho" else "be positive"
+                    raise PifError(f"{role} must {rule}; got {value}.")
+                object.__setattr__(self, role, value)
+        if self.rscales is not None:
+            rscales = as_array(_by_replicate(self.rscales, names), "rscales").ravel()
+            if len(rscales) not in (1, len(names)):
+                raise PifError(f"rscales has {len(rscales)} values for {len(names)} replicates.")
+            refuse(~(rscales >= 0) | np.isinf(rscales), rscales, "rscales must be 0 or more")
+            object.__setattr__(self, "rscales", tuple(rscales.tolist()))
+
+    def _columns(self, names: list[Hashable]) -> list[tuple[Hashable, str]]:
+        return [(name, "replicates") for name in self.replicates]
+
+    def _read(self, table: Table) -> list[Floats]:
+        weights = [table.numbers(name, "replicates") for name in self.replicates]
+        for name, weight in zip(self.replicates, weights, strict=True):
+            # The American Community Survey publishes some negative replicate weights.
+            size = np.abs(weight) if self.kind == "sdr" else weight
+            check_weights(size, f"replicates column {name!r}", table.frame.index)
+        return weights
+
+    def _factors(self) -> Floats:
+        count = len(self.replicates)
+        scales = {
+            "brr": 1 / count,
+            "fay": 1 / (count * (1 - (self.rho or 0)) ** 2),
+            "jk1": (count - 1) / count,
+            "jkn": 1.0,
+            "sdr": 4 / count,
+            "bootstrap": 1 / (count - 1),
+        }
+        return np.full(count, self.scale or scales[self.kind]) * np.array(self.rscales or 1.0)
+
+
+def _by_replicate(rscales: Any, names: Sequence[Hashable]) -> Any:
+    """Labelled values in the order of the columns. Row numbers are not labels."""
+    if isinstance(rscales, xr.DataArray) and rscales.ndim == 1:
+        rscales = rscales.to_series()
+    if isinstance(rscales, pd.DataFrame):
+        rscales = rscales.squeeze()
+    if not isinstance(rscales, pd.Series | Mapping):
+        return rscales
+    series = pd.Series(rscales)
+    found = match(names, series.index, "rscales") if series.index.is_unique else np.array([-1])
+    if (found >= 0).all():
+        return series.iloc[found]
+    if series.index.dtype.kind in "iu" and series.index.is_monotonic_increasing:
+        return series
+    raise PifError(
+        f"rscales is labelled {few(series.index)}, which are not the replicates ({few(names)}). "
+        "Label it with their columns, or pass a list in their order."
+    )
+
+
+def check_weights(weight: Floats, name: str, rows: pd.Index) -> Mask | None:
+    """Refuse impossible weights. Return which are positive, or None if all are."""
+    ends = in_lanes(
+        lambda r: (weight[r].min(initial=np.inf), weight[r].max(initial=0)), len(weight)
+    )
+    low, high = np.min(ends, axis=0)[0], np.max(ends, axis=0)[1]
+    if not low >= 0 or not high <= WEIGHT_RANGE[1] or 0 < high < WEIGHT_RANGE[0]:
+        cure = "Give rows outside the sample a weight of 0."
+        refuse(weight < 0, weight, f"{name} has negative weights", cure)
+        refuse(np.isinf(weight), weight, f"{name} has infinite weights")
+        if np.isnan(high):
+            raise PifError(
+                f"{name} has missing weights in rows {few(rows[np.isnan(weight)])}. {cure}"
+            )
+        raise PifError(f"{name} reaches {high:g}. Rescale it: only relative weights matter.")
+    return None if low > 0 else weight > 0

@@ -1,0 +1,130 @@
+"""Estimated parameters, such as a relative risk's, with their covariance."""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._errors import PifError, few
+from .._inputs.by_stratum import Entries, Where
+from .._inputs.labels import match
+from .._typing import Codes, Floats, Sparse, Values
+from .covariance import Covariance
+from .sparse import added, picker
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """A table of beta: a row for each labelled entry, a column for each component."""
+
+    beta: Floats
+    #: Square blocks down the diagonal of the covariance of `beta.ravel()`.
+    blocks: Floats
+    #: The correlation of every pair, when the blocks are single variances.
+    correlation: float = 0.0
+    entries: Entries | None = None
+    #: If a number was given once for several strata: which number each parameter is.
+    origin: Codes | None = None
+    #: Whether the user said how the errors are correlated.
+    correlation_given: bool = True
+    #: A labelled covariance, if the parameters had no labels to match it to.
+    frame: pd.DataFrame | None = None
+    #: What turns `frame` into a covariance: the SDs if it holds correlations.
+    units: Values = 1.0
+    #: The beta that gives a relative risk of 1, if that is known.
+    null: float | None = None
+    #: Fits that hold the same token share this estimate's error, even after pickling.
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def __hash__(self) -> int:
+        return hash(self.token)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Parameters) and other.token == self.token
+
+    @property
+    def error(self) -> Covariance:
+        rho, sd = self.correlation, self.sd.ravel()
+        if rho == 0 and self.origin is None:
+            return Covariance(self.blocks)
+        shared = picker(np.zeros(len(sd), dtype=int), 1, np.sqrt(abs(rho)) * sd)
+        if self.origin is not None:  # copies of one estimate have one error
+            own = picker(self.origin, self.origin.max() + 1, np.sqrt(1 - rho) * sd)
+            return Covariance(0 * self.blocks, sparse.csr_array(sparse.hstack([own, shared])), 1.0)
+        return Covariance((1 - rho) * self.blocks, shared, np.sign(rho))
+
+    @property
+    def width(self) -> int:
+        return int(self.beta.shape[1])
+
+    @property
+    def sd(self) -> Floats:
+        return np.sqrt(np.diagonal(self.blocks, axis1=1, axis2=2)).reshape(self.beta.shape)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        """Shape (count, parameters)."""
+        return self.beta.ravel() + self.error.draw(count, rng).T
+
+    def in_order_of(self, exposures: Sequence[Hashable]) -> Parameters:
+        """A list of betas follows the exposures, so a labelled covariance must too."""
+        if self.frame is None or len(exposures) != self.beta.size:
+            return self
+        found = match(exposures, self.frame.index, "var_beta")
+        if (found < 0).all() or (found == np.arange(len(found))).all():
+            return self  # labels such as a model's own names for its terms say nothing of order
+        if (found < 0).any():
+            raise PifError(
+                f"The covariance is labelled {few(self.frame.index)}, which are not the "
+                f"exposures ({few(exposures)}). Label it with them, or pass an array."
+            )
+        matrix = self.frame.to_numpy()[np.ix_(found, found)]
+        return replace(self, blocks=(matrix * np.outer(self.units, self.units))[None], frame=None)
+
+    def covariance(self, first: Values, second: Values) -> Values:
+        """That of the parameters at these positions, which lie in one stratum."""
+        size, sd = self.blocks.shape[1], self.sd.ravel()
+        within = self.blocks[first // size, first % size, second % size]
+        between = self.correlation * sd[first] * sd[second]
+        return np.where(first // size == second // size, within, between)
+
+    def start(self, where: Where, offset: Values = None) -> Values:
+        """The position of each row's first component among all the parameters."""
+        if self.entries is None:
+            return 0
+        key = where.key(self.entries)
+        entry = self.entries.positions(key if offset is None else key + offset)
+        return entry if self.width == 1 else entry * self.width
+
+    def at(self, where: Where, position: Values) -> Values:
+        if self.token in where.drawn:
+            return where.drawn[self.token][where.draw, position]
+        return self.beta.take(position)
+
+    def __repr__(self) -> str:
+        if self.entries is None:
+            return f"beta={np.squeeze(self.beta).round(6).tolist()}"
+        return f"beta=<{len(self.entries):,} entries by {few(self.entries.names)}>"
+
+
+#: A sparse gradient. Each term is a parameter's position and the derivative in it, by row.
+Terms: TypeAlias = list[tuple[Parameters, Values, Values]]
+
+
+def scaled(terms: Terms, factor: Values) -> Terms:
+    """Where the factor is 0 a term is too, even if it was not finite."""
+    return [(of, at, np.where(factor == 0, 0, factor * slope)) for of, at, slope in terms]
+
+
+def as_matrices(terms: Terms, rows: int) -> dict[Parameters, Sparse]:
+    """For each set of parameters, the gradient as rows by parameters."""
+    matrices: dict[Parameters, Sparse] = {}
+    for of, at, slope in terms:
+        matrix = picker(np.array(np.broadcast_to(at, rows)), of.beta.size, slope)
+        matrices = added(matrices, {of: matrix})
+    return matrices

@@ -1,0 +1,14 @@
+"""The estimators, one a file."""
+
+from . import approximate, categorical, empirical, mixture, robust, standard
+
+#: A kind of row takes the first that accepts it, unless the call names another.
+METHODS = (
+    empirical.METHOD,
+    approximate.METHOD,
+    approximate.METHOD_SD,
+    standard.METHOD,
+    mixture.METHOD,
+    robust.METHOD,
+    categorical.METHOD,
+)

@@ -1,0 +1,241 @@
+"""Methods that describe exposure by a few parameters, taken from summaries or from people."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._counterfactuals.base import UNCHANGED, Change
+from .._engine.interfaces import Estimator, Exposure, Feature
+from .._engine.rows import OBSERVED, Rows, Slots
+from .._engine.sums import WEIGHT, Linearised, Sums
+from .._errors import PifError
+from .._inference.parameters import Terms, as_matrices, scaled
+from .._inference.sparse import added, picker
+from .._inputs.by_stratum import Where, take
+from .._inputs.numbers import triangle
+from .._risks.base import Risk
+from .._typing import Floats, Mask, Values
+from .method import need_numbers, need_one_exposure
+from .response import Response
+from .row_by_row import RowByRow
+
+_SIGNED = "negative exposure"
+DIVERGES = (
+    "The mean relative risk is infinite: the fitted distribution's tail falls more slowly than "
+    "the risk grows. The PAF is then 1, with no interval, and a PIF is NaN. Set upper=, or "
+    "choose a lighter-tailed family."
+)
+NO_FIT = (
+    "The family cannot be fitted, so the result is NaN. It needs a positive mean, a range that "
+    "holds some of it and, for a mixture, two distinct positive values."
+)
+_VOIDS = {DIVERGES: 1.0, NO_FIT: np.nan}
+
+
+@dataclass
+class Expected:
+    """E[RR] - 1 for each row, with its derivatives in beta and in the parameters."""
+
+    excess: Floats
+    gradient: Terms = field(default_factory=list)
+    slopes: list[Values] = field(default_factory=list)
+    flags: dict[str, Mask] = field(default_factory=dict)
+    #: Flags that hold only if some exposures are negative, which a mean and SD do not show.
+    if_signed: dict[str, Mask] = field(default_factory=dict)
+
+
+class Distribution(ABC):
+    """By default the parameters are the means, then the covariance's upper triangle."""
+
+    #: Whether fitting it to people needs more than one pass over them.
+    rereads = False
+    several_exposures = False
+
+    @abstractmethod
+    def expect(self, parameters: list[Floats], response: Response, errors: bool) -> Expected: ...
+
+    def prepare(self, rows: Rows, slots: Slots) -> Rows:
+        return rows
+
+    def size(self, exposures: int) -> int:
+        """How many statistics there are."""
+        return exposures + len(triangle(exposures))
+
+    def statistics(self, rows: Rows) -> list[Floats]:
+        """What to average over people."""
+        x = rows.columns[OBSERVED]
+        return [*x, *(x[a] * x[b] for a, b in triangle(len(x)))]
+
+    def fit(self, means: list[Values]) -> list[Values]:
+        """The parameters, from the statistics' means. Must work on complex numbers too."""
+        width = exposures_in(means)
+        moments = list(means[:width])
+        for (a, b), product in zip(triangle(width), means[width:], strict=True):
+            covariance = product - means[a] * means[b]
+            rounding = np.abs(covariance.real) < 1e-14 * np.abs(product.real)
+            moments.append(
+                covariance
+                - np.where(rounding | ((a == b) & (covariance.real < 0)), covariance.real, 0)
+            )
+        return moments
+
+
+def with_distribution(
+    name: str,
+    distribution: Distribution,
+    exposure: Exposure,
+    risks: list[Risk],
+    changes: list[Change],
+) -> Estimator:
+    need_numbers(name, risks)
+    if any(change.columns for change in changes):
+        raise PifError(
+            f"A column of counterfactual values does not fit the {name} method. Use "
+            "pp.scale, pp.shift or a function; for a table, a second pp.Moments is a target."
+        )
+    if not distribution.several_exposures:
+        need_one_exposure(name, exposure)
+    if exposure.gives == "moments":
+        return FromSummaries(name, risks, changes, distribution)
+    return FromPeople(name, risks, changes, distribution, len(exposure.names))
+
+
+def exposures_in(moments: Sequence[Any]) -> int:
+    """k, given k + k (k + 1) / 2 moments."""
+    return round((np.sqrt(9 + 8 * len(moments)) - 3) / 2)
+
+
+def symmetric(upper: Sequence[Values], size: int) -> Floats:
+    """A stack of matrices, from their upper triangles."""
+    matrices = np.empty((len(upper[0]), size, size))
+    for (a, b), values in zip(triangle(size), upper, strict=True):
+        matrices[:, a, b] = matrices[:, b, a] = values
+    return matrices
+
+
+@dataclass(frozen=True, eq=False)
+class FromSummaries(RowByRow):
+    """Each row gives the moments; their errors follow by the delta method."""
+
+    distribution: Distribution
+    voids: ClassVar[Mapping[str, float]] = _VOIDS
+
+    def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
+        target = rows.columns.get(("target", scenario))
+        response = Response(self.risks[outcome], self.change(scenario), rows.where)
+        expected = self.distribution.expect(target or rows.columns[OBSERVED], response, errors)
+        noise = _noise(rows, expected.slopes) if expected.slopes and not target else []
+        return Feature(expected.excess, expected.gradient, expected.flags, noise)
+
+
+def _noise(rows: Rows, slopes: list[Values]) -> list[Values]:
+    """var(mean) = se^2 or var / n, and var(variance) = 2 var^2 / (n - 1), or their matrix forms."""
+    moments, se, n = rows.columns[OBSERVED], rows.columns.get("se"), rows.columns.get("n")
+    if se is None and n is None:
+        return []
+    width = exposures_in(moments)
+    covariance = symmetric(moments[width:], width)
+    sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+    root = np.ones_like(covariance)  # of the correlations
+    if width > 1:
+        scale = np.where(sd > 0, sd, 1)
+        correlation = covariance / scale[:, :, None] / scale[:, None, :]
+        correlation[:, range(width), range(width)] = 1
+        values, vectors = np.linalg.eigh(correlation)
+        root = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+    mean_se = (
+        sd / np.sqrt(n[0])[:, None] if se is None and n is not None else np.column_stack(se or [])
+    )
+    noise = list(np.einsum("ra,rab->br", np.column_stack(slopes[:width]) * mean_se, root))
+    if n is not None:
+        halves = [
+            s / (1 + (a != b)) for (a, b), s in zip(triangle(width), slopes[width:], strict=True)
+        ]
+        root = root * sd[:, :, None]
+        moved = np.einsum("rab,rac,rcd->bdr", root, symmetric(halves, width), root)
+        noise += list(
+            moved.reshape(width**2, -1) * np.sqrt(2 / np.where(n[0] > 1, n[0] - 1, np.inf))
+        )
+    return noise
+
+
+@dataclass(frozen=True, eq=False)
+class FromPeople(Estimator):
+    """The parameters are fitted to each part's people, and linearised through the design."""
+
+    distribution: Distribution
+    exposures: int
+
+    needs_parts: ClassVar[bool] = True
+    voids: ClassVar[Mapping[str, float]] = _VOIDS
+
+    @property
+    def rereads(self) -> bool:
+        return self.distribution.rereads
+
+    def prepare(self, rows: Rows, slots: Slots) -> Rows:
+        return self.distribution.prepare(rows, slots)
+
+    def features(self, rows: Rows, errors: bool) -> Iterator[Feature]:
+        first, *rest = self.distribution.statistics(rows)
+        signed = np.any([x < 0 for x in rows.columns[OBSERVED]], axis=0)
+        return iter([Feature(first, flags={_SIGNED: signed}), *map(Feature, rest)])
+
+    def supports(self) -> list[tuple[int, ...]]:
+        features = tuple(range(1 + self.distribution.size(self.exposures)))
+        return [features] * (len(self.risks) * max(len(self.changes), 1))
+
+    def totals(
+        self, sums: Sums, where: Where, errors: bool
+    ) -> Iterator[tuple[Linearised, Linearised]]:
+        weight, *statistics = (sums.linearised(at) for at in self.supports()[0])
+        filled = np.flatnonzero(weight.value)
+        means = [each.value[filled] / weight.value[filled] for each in statistics]
+        parameters = [np.real(each) for each in self.distribution.fit(means)]
+        jacobian = _complex_step(self.distribution, means) if errors else []
+        signed = take(statistics[0].flags.get(_SIGNED, False), filled)
+        place = picker(filled, len(weight.value)).T.tocsr()
+
+        def total(risk: Risk, change: Change) -> Linearised:
+            """The part's weight times its E[RR] - 1."""
+            response = Response(risk, change, where.take(filled))
+            expected = self.distribution.expect(parameters, response, errors)
+            flags = added(expected.flags, {m: x & signed for m, x in expected.if_signed.items()})
+            slopes = {
+                at: sum(
+                    np.where(s == 0, 0, s * d) for s, d in zip(expected.slopes, column, strict=True)
+                )
+                for at, column in enumerate(jacobian, start=1)
+            }
+            slopes[WEIGHT] = expected.excess - sum(slopes[at] * means[at - 1] for at in slopes)
+            gradients = as_matrices(scaled(expected.gradient, weight.value[filled]), len(filled))
+            return Linearised(
+                weight.value * (place @ expected.excess),
+                {at: place @ slope for at, slope in slopes.items()},
+                {of: place @ gradient for of, gradient in gradients.items()},
+                {message: place @ mask > 0 for message, mask in flags.items()},
+            )
+
+        for risk in self.risks:
+            excess = total(risk, UNCHANGED)
+            for averted in [excess - total(risk, change) for change in self.changes] or [excess]:
+                yield weight + excess, averted
+
+
+def _complex_step(distribution: Distribution, means: list[Floats]) -> list[list[Floats]]:
+    """For each mean, every parameter's derivative in it, free of rounding error."""
+    step = 1e-100
+    return [
+        [
+            np.imag(each) / step
+            for each in distribution.fit(
+                [m + 1j * step * (at == moved) for at, m in enumerate(means)]
+            )
+        ]
+        for moved in range(len(means))
+    ]

@@ -1,0 +1,23 @@
+"""The empirical estimator of Chan et al.
+
+PAF = 1 - 1 / mean RR(x) and PIF = 1 - mean RR(g(x)) / mean RR(x), with means over people.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .._engine.interfaces import Feature
+from .._engine.rows import Rows
+from .method import Method
+from .row_by_row import RowByRow
+
+
+@dataclass(frozen=True, eq=False)
+class Empirical(RowByRow):
+    def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
+        risk, x = self.risks[outcome], rows.columns[outcome, scenario]
+        return Feature(*risk.under(self.change(scenario), x, rows.where, errors))
+
+
+METHOD = Method("empirical", ("values",), lambda name, _, *asked: Empirical(name, *asked))

@@ -1,0 +1,57 @@
+"""h(x) = RR(g(x)): the relative risk as a function of the observed exposure."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+from .._counterfactuals.base import Change
+from .._inference.parameters import Terms
+from .._inputs.by_stratum import Where
+from .._risks.base import Doses, Piecewise, Risk
+from .._typing import Floats, Values
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    risk: Risk
+    change: Change
+    where: Where
+
+    @property
+    def piecewise(self) -> bool:
+        """Whether h = exp(eta) or 1 + eta, with eta linear between known kinks."""
+        return self.risk.piecewise and self.change.piecewise
+
+    @property
+    def exponential(self) -> bool:
+        return self.shape.exponential
+
+    @property
+    def shape(self) -> Piecewise:
+        """The risk, for methods that have asked whether it is `piecewise`."""
+        return cast(Piecewise, self.risk)
+
+    def take(self, rows: Any) -> Response:
+        return replace(self, where=self.where.take(rows))
+
+    def excess(self, x: Sequence[Values]) -> Floats:
+        return self.risk.excess(self.change.apply(x, self.where), self.where)
+
+    def gradient(self, x: Sequence[Values]) -> Terms:
+        moved = self.change.apply(x, self.where)
+        return self.risk.gradient(moved, self.where, self.risk.excess(moved, self.where))
+
+    def kinks(self, exposure: int = 0) -> list[Values]:
+        """Every known kink, and perhaps some points that are none or are not finite."""
+        return self.change.kinks(self.risk.kinks(self.where, exposure), self.where, exposure)
+
+    def slope_terms(self, x: Sequence[Values], exposure: int = 0) -> Doses:
+        """The slope of eta in one exposure, split by parameter."""
+        inner = self.change.slope(x[exposure], self.where, exposure)
+        outer = self.shape.dose_slopes(self.change.apply(x, self.where), self.where, exposure)
+        return [(at, slope * inner) for at, slope in outer]
+
+    def slope(self, x: Sequence[Values], exposure: int = 0) -> Floats:
+        return self.shape.combine(self.slope_terms(x, exposure), self.where)

@@ -1,0 +1,65 @@
+"""Estimators in which each row has its own expected relative risk.
+
+PIF = sum w (RR - counterfactual RR) / sum w RR, and for the PAF the counterfactual RR is 1.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+from .._counterfactuals.base import UNCHANGED, Change
+from .._engine.interfaces import Estimator, Feature
+from .._engine.rows import Rows
+from .._engine.sums import WEIGHT, Linearised, Sums
+from .._inputs.by_stratum import Where
+
+
+@dataclass(frozen=True, eq=False)
+class RowByRow(Estimator):
+    #: Whether each risk's features start with one that stands in for the weight.
+    own_weight: ClassVar[bool] = False
+
+    @abstractmethod
+    def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
+        """Each row's RR - 1: as observed if `scenario` is None, or else under that change."""
+
+    def change(self, scenario: int | None) -> Change:
+        return UNCHANGED if scenario is None else self.changes[scenario]
+
+    def features(self, rows: Rows, errors: bool) -> Iterator[Feature]:
+        for outcome in range(len(self.risks)):
+            yield from self.outcome_features(rows, outcome, errors)
+
+    def outcome_features(self, rows: Rows, outcome: int, errors: bool) -> Iterator[Feature]:
+        yield (observed := replace(self.expect(rows, outcome, None, errors), role="risk"))
+        for scenario in range(len(self.changes)):
+            changed = self.expect(rows, outcome, scenario, errors)
+            noise = [a - b for a, b in zip(observed.noise, changed.noise, strict=False)]
+            averted = observed.values - changed.values
+            yield replace(changed, values=averted, noise=noise or observed.noise, role="averted")
+
+    @cached_property
+    def _layout(self) -> list[tuple[int, int, int]]:
+        """For each estimate, the features that hold the weight, RR - 1 and the RR averted."""
+        width = self.own_weight + 1 + len(self.changes)
+        return [
+            (excess - 1 if self.own_weight else WEIGHT, excess, excess + scenario)
+            for excess in range(1 + self.own_weight, 1 + len(self.risks) * width, width)
+            for scenario in range(1, len(self.changes) + 1) or [0]
+        ]
+
+    def supports(self) -> list[tuple[int, ...]]:
+        return [tuple(sorted(set(features))) for features in self._layout]
+
+    def totals(
+        self, sums: Sums, where: Where, errors: bool
+    ) -> Iterator[tuple[Linearised, Linearised]]:
+        for features in self._layout:
+            weight, excess, averted = map(sums.linearised, features)
+            if self.changes:  # the rows gave the gradient of the changed RR alone
+                averted.gradients = (excess - averted).gradients
+            yield weight + excess, averted

@@ -1,0 +1,136 @@
+"""The standard method: match a family to the mean and variance, and integrate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._counterfactuals.base import Change
+from .._engine.interfaces import Estimator, Exposure
+from .._inference.parameters import scaled
+from .._risks.base import Risk
+from .._typing import Floats, Mask
+from .approximate import Taylor
+from .distribution import DIVERGES, NO_FIT, Distribution, Expected, with_distribution
+from .families import FAMILIES, FamilyName, read_family
+from .integration import Fitted, diverges, integrate
+from .method import Method
+from .response import Response
+
+#: Of a parameter's own scale, for derivatives by central differences.
+STEP = 1e-4
+ROUGH = (
+    "The integral did not settle, so the result may be inexact. Set upper=, or smooth the function."
+)
+
+
+@dataclass(frozen=True)
+class Standard:
+    """The standard method: a distribution matched to the mean and variance, and integrated.
+
+    It works from people or from `Moments`.
+
+    Parameters
+    ----------
+    family
+        ``"gamma"``, ``"lognormal"``, ``"normal"`` or ``"weibull"``.
+    lower, upper
+        Cut the matched distribution here, and renormalise it.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"mean": [1.483], "var": [1.909]})
+    >>> gamma = pp.Standard("gamma")
+    >>> result = table.pif.paf(pp.Moments("mean", var="var"), pp.loglinear(1.27), method=gamma)
+    >>> result.estimate.round(4).tolist()
+    [0.3453]
+    """
+
+    family: FamilyName
+    lower: float | None = None
+    upper: float | None = None
+
+    def __post_init__(self) -> None:
+        vars(self).update(read_family(self.family, self.lower, self.upper))
+
+
+def expect_under(
+    fit: Callable[[Floats, Floats], Fitted],
+    parameters: list[Floats],
+    steps: list[Floats],
+    valid: Mask,
+    response: Response,
+    errors: bool,
+) -> Expected:
+    """E[RR] - 1 under `fit(*parameters)`. Rows that are not valid, or diverge, get 0 and a flag."""
+    fitted = fit(*parameters)
+    valid = valid & (fitted.mass > 0)
+    infinite = np.zeros_like(valid)
+    infinite[valid] = diverges(fitted.take(valid), response.take(valid))
+    rows = valid & ~infinite
+    fitted, own = fitted.take(rows), response.take(rows)
+
+    def spread(values: Floats | Mask | int) -> Floats:
+        full = np.zeros(len(rows), dtype=np.asarray(values).dtype)
+        full[rows] = values
+        return full
+
+    excess, gradient, rough = integrate(fitted, own, errors)
+    expected = Expected(spread(excess), flags={DIVERGES: infinite, NO_FIT: ~valid})
+    if not errors:
+        return expected
+    expected.gradient = [
+        (of, spread(at) if np.ndim(at) else at, spread(g)) for of, at, g in gradient
+    ]
+
+    def nudged(moved: int, by: Floats) -> Floats:
+        values = (p[rows] + by * (at == moved) for at, p in enumerate(parameters))
+        return integrate(fit(*values), own, False)[0]
+
+    for at, step in enumerate(each[rows] for each in steps):
+        expected.slopes.append(spread((nudged(at, step) - nudged(at, -step)) / (2 * step)))
+    expected.flags[ROUGH] = spread(rough) > 0
+    for share in (0.01, 0.99):
+        x = own.change.apply([fitted.quantile(share)], own.where)
+        for message, mask in own.risk.cautions(x, own.risk.excess(x, own.where)).items():
+            expected.flags[message] = expected.flags.get(message, False) | (spread(mask) > 0)
+    return expected
+
+
+@dataclass(frozen=True)
+class Matched(Distribution):
+    method: Standard
+
+    def expect(self, parameters: list[Floats], response: Response, errors: bool) -> Expected:
+        family, (mean, variance) = FAMILIES[self.method.family], parameters
+        low = family.start if self.method.lower is None else max(self.method.lower, family.start)
+        high = np.inf if self.method.upper is None else self.method.upper
+
+        def fit(mean: Floats, variance: Floats) -> Fitted:
+            return Fitted(family, *family.from_moments(mean, variance), low, high)
+
+        # With next to no spread every family is a point at the mean, and the expansion is exact.
+        point = (variance <= 1e-12 * mean**2) & (low <= mean) & (mean <= high)
+        valid = (variance > 0) & (mean > family.start) & ~point
+        steps = [STEP * np.minimum(np.sqrt(variance), mean - family.start), STEP * variance]
+        expected = expect_under(fit, parameters, steps, valid, response, errors)
+        if point.any():
+            exact = Taylor().expect([mean, variance * point], response, errors)
+            expected.excess = np.where(point, exact.excess, expected.excess)
+            expected.gradient += scaled(exact.gradient, point)
+            expected.slopes = [
+                np.where(point, *pair) for pair in zip(exact.slopes, expected.slopes, strict=True)
+            ]
+            expected.flags[NO_FIT] &= ~point
+        return expected
+
+
+def _build(
+    option: Standard, exposure: Exposure, risks: list[Risk], changes: list[Change]
+) -> Estimator:
+    return with_distribution(f"standard-{option.family}", Matched(option), exposure, risks, changes)
+
+
+METHOD = Method(Standard, ("values", "moments"), _build)

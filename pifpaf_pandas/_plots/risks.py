@@ -1,0 +1,105 @@
+"""A relative risk with its band: a dose-response, or a row for each level."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._errors import PifError, few
+from .._inputs.by_stratum import Where, union
+from .._inputs.labels import as_index
+from .._inputs.numbers import as_array
+from .._inputs.table import Table
+from .._risks.base import RelativeRisk, Risk
+from .._typing import Floats
+from .canvas import check_legible
+from .curves import curves
+from .forest import forest
+from .points import Points
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+_STEPS = 200
+
+
+def plot_risk(
+    risk: Risk, exposure: Any, which: Hashable, conf_level: float, ax: Axes | None
+) -> Axes:
+    if (levels := risk.by_level()) is None:
+        points = _tabulate(risk, exposure, which, conf_level)
+        *strata, x = points.keys.columns
+        return curves(points, x, strata, ax)
+    if exposure is not None or which is not None:
+        raise PifError("A categorical risk plots its own levels. Drop exposure and which.")
+    index, risks, sd = levels
+    keys = index.to_frame(index=False).set_axis(as_index(index.names), axis=1)
+    return forest(_with_band(keys, risks, sd, conf_level), list(index.names), [], ax)
+
+
+def register() -> None:
+    RelativeRisk._plotter = plot_risk
+
+
+def _with_band(keys: pd.DataFrame, rr: Floats, sd: Floats, conf_level: float) -> Points:
+    """The band is symmetric in log RR, as published intervals are."""
+    rr = np.where((rr > 0) & np.isfinite(rr), rr, np.nan)
+    factor = np.exp(special.ndtri((1 + conf_level) / 2) * sd / rr)
+    label = f"Relative risk ({100 * conf_level:g}% CI)" if np.any(sd > 0) else "Relative risk"
+    return Points(keys, rr, rr / factor, rr * factor, label, null=1)
+
+
+@np.errstate(all="ignore")
+def _tabulate(risk: Risk, exposure: Any, which: Hashable, conf_level: float) -> Points:
+    """The keys are those of any by-stratum arguments and, last, the exposure."""
+    names = risk.exposure_names()
+    if (which is None and len(names) > 1) or (which is not None and which not in names):
+        raise PifError(f"which must name the exposure to plot, one of {few(names)}; got {which!r}.")
+    moving = 0 if which is None else names.index(which)
+    risk = risk.bind(names, [])
+    strata, where = _strata(risk)
+    low, high = risk.span(moving) if exposure is None else _range(exposure)
+    kinks = np.concatenate([[], *map(np.ravel, risk.kinks(where, moving))])
+    grid = np.union1d(np.linspace(low, high, _STEPS + 1), kinks[(low < kinks) & (kinks < high)])
+
+    stratum = np.arange(len(strata)).repeat(len(grid))
+    where, along = where.take(stratum), np.tile(grid, len(strata))
+    # Any other exposures stay at their level of least risk.
+    x = [
+        along if at == moving else np.zeros(len(along)) + sum(risk.kinks(where, at))
+        for at in range(len(names))
+    ]
+    excess = risk.excess(x, where)
+    terms = risk.gradient(x, where, excess)
+    variance = sum(
+        a * of.covariance(i, j) * b for of, i, a in terms for other, j, b in terms if other == of
+    )
+    keys = strata.iloc[stratum].reset_index(drop=True)
+    known = [getattr(exposure, "name", None), names[moving], "Exposure"]
+    name = next(each for each in known if isinstance(each, str))
+    keys.insert(len(keys.columns), f"{name} " if name in keys else name, along)
+    return _with_band(keys, excess + 1, np.sqrt(np.maximum(variance, 0)), conf_level)
+
+
+def _strata(risk: Risk) -> tuple[pd.DataFrame, Where]:
+    tables = risk.tables()
+    if not tables:
+        return pd.DataFrame(index=pd.RangeIndex(1)), Where()
+    every = union(tables, "rr")
+    every.check_names([name for name in every.names if name is not None])
+    check_legible(len(every), "lines")
+    strata = every.labels(every.keys).to_frame(index=False)
+    return strata, Where({table.token: table.locate(Table(strata), None) for table in tables})
+
+
+def _range(exposure: Any) -> tuple[float, float]:
+    values = as_array(exposure, "exposure")
+    values = values[np.isfinite(values)]
+    if not len(values) or values.min() == values.max():
+        raise PifError("exposure must span a range: pass (low, high), or a column's values.")
+    return values.min(), values.max()

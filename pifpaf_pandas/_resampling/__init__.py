@@ -1,0 +1,1 @@
+"""Drawing every estimate many times, in place of the delta method."""

@@ -1,0 +1,138 @@
+"""The bootstrap: a block of resamples is one long table, in which each has its own groups."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from .._engine.fractions import fractions
+from .._engine.ledger import Ledger
+from .._engine.plan import Plan
+from .._engine.rows import Rows, Slots
+from .._engine.tally import Tally
+from .._errors import PifError, check_choice
+from .._inference.designs import Replicates
+from .._inference.units import weigh_strata
+from .._inputs.numbers import as_count
+from .._inputs.seeds import generator, streams
+from .._limits import check_size
+from .._progress import progress
+from .._typing import Codes, Floats, Seed
+from .multipliers import Multipliers
+
+#: Rows in a block, unless one resample has more.
+BLOCK = 1 << 19
+
+
+BootstrapKind = Literal["survey", "bayesian"]
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """Percentile intervals from resampling the people by their design, and drawing beta.
+
+    Every stratum and scenario sees the same draws. The estimate stays that of the full sample.
+
+    Parameters
+    ----------
+    n_resamples
+        The number of draws.
+    kind
+        ``"survey"``: Rao and Wu's rescaling bootstrap, or without a design plain resampling
+        within each group. ``"bayesian"``: Dirichlet weights.
+    rng
+        A seed or generator.
+
+    Examples
+    --------
+    >>> bootstrap = pp.Bootstrap(200, rng=1)
+    >>> result = survey.pif.paf("ssb_ml", rr, design=design, resample=bootstrap)
+    """
+
+    n_resamples: int = 1000
+    _: KW_ONLY
+    kind: BootstrapKind = "survey"
+    rng: Seed = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n_resamples", as_count(self.n_resamples, "n_resamples", 2))
+        check_choice("kind", self.kind, get_args(BootstrapKind))
+        generator(self.rng)
+
+    def _check(self, plan: Plan) -> None:
+        if not plan.exposure.sampled:
+            raise PifError(
+                "A bootstrap needs the people. For draws from a table, use fit(...).draws(n)."
+            )
+        if isinstance(plan.design, Replicates):
+            raise PifError("Replicate weights are resamples already. Drop resample=.")
+
+    @np.errstate(all="ignore")
+    def _draw(self, plan: Plan, rows: Rows, tally: Tally) -> Floats:
+        rows, slots, total = rows.in_use(), tally.slots, self.n_resamples
+        sizes = {"strata": slots.groups, "outcomes_and_scenarios": len(plan.questions)}
+        check_size("Split the call, or ask for fewer resamples.", **sizes, resamples=total)
+        draws = np.full((*sizes.values(), total), np.nan)
+        if not len(rows):
+            return draws
+        psu, multipliers = _number_psus(tally, rows.slot, plan.design, self.kind == "bayesian")
+        rows = replace(rows, slot=slots.part[rows.slot])
+        for_people, for_risks = streams(self.rng, 2)
+        widths = [multipliers.psus.sum(), len(rows), len(slots.part_group)]
+        step = max(BLOCK // max(widths + [each.beta.size for each in plan.parameters]), 1)
+        with progress(total, "Bootstrap", "resamples") as bar:
+            for start in range(0, total, step):
+                count = min(step, total - start)
+                drawn = {each.token: each.draw(count, for_risks) for each in plan.parameters}
+                weights = multipliers.draw(count, for_people)[:, psu]
+                draws[:, :, start : start + count] = _block(plan, rows, slots, weights, drawn)
+                bar.update(count)
+        return draws
+
+
+def _number_psus(
+    tally: Tally, slot: Codes, design: Any, bayesian: bool
+) -> tuple[Codes, Multipliers]:
+    """Each row's PSU. PSUs with no row in use keep their numbers, and so stay in the design."""
+    units, unit = tally.units, tally.slots.unit[slot]
+    if design is None or units is None:
+        group = tally.slots.group[slot]
+        multipliers = Multipliers(np.bincount(group), None, bayesian)
+        return multipliers.starts[group] + _rank(group), multipliers
+    strata = weigh_strata(units, design)
+    multipliers = Multipliers(strata.psus.astype(np.int64), strata, bayesian)
+    if units.psus is None:
+        return multipliers.starts[unit] + _rank(unit), multipliers
+    real = np.flatnonzero(units.size)
+    number = np.zeros(len(units.size), dtype=np.int64)
+    number[real] = multipliers.starts[units.stratum[real]] + _rank(units.stratum[real])
+    return number[unit], multipliers
+
+
+def _rank(codes: Codes) -> Codes:
+    """How many earlier entries have the same code."""
+    order, counts = np.argsort(codes, kind="stable"), np.bincount(codes)
+    rank = np.empty(len(codes), dtype=np.int64)
+    rank[order] = np.arange(len(codes)) - np.repeat(np.cumsum(counts) - counts, counts)
+    return rank
+
+
+def _block(
+    plan: Plan, rows: Rows, slots: Slots, multipliers: Floats, drawn: dict[str, Floats]
+) -> Floats:
+    count, size, estimator = len(multipliers), len(slots.part_group), plan.estimator
+    draw, row = np.nonzero(multipliers)
+    long = rows.take(row)
+    where = replace(long.where, draw=draw, drawn=drawn)
+    long = Rows(long.slot + size * draw, multipliers[draw, row] * long.weights, long.columns, where)
+
+    draw, part = np.divmod(np.arange(count * size), size)
+    where = replace(slots.where.take(part), draw=draw, drawn=drawn)
+    group = slots.part_group[part] + slots.groups * draw
+    copies = Slots.of_parts(group, where, slots.groups * count, slots.variants)
+    sums = Ledger(estimator, copies).reduce(estimator.prepare(long, copies))
+    estimates = [fraction.value for fraction, _ in fractions(estimator, sums, copies, False)]
+    shaped = np.reshape(estimates, (len(estimates), slots.variants, count, slots.groups))
+    return shaped.transpose(3, 1, 0, 2).reshape(slots.groups, -1, count)

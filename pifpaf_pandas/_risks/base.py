@@ -1,0 +1,212 @@
+"""What the estimators ask of a relative risk."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from numbers import Number
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._counterfactuals.base import Change
+from .._errors import PifError
+from .._inference.parameters import Parameters, Terms
+from .._inputs.by_stratum import Entries, Where
+from .._inputs.levels import Levels
+from .._inputs.numbers import as_level
+from .._typing import Floats, Mask, Values
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Pairs of a parameter's position and what it is multiplied by.
+Doses: TypeAlias = list[tuple[Values, Values]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RelativeRisk(ABC):
+    """A relative risk with its uncertainty.
+
+    Made by `loglinear`, `linear`, `categorical`, `curve` and `custom`.
+
+    Examples
+    --------
+    >>> isinstance(pp.loglinear(1.27), pp.RelativeRisk)
+    True
+    """
+
+    #: Draws a risk. The plots set it, so that risks need not know them.
+    _plotter: ClassVar[Callable[..., Axes]]
+
+    def plot(
+        self,
+        exposure: ArrayLike | None = None,
+        *,
+        which: Hashable = None,
+        conf_level: float = 0.95,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """The dose-response with its band, a line for each stratum; or each category's risk.
+
+        Parameters
+        ----------
+        exposure
+            The range to draw: ``(low, high)``, or a column's values. By default a curve's
+            knots, or four times `per` from the level of least risk. `custom` needs it.
+        which
+            Of several exposures, the position or label of the one to draw. The others stay
+            at their level of least risk.
+        conf_level
+            The confidence level of the band.
+        ax
+            The matplotlib Axes to draw on; by default, a new figure.
+
+        Examples
+        --------
+        >>> rr.plot((0, 1500)).get_ylabel()
+        'Relative risk (95% CI)'
+        """
+        return self._plotter(exposure, which, as_level(conf_level, "conf_level"), ax)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Risk(RelativeRisk):
+    """The private face of a relative risk. An exposure `x` is a list of columns."""
+
+    parameters: Parameters
+
+    #: Whether it has `doses` and `dose_slopes`, as a `Piecewise` does.
+    piecewise: ClassVar[bool] = False
+    #: Whether a user's function gives it, so that nothing is known of its shape.
+    opaque: ClassVar[bool] = False
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__.lower()}({self.parameters})"
+
+    @abstractmethod
+    def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Risk:
+        """This risk for these exposures, or an error if it cannot serve them."""
+
+    @abstractmethod
+    def excess(self, x: Sequence[Values], where: Where) -> Floats:
+        """RR - 1, which keeps the digits of a tiny beta."""
+
+    @abstractmethod
+    def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
+        """The derivative of RR in the parameters."""
+
+    def under(
+        self, change: Change, x: Sequence[Values], where: Where, errors: bool
+    ) -> tuple[Floats, Terms, dict[str, Mask]]:
+        """RR - 1 after a change; with `errors`, its gradient and cautions too."""
+        x = change.apply(x, where)
+        excess = self.excess(x, where)
+        if not errors:
+            return excess, [], {}
+        return excess, self.gradient(x, where, excess), self.cautions(x, excess)
+
+    def sources(self) -> list[Parameters]:
+        """Every estimate that it rests on."""
+        return [self.parameters]
+
+    def levels(self, exposure: int = 0) -> Levels | None:
+        """How to code an exposure that is in categories."""
+        return None
+
+    def own_keys(self) -> frozenset[Hashable]:
+        """The names in its tables that are not looked up in the data."""
+        return frozenset()
+
+    def tables(self) -> list[Entries]:
+        """Every argument that varies by stratum."""
+        return [] if self.parameters.entries is None else [self.parameters.entries]
+
+    def kinks(self, where: Where, exposure: int = 0) -> list[Values]:
+        """The values of one exposure at which the slope may jump."""
+        return []
+
+    def cautions(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
+        """Rows to warn about, by message. Raises if RR is impossible for any."""
+        return {}
+
+    def doubts(self) -> list[str]:
+        """Warnings about how the risk was described."""
+        return []
+
+    def unanchored(self) -> list[int]:
+        """The exposures whose level of least risk was left at zero."""
+        return []
+
+    def exposure_names(self) -> list[Hashable]:
+        """The exposures' labels, or else their positions."""
+        return [0]
+
+    def span(self, exposure: int) -> tuple[float, float]:
+        """The range of one exposure that a plot shows by default."""
+        raise PifError("This risk has no range of its own. Pass one, as in plot((0, 10)).")
+
+    def by_level(self) -> tuple[pd.Index, Floats, Floats] | None:
+        """For a plot of categories: their labels, relative risks and standard errors."""
+        return None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Piecewise(Risk):
+    """RR = exp(eta) or 1 + eta, with eta linear in beta and piecewise linear in x."""
+
+    piecewise: ClassVar[bool] = True
+    exponential: ClassVar[bool] = True
+
+    @abstractmethod
+    def doses(self, x: Sequence[Values], where: Where) -> Doses:
+        """The derivative of eta in the parameters."""
+
+    @abstractmethod
+    def dose_slopes(self, x: Sequence[Values], where: Where, exposure: int) -> Doses:
+        """The derivative of `doses` in one exposure."""
+
+    def combine(self, terms: Doses, where: Where) -> Values:
+        """The sum of the terms, each times its parameter."""
+        first, *rest = (self.parameters.at(where, at) * value for at, value in terms)
+        return sum(rest, first)
+
+    def excess(self, x: Sequence[Values], where: Where) -> Floats:
+        eta: Any = self.combine(self.doses(x, where), where)
+        if not self.exponential:
+            return np.asarray(eta)
+        # exp is twice as quick as expm1, and as exact for a long run that is not all near zero.
+        if (
+            np.size(eta) > 10_000
+            and self.parameters.entries is None
+            and np.abs(eta[::64]).max() > 0.1
+        ):
+            return np.subtract(np.exp(eta, out=eta), 1, out=eta)
+        return np.asarray(np.expm1(eta))
+
+    def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
+        doses = self.doses(x, where)
+        if not self.exponential:
+            return [(self.parameters, at, dose) for at, dose in doses]
+        risks = ((at, dose, excess + 1) for at, dose in doses)
+        return [
+            (self.parameters, at, np.multiply(risk, dose, out=risk)) for at, dose, risk in risks
+        ]
+
+
+def as_risk(risk: Any) -> Risk:
+    if isinstance(risk, Risk):
+        return risk
+    if isinstance(risk, Number):
+        raise PifError(
+            f"rr={risk!r} could be a relative risk or its logarithm. Say which, and per how much "
+            f"exposure: pp.loglinear({risk!r}, per=...) or pp.loglinear(beta={risk!r}, per=...). "
+            "For categories use pp.categorical."
+        )
+    raise PifError(
+        "rr must come from pp.loglinear, pp.linear, pp.categorical, pp.curve or pp.custom, or be "
+        f"a dict of these by outcome; got a {type(risk).__name__}."
+    )

@@ -1,0 +1,203 @@
+"""A tabulated dose-response."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .._errors import PifError, few, refuse, warn
+from .._inference.parameters import Parameters
+from .._inputs.by_stratum import Argument, Entries, Where, entries_of, values_of
+from .._inputs.numbers import as_array, is_increasing
+from .._typing import ByStratumLike, Floats, Mask, Matrix, Numbers, Values
+from .base import Doses, Piecewise, RelativeRisk
+from .dose import FALLING, read_dose
+from .knots import beside, knot_columns, knot_draws, knot_matrix
+from .reading import read_parameters
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Curve(Piecewise):
+    """The parameters are log RR at the knots."""
+
+    knots: Floats
+    tmrel: Argument | None
+    protective: bool | None
+    #: The reference knot, if it has an interval of its own (a floating absolute risk).
+    floating: int | None
+
+    def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Curve:
+        if len(exposures) != 1:
+            raise PifError(f"pp.curve takes one exposure; got {few(exposures)}. Use pp.custom.")
+        return self
+
+    def tables(self) -> list[Entries]:
+        return super().tables() + entries_of([self.tmrel])
+
+    def doubts(self) -> list[str]:
+        if self.tmrel is None:
+            return []
+        beta, tmrel, doubts = self.parameters.beta, values_of(self.tmrel), []
+        for end, outside in ((0, tmrel < self.knots[0]), (-1, tmrel > self.knots[-1])):
+            if outside.any() and beta[:, end].any() and bool(self.protective) == (end == -1):
+                doubts.append(
+                    f"tmrel lies outside the curve's knots ({self.knots[0]:g} to "
+                    f"{self.knots[-1]:g}), so the curve is divided by its value at "
+                    f"{self.knots[end]:g}, which is not 1. Add a knot at tmrel with its relative "
+                    f"risk, usually 1, or pass tmrel={self.knots[end]:g}."
+                )
+        falls = (beta[:, -1] < beta[:, 0]).all() and (beta.argmax(axis=1) == 0).all()
+        # A J-shaped curve falls only as far as its tmrel, and rises past it.
+        falls &= not (beta[:, -1] > np.min(beta, axis=1) + 0.25 * np.ptp(beta, axis=1)).any()
+        return doubts + [FALLING] * bool(falls and self.protective is None and tmrel.any())
+
+    def doses(self, x: Sequence[Values], where: Where) -> Doses:
+        if self.tmrel is None:
+            terms = self._interpolate(x[0], where)
+            if self.floating is not None:
+                terms.append((self.parameters.start(where) + self.floating, -np.ones(len(x[0]))))
+            return terms
+        tmrel = where.value(self.tmrel)
+        exposed = self._exposed(x[0], tmrel)
+        return [(at, share * exposed) for at, share in self._interpolate(x[0], where)] + [
+            (at, -share * exposed) for at, share in self._interpolate(tmrel, where)
+        ]
+
+    def dose_slopes(self, x: Sequence[Values], where: Where, exposure: int) -> Doses:
+        left = self._segment(x[0])
+        slope = ((x[0] >= self.knots[0]) & (x[0] < self.knots[-1])) / np.diff(self.knots)[left]
+        if self.tmrel is not None:
+            slope = slope * self._exposed(x[0], where.value(self.tmrel))
+        start = self.parameters.start(where)
+        return [(start + left, -slope), (start + left + 1, slope)]
+
+    def kinks(self, where: Where, exposure: int = 0) -> list[Values]:
+        return [*self.knots, *([] if self.tmrel is None else [where.value(self.tmrel)])]
+
+    def span(self, exposure: int) -> tuple[float, float]:
+        return self.knots[0], self.knots[-1]
+
+    def cautions(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
+        low, high = self.knots[[0, -1]]
+        outside = (x[0] < low) | (x[0] > high)
+        if self.tmrel is not None:  # past tmrel the risk is 1 by definition
+            outside &= excess != 0
+        return {self.flat_message: outside}
+
+    @property
+    def flat_message(self) -> str:
+        return (
+            f"Exposure lies outside the curve's knots ({self.knots[0]:g} to {self.knots[-1]:g}), "
+            "where the risk is held flat. Extend the curve, or check the unit."
+        )
+
+    def _exposed(self, x: Values, tmrel: Values) -> Values:
+        return x < tmrel if self.protective else x > tmrel
+
+    def _segment(self, x: Values) -> Values:
+        return np.clip(np.searchsorted(self.knots, x, side="right") - 1, 0, len(self.knots) - 2)
+
+    def _interpolate(self, x: Values, where: Where) -> Doses:
+        left, start = self._segment(x), self.parameters.start(where)
+        share = np.clip((x - self.knots[left]) / np.diff(self.knots)[left], 0, 1)
+        return [(start + left, 1 - share), (start + left + 1, share)]
+
+
+def curve(
+    exposure: ArrayLike,
+    rr: Numbers | None = None,
+    *,
+    ci: tuple[Numbers, Numbers] | None = None,
+    draws: Matrix | xr.DataArray | None = None,
+    tmrel: ByStratumLike | None = None,
+    protective: bool | None = None,
+    ci_level: float = 0.95,
+    correlation: float | Matrix | None = None,
+) -> RelativeRisk:
+    """A tabulated dose-response: log-linear between knots, and flat past them.
+
+    Parameters
+    ----------
+    exposure
+        The knots, in increasing order.
+    rr
+        The relative risk at each knot. By default, the geometric mean of `draws`. For
+        curves by stratum, a Series or DataArray with a level that holds the knots.
+    ci
+        ``(low, high)``, each shaped like `rr`.
+    draws
+        Draws of the whole curve, shape (draws, knots). They give its full covariance.
+        Columns that are labelled with the knots are matched by label.
+    tmrel
+        The level of least risk. The curve is divided by its value there, and is 1 below it.
+    protective
+        Risk comes from too little: the curve is 1 above `tmrel`. Left out, it is False, with a
+        warning if the curve falls.
+    ci_level
+        The confidence level of `ci`.
+    correlation
+        The correlation of the errors in `ci`: a number or a matrix. Left out, they are
+        independent, with a warning if two knots have one. Pass 0.5 for the categories of one
+        study, and 1 for a band from one fitted model that widens from its first knot.
+
+    Examples
+    --------
+    >>> bmi = pp.curve([20, 25, 30, 60], [1.0, 1.1, 1.5, 4.0], tmrel=22.5)
+    >>> round(float(survey.pif.paf("bmi", bmi).estimate[0]), 2)
+    0.2
+    """
+    knots = as_array(exposure, "exposure")
+    if not is_increasing(knots):
+        raise PifError(
+            "exposure must list two or more finite knots in increasing order; "
+            f"got {few(knots.ravel())}."
+        )
+    if ci is not None and draws is not None:
+        raise PifError("Give either ci or draws, not both.")
+    if rr is None and draws is None:
+        raise PifError("pp.curve needs rr or draws.")
+    rr = beside(rr, exposure)
+    if isinstance(ci, tuple | list) and len(ci) == 2:
+        low, high = (knot_columns(beside(end, exposure), knots, "ci") for end in ci)
+        ci = (low, high)
+    if draws is not None:
+        parameters = _from_draws(draws, rr, knots)
+    else:
+        parameters = read_parameters(
+            rr=knot_columns(rr, knots, "rr"),
+            ci=ci,
+            ci_level=ci_level,
+            correlation=knot_matrix(correlation, knots, "correlation"),
+        )
+        shared = _floating(parameters) is None and (parameters.sd > 0).sum(axis=1).max() > 1
+        if shared and correlation is None:
+            warn(
+                "The errors at the curve's knots count as independent, but knots that share a "
+                "reference are correlated, so the interval is likely too narrow. Pass draws=; or "
+                "correlation=1 for a band from one fitted model, correlation=0.5 for the "
+                "categories of one study, or correlation=0 for separate estimates."
+            )
+    dose = read_dose(1, tmrel, protective)
+    if any(isinstance(values, dict) or len(values) > 1 for values in dose.values()):
+        raise PifError("pp.curve takes one exposure, and so one tmrel.")
+    return Curve(parameters, knots, dose["tmrel"][0], dose["protective"][0], _floating(parameters))
+
+
+def _floating(parameters: Parameters) -> int | None:
+    """The knot that is the reference, if it has an interval of its own."""
+    ones = np.flatnonzero((parameters.beta == 0).all(axis=0))
+    uncertain = (parameters.sd[:, ones] > 0).any(axis=0)
+    return int(ones[0]) if len(ones) and uncertain.all() else None
+
+
+def _from_draws(draws: Any, rr: Any, knots: Floats) -> Parameters:
+    table = knot_draws(draws, knots)
+    refuse(~(table > 0) | np.isinf(table), table, "draws must be positive relative risks")
+    logs = np.log(table)
+    centre = np.exp(logs.mean(axis=0)) if rr is None else knot_columns(rr, knots, "rr")
+    return read_parameters(rr=centre, var_beta=np.cov(logs, rowvar=False))

@@ -1,0 +1,240 @@
+"""Reading a relative risk and its interval as parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from .._errors import PifError, few, refuse
+from .._inference.covariance import check_covariance
+from .._inference.parameters import Parameters
+from .._inputs.by_stratum import (
+    Argument,
+    ByStratum,
+    Entries,
+    entries_of,
+    is_labelled,
+    read_argument,
+    union,
+    values_of,
+)
+from .._inputs.labels import match
+from .._inputs.numbers import as_array, as_level, as_number, is_vector
+from .._typing import Codes, Floats, Values
+
+_NULL = {"log": 0.0, "excess": 0.0, "identity": 1.0}
+
+
+def read_parameters(
+    *,
+    rr: Any = None,
+    ci: Any = None,
+    beta: Any = None,
+    var_beta: Any = None,
+    scale: str = "log",
+    ci_level: float = 0.95,
+    correlation: Any = 0,
+) -> Parameters:
+    """Read an estimate given as a relative risk or as beta.
+
+    `scale` says what beta is: "log" RR, the "excess" RR - 1, or RR itself ("identity").
+    It is "unknown" if a user's function gives the risk.
+    """
+    if (rr is None) == (beta is None):
+        raise PifError("Give either rr (the relative risk) or beta (its parameter), not both.")
+    if ci is not None and var_beta is not None:
+        raise PifError("Give either ci or var_beta, not both.")
+    if ci is not None and rr is None:
+        raise PifError("ci is the interval of rr. With beta, give var_beta.")
+    name, centre = ("beta", beta) if rr is None else ("rr", rr)
+    given = {name: centre}
+    if ci is not None:
+        if not isinstance(ci, tuple | list | np.ndarray) or len(ci) != 2:
+            raise PifError("ci must be a pair (low, high), each shaped like rr.")
+        given |= {"the low end of ci": ci[0], "the high end of ci": ci[1]}
+    elif var_beta is not None and not _is_matrix(var_beta):
+        given["var_beta"] = var_beta
+    entries, (values, *spread) = _align(given, name)
+
+    refuse(~np.isfinite(values), values, f"{name} must be finite")
+    slope: Values = 1.0
+    if rr is not None:
+        refuse(values <= 0, values, "rr must be positive", "For a log relative risk use beta=.")
+        # Tables leave the interval of their reference row blank.
+        blank = [(values == 1) & np.isnan(part) & (values.size > 1) for part in spread]
+        spread = [np.where(b, float(ci is not None), s) for b, s in zip(blank, spread, strict=True)]
+    if ci is not None:
+        slope = 1.0 if scale == "log" else values
+        variance = slope**2 * variance_from_interval(values, spread[0], spread[1], ci_level)
+    else:
+        variance = spread[0] if spread else np.zeros_like(values)
+        refuse(~(variance >= 0) | np.isinf(variance), variance, "var_beta must be 0 or more")
+    if rr is not None:
+        values = {"log": np.log(values), "excess": values - 1, "identity": values}[scale]
+
+    variance, pairwise, origin = variance.ravel(), 0.0, None
+    stated = correlation is not None or _is_matrix(var_beta)
+    correlation = 0 if correlation is None else correlation
+    var_beta, correlation = _square(var_beta), _square(correlation)
+    frame, units = (var_beta, 1.0) if _is_matrix(var_beta) else (correlation, np.sqrt(variance))
+    unmatched = entries is None and isinstance(frame, pd.DataFrame)
+    if _is_matrix(var_beta):
+        if np.any(correlation):
+            raise PifError("A var_beta matrix already holds the correlations. Drop correlation.")
+        variance = read_covariance(var_beta, "var_beta", values.size, entries)
+    elif _is_matrix(correlation):
+        matrix = read_covariance(correlation, "correlation", values.size, entries)
+        diagonal = np.diag(matrix)
+        refuse(np.abs(diagonal - 1) > 1e-8, diagonal, "correlation must have 1 on its diagonal")
+        variance = matrix * np.sqrt(np.outer(variance, variance))
+    else:
+        if entries is not None and not (is_labelled(centre) and np.size(centre) == values.size):
+            origin = _origins(given, name)
+        least = -1 / max(values.size - 1, 1) if origin is None else 0
+        pairwise = as_number(correlation, "correlation")
+        if not least <= pairwise <= 1:
+            raise PifError(f"correlation must lie between {least:.3g} and 1; got {pairwise}.")
+    blocks = variance[None] if variance.ndim == 2 else variance[:, None, None]
+    frame = frame.astype(float) if unmatched else None
+    return Parameters(
+        values, blocks, pairwise, entries, origin, stated, frame, units, _NULL.get(scale)
+    )
+
+
+def _square(matrix: Any) -> Any:
+    """A frame's rows in the order of its columns, if they have the same labels."""
+    if isinstance(matrix, pd.DataFrame) and matrix.columns.is_unique and matrix.index.is_unique:
+        found = match(matrix.columns, matrix.index, "the covariance")
+        if (found >= 0).all():
+            return matrix.iloc[found]
+        if isinstance(matrix.index, pd.RangeIndex) and len(matrix) == len(matrix.columns):
+            return matrix.set_axis(matrix.columns)
+    return matrix
+
+
+def _origins(given: Mapping[str, Any], name: str) -> Codes | None:
+    """Number the estimates as they were given, and align the numbers as their values were."""
+    used = 0
+
+    def numbered(value: Any) -> Any:
+        nonlocal used
+        if isinstance(value, Mapping):
+            return {level: numbered(part) for level, part in value.items()}
+        if is_vector(value):
+            return [numbered(part) for part in value]
+        part = read_argument(value, name, missing_ok=True)
+        numbers = used + np.arange(len(values_of(part)), dtype=float)
+        used += len(numbers)
+        return ByStratum(part.entries, numbers) if isinstance(part, ByStratum) else numbers[0]
+
+    _, (numbers, *_) = _align({**given, name: numbered(given[name])}, name)
+    origin, distinct = pd.factorize(numbers.ravel())
+    return origin if len(distinct) < len(origin) else None
+
+
+def variance_from_interval(rr: Floats, low: Floats, high: Floats, ci_level: float) -> Floats:
+    """var(log RR) = ((log high - log low) / 2z)^2."""
+    for end in (low, high):
+        refuse(~(end > 0) | np.isinf(end), end, "The ends of ci must be positive and finite")
+    refuse(low > high, low, "ci must be (low, high), but its low end is the greater")
+    refuse((rr < low) | (rr > high), rr, "rr must lie inside its interval ci")
+    z = special.ndtri((1 + as_level(ci_level, "ci_level")) / 2)
+    return np.asarray((np.log(high / low) / (2 * z)) ** 2)
+
+
+def read_covariance(matrix: Any, name: str, size: int, entries: Entries | None = None) -> Floats:
+    """Read a covariance matrix; a DataFrame is matched to `entries` by label."""
+    if isinstance(matrix, pd.DataFrame) and entries is not None and len(entries) == size:
+        labels = entries.labels(entries.keys)
+        rows, columns = (match(labels, axis, name) for axis in matrix.axes)
+        if (rows >= 0).all() and (columns >= 0).all():
+            matrix = matrix.iloc[rows, columns]
+        elif not all(isinstance(axis, pd.RangeIndex) for axis in matrix.axes):
+            absent = few(labels[(rows < 0) | (columns < 0)])
+            raise PifError(f"{name} has no row and column for {absent}. Add them.")
+    array = as_array(matrix, name)
+    if array.shape != (size, size):
+        raise PifError(f"{name} must be a {size} by {size} matrix; its shape is {array.shape}.")
+    refuse(~np.isfinite(array), array, f"{name} must be finite")
+    check_covariance(array[None], name)
+    return (array + array.T) / 2
+
+
+def _is_matrix(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(is_vector(row) for row in value)
+    return getattr(value, "ndim", 0) == 2 and not isinstance(value, xr.DataArray)
+
+
+def _read_entries(value: Any, name: str) -> Argument:
+    """Like `read_argument`, with a dict standing for an index that has no name."""
+    if not isinstance(value, Mapping):
+        return read_argument(value, name, missing_ok=True)
+    if not any(is_labelled(part) for part in value.values()):
+        labels = pd.Index(list(value), tupleize_cols=False, dtype=object)
+        return read_argument(pd.Series(list(value.values()), labels), name, missing_ok=True)
+    entries, (table,) = _align({name: list(value.values())}, name)
+    assert entries is not None
+    strata = entries.labels(entries.keys)
+    stacked = pd.concat({level: pd.Series(table[:, at], strata) for at, level in enumerate(value)})
+    return ByStratum(Entries.of(stacked.index, name, entries.dims), stacked.to_numpy())
+
+
+def _align(given: Mapping[str, Any], first: str) -> tuple[Entries | None, list[Floats]]:
+    """Bring arguments to one table of entries by components, in the first one's order."""
+    parts = {
+        name: [_read_entries(part, name) for part in (value if is_vector(value) else [value])]
+        for name, value in given.items()
+    }
+    width = len(parts[first])
+    for name, components in parts.items():
+        if not width or len(components) not in (1, width):
+            raise PifError(f"{name} has {len(components)} values, but {first} has {width}.")
+    if own := entries_of(parts[first]):
+        centre = union(own, first)
+        for name in parts.keys() - {first}:
+            parts[name] = [_renamed(part, centre) for part in parts[name]]
+    tables = entries_of(part for each in parts.values() for part in each)
+    entries = union(tables, first) if tables else None
+    rows = 1 if entries is None else len(entries)
+    columns = [np.column_stack([_spread(p, entries) for p in each]) for each in parts.values()]
+    return entries, [np.broadcast_to(table, (rows, width)).copy() for table in columns]
+
+
+def _renamed(part: Argument, centre: Entries) -> Argument:
+    """An interval or a variance may call a level by another name, or by none, as a dict does."""
+    if not isinstance(part, ByStratum):
+        return part
+    own, names = part.entries, list(part.entries.names)
+    for at, name in enumerate(own.names):
+        for other in (each for each in centre.names if each not in names):
+            found = match(centre.level(other), own.levels[at], own.argument) >= 0
+            if name not in centre.names and (found.any() if None in (name, other) else found.all()):
+                names[at] = other
+                break
+    if None in names and None not in centre.names:
+        raise PifError(
+            f"{own.argument} is labelled {few(own.level(None))}, which {centre.argument} is not. "
+            "Give them the same labels."
+        )
+    dims = frozenset(new for old, new in zip(own.names, names, strict=True) if old in own.dims)
+    return ByStratum(replace(own, names=tuple(names), dims=dims - {None}), part.values)
+
+
+def _spread(part: Argument, entries: Entries | None) -> Floats:
+    """The part's value at each of the entries; NaN where it has none."""
+    if not isinstance(part, ByStratum):
+        return np.full(1 if entries is None else len(entries), part)
+    assert entries is not None
+    own = part.entries
+    keys: Values = 0
+    for name in own.names:
+        found = match(entries.level(name), own.level(name), own.argument)[entries.codes(name)]
+        keys = np.where((found < 0) | (keys < 0), -1, keys + found * own.stride(name))
+    return np.append(part.values, np.nan)[pd.Index(own.keys).get_indexer(keys)]

@@ -1,1 +1,0 @@
-"""What users describe: small frozen objects that every stage reads."""
