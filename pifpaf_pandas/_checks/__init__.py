@@ -7,6 +7,7 @@ from . import (
     decimal_marks,
     descriptions,
     extremes,
+    lonely_psus,
     multipliers,
     reference_level,
     repeats,
@@ -19,6 +20,6 @@ CHECKS = tuple(
     each.CHECK
     for each in (
         *(decimal_marks, whole_data, descriptions, repeats, multipliers, reference_level),
-        *(extremes, codes, small_strata, bands, contradiction),
+        *(lonely_psus, extremes, codes, small_strata, bands, contradiction),
     )
 )

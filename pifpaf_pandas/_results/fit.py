@@ -39,7 +39,7 @@ class Fit:
 
     Examples
     --------
-    >>> fit = survey.groupby(["old", "sex"]).pif.fit("ssb_ml", rr, design=design)
+    >>> fit = survey.groupby(["state", "sex"]).pif.fit("ssb_ml", rr, design=design)
     >>> len(fit)
     16
     """
@@ -64,7 +64,7 @@ class Fit:
 
         Examples
         --------
-        >>> survey.groupby(["old", "sex"]).pif.fit("ssb_ml", rr).to_dataset().estimate.shape
+        >>> survey.groupby(["state", "sex"]).pif.fit("ssb_ml", rr).to_dataset().estimate.shape
         (8, 2)
         """
         return rows_to_dataset(
@@ -112,7 +112,7 @@ class Fit:
 
         Examples
         --------
-        >>> fit = survey.groupby(["old", "sex"]).pif.fit("ssb_ml", rr, design=design)
+        >>> fit = survey.groupby(["state", "sex"]).pif.fit("ssb_ml", rr, design=design)
         >>> len(fit.cases(1000).total(by="sex"))
         2
         """

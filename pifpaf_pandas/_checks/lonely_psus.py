@@ -1,0 +1,29 @@
+"""Design strata with one PSU, when the design does not say what to do with them."""
+
+from __future__ import annotations
+
+from typing import cast
+
+from .._engine.finish import Findings
+from .._engine.interfaces import Check
+from .._errors import few
+from .._inference.designs import Design
+
+
+def _review(found: Findings, _: None) -> None:
+    design, strata, units = (
+        cast(Design, found.plan.design),
+        found.sampling.strata,
+        found.tally.units,
+    )
+    if strata is None or units is None or design.lonely_psu or design.strata is None:
+        return
+    if strata.lonely.any():
+        found.notes.append(
+            f"Design strata have a lonely PSU (only one): {few(units.strata[strata.lonely])}. "
+            "Each is measured from the overall mean, which is conservative. Pass "
+            "lonely_psu='adjust' to pp.Design to accept this, or choose another rule."
+        )
+
+
+CHECK = Check(_review)
