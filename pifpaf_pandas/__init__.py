@@ -13,11 +13,13 @@ from ._exposures.moments import Moments
 from ._exposures.prevalence import Prevalence
 from ._inference.designs import Design, Replicates
 from ._inference.links import Link
+from ._inference.uncertain import Uncertain
 from ._methods.mixture import Mixture
 from ._methods.robust import Robust
 from ._methods.standard import Standard
 from ._plots import risks as _risk_plots
 from ._resampling.bootstrap import Bootstrap
+from ._resampling.monte_carlo import MonteCarlo
 from ._results.fit import Fit
 from ._results.risk_factors import apportion, joint
 from ._risks.base import RelativeRisk
@@ -37,6 +39,7 @@ __all__ = [
     "Link",
     "Mixture",
     "Moments",
+    "MonteCarlo",
     "PifError",
     "PifWarning",
     "Prevalence",
@@ -44,6 +47,7 @@ __all__ = [
     "Replicates",
     "Robust",
     "Standard",
+    "Uncertain",
     "affine",
     "apportion",
     "cap",

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from ._inference.uncertain import Uncertain
 
 Floats: TypeAlias = NDArray[np.float64]
 Codes: TypeAlias = NDArray[np.signedinteger[Any]]
@@ -23,6 +26,9 @@ ByStratumLike: TypeAlias = float | str | pd.Series | xr.DataArray
 Numbers: TypeAlias = (
     ByStratumLike | Sequence[ByStratumLike | None] | Mapping[Any, ByStratumLike | None] | Floats
 )
+#: The same, where they may have an error.
+Input: TypeAlias = "ByStratumLike | Uncertain"
+Inputs: TypeAlias = "Input | Sequence[Input | None] | Mapping[Any, Input | None] | Floats"
 Matrix: TypeAlias = Sequence[Sequence[float]] | Floats | pd.DataFrame
 #: A column's name, or the numbers themselves.
 Column: TypeAlias = Hashable | pd.Series | xr.DataArray

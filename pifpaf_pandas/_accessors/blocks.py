@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise, product
 from typing import Any
 
@@ -79,7 +80,9 @@ def cuts(cube: Cube, split: bool) -> dict[Hashable, list[slice]]:
         own = xr.Dataset(lazy).unify_chunks().chunksizes
         chunks |= {name: sizes for name, sizes in own.items() if name not in cube.levels}
     elif split:
-        room = max(BLOCK_CELLS // len(cube.plan.questions), 1)
+        resample = cube.plan.call.resample
+        draws = max(resample._count // 16, 1) if resample else 1  # far lighter than estimates
+        room = max(BLOCK_CELLS // len(cube.plan.questions) // draws, 1)
         for name in reversed(cube.sizes):
             size = cube.sizes[name]
             step = size if name in cube.levels else min(room, size)
@@ -122,14 +125,24 @@ def reduce_block(forced: frozenset[str], layout: Layout, slices: Slices, *arrays
     """The block's tally, with groups labelled by their numbers among all the strata."""
     frame, strata, groups = _flatten(layout, slices, arrays)
     groups = replace(groups, forced=forced)
-    return replace(reduce_rows(layout.plan, frame, groups), labels=pd.DataFrame({0: strata}))
+    return replace(
+        reduce_rows(layout.plan, frame, groups, _number(slices)), labels=pd.DataFrame({0: strata})
+    )
 
 
 def solve_block(layout: Layout, slices: Slices, *arrays: Any) -> tuple[dict[str, Any], Notices]:
     """The results of a block whose strata lie wholly inside it."""
     frame, _, groups = _flatten(layout, slices, arrays)
-    notices = Notices()
-    return answer(layout.plan, reduce_rows(layout.plan, frame, groups), notices)[0], notices
+    notices, again = (
+        Notices(),
+        partial(reduce_rows, frame=frame, groups=groups, piece=_number(slices)),
+    )
+    return answer(layout.plan, again(layout.plan), again, notices)[0], notices
+
+
+def _number(slices: Slices) -> int:
+    """A block's own number, which is 0 for the first."""
+    return sum(part.start << 32 * at for at, part in enumerate(slices.values()))
 
 
 def _flatten(layout: Layout, slices: Slices, arrays: Any) -> tuple[pd.DataFrame, Codes, Groups]:

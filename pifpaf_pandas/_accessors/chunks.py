@@ -32,7 +32,7 @@ def check_out_of_core(plan: Plan) -> None:
     """Refuse what needs all of a group's rows at once."""
     cure = "Load the data with .compute() first, if it fits in memory."
     if plan.call.resample is not None:
-        raise PifError(f"pp.Bootstrap cannot run on data in chunks. Use the delta method. {cure}")
+        plan.call.resample._check_in_chunks(cure)
     if plan.estimator.rereads:
         raise PifError(
             f"{plan.call.method!r} reads its rows several times, and cannot run on data in "

@@ -67,7 +67,7 @@ def make_cube(dataset: xr.Dataset, groupers: list[Grouper], call: Call, dim: Any
         call = replace(call, weights=WEIGHTS)
     names = list(dict.fromkeys([*dataset.variables, *dataset.dims]))
     keys = [grouper.name for grouper in groupers]
-    plan = make_plan(call, names, keys, broadcast=True)
+    plan = make_plan(call, names, keys)
     _check_labels(plan, dataset, keys)
 
     # A dimension that only the relative risk or the counterfactual has reuses the same rows.
@@ -78,7 +78,7 @@ def make_cube(dataset: xr.Dataset, groupers: list[Grouper], call: Call, dim: Any
     read = [name for name in plan.columns if name not in dimensions or name in plan.exposure.names]
     unused = dimensions - {*_dims(dataset[name].variable for name in read), *grouped}
     if unused:
-        plan = make_plan(call, [name for name in names if name not in unused], keys, broadcast=True)
+        plan = make_plan(call, [name for name in names if name not in unused], keys)
     variables = {name: dataset[name].variable for name in plan.columns}
     dims = _dims(
         [

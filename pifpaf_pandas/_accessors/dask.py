@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import dask.dataframe as dd
 import pandas as pd
 
+from .._engine.answers import Again
 from .._engine.merge import regroup
 from .._engine.plan import Call, Plan, make_plan
 from .._engine.tally import Tally, reduce_rows
@@ -26,7 +28,7 @@ class DaskGroupByAccessor(FrameAccessor):
     def _rows(self) -> tuple[Any, Grouping | None]:
         return dask_groups.read_groupby(self._data)
 
-    def _reduce(self, call: Call) -> tuple[Plan, Tally]:
+    def _bind(self, call: Call) -> tuple[Plan, Again]:
         frame, grouping = self._rows()
         names = Table(dask_groups.empty_like(frame)).names
         plan = make_plan(call, names, [] if grouping is None else grouping.names)
@@ -40,16 +42,7 @@ class DaskGroupByAccessor(FrameAccessor):
         narrow = frame[
             [name for name in needed if name in frame.columns] or list(frame.columns[:1])
         ]
-        separate = grouping is None and call.row_by_row
-
-        def reduce(forced: frozenset[str]) -> Any:
-            task = Task(_reduce_partition, plan, grouping, forced).delayed()
-            return merge_tree([task(part) for part in narrow.to_delayed()], separate).compute()
-
-        tally = reduce(frozenset())
-        if forced := disputed(tally.evidence["notations"]):
-            tally = reduce(forced)
-        return plan, tally if grouping is None else _in_order(tally, grouping)
+        return plan, partial(_reduce, narrow, grouping)
 
 
 class DaskDataFrameAccessor(DaskGroupByAccessor):
@@ -57,6 +50,17 @@ class DaskDataFrameAccessor(DaskGroupByAccessor):
 
     def _rows(self) -> tuple[Any, Grouping | None]:
         return self._data, None
+
+
+def _reduce(
+    frame: Any, grouping: Grouping | None, plan: Plan, forced: frozenset[str] = frozenset()
+) -> Tally:
+    task = Task(_reduce_partition, plan, grouping, forced).delayed()
+    pieces = [task(part, at) for at, part in enumerate(frame.to_delayed())]
+    tally = merge_tree(pieces, separate=grouping is None and plan.call.row_by_row).compute()
+    if not forced and (forced := disputed(tally.evidence["notations"])):
+        return _reduce(frame, grouping, plan, forced)
+    return tally if grouping is None else _in_order(tally, grouping)
 
 
 def _group(frame: pd.DataFrame, by: list[Any], grouping: Grouping, **options: bool) -> Groups:
@@ -67,13 +71,13 @@ def _group(frame: pd.DataFrame, by: list[Any], grouping: Grouping, **options: bo
 
 
 def _reduce_partition(
-    plan: Plan, grouping: Grouping | None, forced: frozenset[str], frame: pd.DataFrame
+    plan: Plan, grouping: Grouping | None, forced: frozenset[str], frame: pd.DataFrame, piece: int
 ) -> Tally:
     groups = None
     if grouping is not None:
         groups = _group(frame, grouping.columns, grouping, observed=True, sort=False)
         groups = replace(groups, forced=forced)
-    return reduce_rows(plan, frame, groups)
+    return reduce_rows(plan, frame, groups, piece)
 
 
 def _in_order(tally: Tally, grouping: Grouping) -> Tally:

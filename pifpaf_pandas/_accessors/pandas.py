@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from functools import partial
 from typing import TYPE_CHECKING
 
 import pandas as pd
 from numpy.typing import ArrayLike
 from pandas.api.typing import DataFrameGroupBy, Resampler
 
+from .._engine.answers import Again
 from .._engine.plan import Call, Plan, make_plan
-from .._engine.tally import Tally, reduce_rows
+from .._engine.tally import reduce_rows
 from .._exposures.people_plot import plot_exposure
 from .._inference.designs import Design, Replicates
 from .._inputs.groups import Groups
@@ -29,11 +31,11 @@ class GroupByAccessor(FrameAccessor):
     def _rows(self) -> tuple[pd.DataFrame, Groups | None]:
         return read_groupby(self._data)
 
-    def _reduce(self, call: Call) -> tuple[Plan, Tally]:
+    def _bind(self, call: Call) -> tuple[Plan, Again]:
         frame, groups = self._rows()
         keys = [] if groups is None else list(groups.labels.columns)
         plan = make_plan(call, Table(frame).names, keys)
-        return plan, reduce_rows(plan, frame, groups)
+        return plan, partial(reduce_rows, frame=frame, groups=groups)
 
 
 class DataFrameAccessor(GroupByAccessor, Presenting):

@@ -14,9 +14,9 @@ from numpy.typing import ArrayLike
 
 from .._checks import CHECKS
 from .._counterfactuals.base import Counterfactual
-from .._engine.answers import answer, make_fit
+from .._engine.answers import Again, answer, make_fit
+from .._engine.interfaces import Resampling
 from .._engine.plan import Call, Plan
-from .._engine.tally import Tally
 from .._errors import PifError
 from .._exposures.moments import Moments, with_support
 from .._exposures.people import as_exposure
@@ -30,6 +30,7 @@ from .._methods.mixture import Mixture
 from .._methods.robust import Robust
 from .._methods.standard import Standard
 from .._resampling.bootstrap import Bootstrap
+from .._resampling.monte_carlo import MonteCarlo
 from .._results.dataset import rows_to_dataset
 from .._results.estimates import tidy
 from .._results.fit import Fit
@@ -53,15 +54,20 @@ class Options(TypedDict, total=False):
     method: MethodLike
     link: str | Link
     conf_level: float
-    resample: Bootstrap | None
+    resample: Bootstrap | MonteCarlo | None
     missing: Missing
     dim: Dims
 
 
 def make_call(exposure: Any, rr: Any, change: Any, method: Any, *options: Any) -> Call:
-    return Call(
+    call = Call(
         as_exposure(exposure), rr, change, partial(choose, METHODS, method), CHECKS, *options
     )
+    if call.resample is None:
+        return call
+    if not isinstance(call.resample, Resampling):
+        raise PifError(f"resample must be a pp.Bootstrap or pp.MonteCarlo; got {call.resample!r}.")
+    return replace(call, resample=call.resample._seeded())
 
 
 class Accessor(ABC):
@@ -114,7 +120,7 @@ class Accessor(ABC):
         method: MethodLike = None,
         link: str | Link = "log-complement",
         conf_level: float = 0.95,
-        resample: Bootstrap | None = None,
+        resample: Bootstrap | MonteCarlo | None = None,
         missing: Missing = "drop",
         dim: Dims = None,
         as_dataset: bool = False,
@@ -140,7 +146,7 @@ class Accessor(ABC):
         conf_level
             The confidence level.
         resample
-            A `Bootstrap`, in place of the delta method.
+            A `MonteCarlo` or a `Bootstrap`, in place of the delta method.
         missing
             ``"drop"`` leaves out and counts rows with no exposure; ``"raise"`` stops.
         dim
@@ -197,7 +203,7 @@ class Accessor(ABC):
         method: MethodLike = None,
         link: str | Link = "log-complement",
         conf_level: float = 0.95,
-        resample: Bootstrap | None = None,
+        resample: Bootstrap | MonteCarlo | None = None,
         missing: Missing = "drop",
         dim: Dims = None,
         as_dataset: bool = False,
@@ -239,7 +245,7 @@ class Accessor(ABC):
         method: MethodLike = None,
         link: str | Link = "log-complement",
         conf_level: float = 0.95,
-        resample: Bootstrap | None = None,
+        resample: Bootstrap | MonteCarlo | None = None,
         missing: Missing = "drop",
         dim: Dims = None,
     ) -> Fit:
@@ -319,13 +325,15 @@ class FrameAccessor(Accessor):
     """For containers that are tables."""
 
     @abstractmethod
-    def _reduce(self, call: Call) -> tuple[Plan, Tally]: ...
+    def _bind(self, call: Call) -> tuple[Plan, Again]:
+        """The plan, and the function that reduces the data under it."""
 
     def _result(self, call: Call, dim: Any, as_dataset: bool) -> Any:
         _refuse_dim(dim)
-        plan, tally = self._reduce(call)
+        plan, reduce_data = self._bind(call)
+        tally = reduce_data(plan)
         with Notices() as notices:
-            columns, attrs = answer(plan, tally, notices)
+            columns, attrs = answer(plan, tally, reduce_data, notices)
         keys = plan.keys_of(tally.labels)
         return (
             rows_to_dataset(keys, columns, attrs, {}) if as_dataset else tidy(keys, columns, attrs)
@@ -333,7 +341,8 @@ class FrameAccessor(Accessor):
 
     def _fit(self, call: Call, dim: Any) -> Fit:
         _refuse_dim(dim)
-        return make_fit(*self._reduce(call), {})
+        plan, reduce_data = self._bind(call)
+        return make_fit(plan, reduce_data(plan), reduce_data, {})
 
 
 def _refuse_dim(dim: Any) -> None:

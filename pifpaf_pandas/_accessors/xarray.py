@@ -14,7 +14,7 @@ import xarray as xr
 
 from .._engine.answers import answer, column_types, make_fit, planned_attrs
 from .._engine.merge import regroup
-from .._engine.plan import Call
+from .._engine.plan import Call, Plan
 from .._engine.tally import Tally
 from .._inputs.table import disputed
 from .._limits import check_size
@@ -42,11 +42,11 @@ class DatasetGroupByAccessor(Accessor):
 
     def _fit(self, call: Call, dim: Any) -> Fit:
         cube = make_cube(*self._cells(), call, dim)
-        layout, tally = Layout.of(cube), _reduce(cube)
-        strata, tally = _in_order(layout, tally.compute() if cube.lazy else tally)
+        layout = Layout.of(cube)
+        strata, tally = _in_order(layout, _computed(cube))
         labelled = replace(tally, labels=layout.labels(strata, coded=False))
         coords = {name: each.copy() for name, each in cube.coords.items() if each.chunks is None}
-        return make_fit(cube.plan, labelled, coords)
+        return make_fit(cube.plan, labelled, partial(_again, cube), coords)
 
     def _result(self, call: Call, dim: Any, as_dataset: bool) -> Any:
         cube = make_cube(*self._cells(), call, dim)
@@ -57,8 +57,7 @@ class DatasetGroupByAccessor(Accessor):
             columns, attrs = _solve_cells(cube), planned_attrs(plan)
             strata = np.arange(math.prod(layout.shape))
         else:
-            tally = _reduce(cube)
-            strata, columns, attrs = _solve_whole(layout, tally.compute() if cube.lazy else tally)
+            strata, columns, attrs = _solve_whole(layout, cube, _computed(cube))
         if as_dataset:
             return _dataset(
                 cube, columns if cube.cell_by_cell else _on_grid(layout, strata, columns), attrs
@@ -91,6 +90,14 @@ def _reduce(cube: Cube, forced: frozenset[str] = frozenset()) -> Any:
     return merge_tree(tallies)
 
 
+def _computed(cube: Cube) -> Tally:
+    return _reduce(cube).compute() if cube.lazy else _reduce(cube)
+
+
+def _again(cube: Any, plan: Plan) -> Tally:
+    return _in_order(Layout.of(cube), _computed(replace(cube, plan=plan)))[1]
+
+
 def _settle(cube: Cube, tally: Tally) -> Any:
     """Reduce again if the chunks disagree on a lookup, which is known only once they compute."""
     forced = disputed(tally.evidence["notations"])
@@ -105,10 +112,12 @@ def _in_order(layout: Layout, tally: Tally) -> tuple[Codes, Tally]:
     return strata, regroup(tally, places, layout.labels(strata))
 
 
-def _solve_whole(layout: Layout, tally: Tally) -> tuple[Codes, Arrays, dict[str, Any]]:
+def _solve_whole(
+    layout: Layout, cube: Cube | None, tally: Tally
+) -> tuple[Codes, Arrays, dict[str, Any]]:
     strata, tally = _in_order(layout, tally)
     with Notices() as notices:
-        return strata, *answer(layout.plan, tally, notices)
+        return strata, *answer(layout.plan, tally, partial(_again, cube), notices)
 
 
 def _on_grid(layout: Layout, strata: Codes, columns: Arrays) -> Arrays:
@@ -158,8 +167,8 @@ def _solve_and_warn(layout: Layout, slices: Slices, *arrays: Any) -> Arrays:
     return columns
 
 
-def _solve_on_grid(layout: Layout, tally: Tally) -> Arrays:
-    return _on_grid(layout, *_solve_whole(layout, tally)[:2])
+def _solve_on_grid(layout: Layout, cube: Cube | None, tally: Tally) -> Arrays:
+    return _on_grid(layout, *_solve_whole(layout, cube, tally)[:2])
 
 
 def _lazy_arrays(cube: Cube) -> Arrays:
@@ -174,7 +183,10 @@ def _lazy_arrays(cube: Cube) -> Arrays:
         ]
     else:
         grid = [1] * len(layout.axes)
-        whole = Task(_solve_on_grid, layout).delayed()(_reduce(cube))
+        # Only resampling reads the cube again, so only then does the task carry it.
+        whole = Task(_solve_on_grid, layout, cube if cube.plan.call.resample else None).delayed()(
+            _reduce(cube)
+        )
         tasks = [([*layout.shape, len(cube.plan.questions)], whole)]
     arrays = dict(column_types(cube.plan))
     for name, dtype in column_types(cube.plan).items():

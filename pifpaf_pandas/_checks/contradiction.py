@@ -10,7 +10,7 @@ from .._engine.interfaces import Check
 
 CONTRADICTS = (
     "The default interval includes 0 although that of the relative risk excludes 1: the fraction "
-    "is too skewed for it. Use link='logit' for a fraction that must be positive."
+    "is too skewed for it. Use resample=pp.MonteCarlo(), or link='logit'."
 )
 
 
@@ -20,12 +20,16 @@ def _review(found: Findings, _: None) -> None:
     z = special.ndtri((1 + found.plan.conf_level) / 2)
     for at, fraction in enumerate(found.fractions):
         # Only the risk's own error counts, and only where each of its estimates excludes 1.
-        half, f = z * np.sqrt(found.parameter_variance[at]), fraction.value
+        risks = {of: x for of, x in fraction.gradients.items() if of.kind == "risk"}
+        variance = found.parameter_variance[at]
+        if len(risks) < len(fraction.gradients):
+            variance = sum((of.error.variance(x) for of, x in risks.items()), 0 * variance)
+        half, f = z * np.sqrt(variance), fraction.value
         crosses = np.abs(np.log1p(-f)) < 0.98 * half / (1 - f)
-        if not crosses.any() or any(of.null is None for of in fraction.gradients):
+        if not crosses.any() or any(of.null is None for of in risks):
             continue
         pull = 0.0
-        for of, gradient in fraction.gradients.items():
+        for of, gradient in risks.items():
             effect = of.beta.ravel() - (of.null or 0)
             pull += gradient @ effect
             crosses &= abs(gradient) @ (np.abs(effect) < z * of.sd.ravel()) == 0

@@ -9,11 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import refuse
-from .._inputs.by_stratum import Argument, Entries, Where, entries_of, read_argument, values_of
+from .._inputs.by_stratum import (
+    Argument,
+    Rule,
+    Where,
+    finite,
+    read_uncertain,
+    values_of,
+)
 from .._inputs.levels import Levels
-from .._inputs.numbers import Percent, has_percent_sign
-from .._typing import Numbers, Values
+from .._inputs.numbers import has_percent_sign
+from .._typing import Floats, Inputs, Mask, Values
 from .base import Change, Counterfactual, refuse_points
 from .per_exposure import per_exposure
 
@@ -58,31 +64,37 @@ class Affine(Change):
     def check_fractions(self) -> None:
         refuse_points([self.a, self.floor or 0], self.points)
 
-    def tables(self) -> list[Entries]:
-        return entries_of([self.a, self.b, self.floor])
+    def arguments(self) -> list[Argument | None]:
+        return [self.a, self.b, self.floor]
 
     def _line(self, x: Values, where: Where) -> Values:
         scaled = x if self.b == 1 else x * where.value(self.b)
         return scaled if self.a == 0 else scaled + where.value(self.a)
 
 
-def _finite(value: Any, name: str, percent: Percent = "points") -> Argument:
-    argument = read_argument(value, name, percent)
-    refuse(np.isinf(values_of(argument)), values_of(argument), f"{name} must be finite")
-    return argument
+def _is_factor(values: Floats) -> Mask:
+    return (values >= 0) & np.isfinite(values)
+
+
+_FACTOR = Rule(
+    _is_factor, "factor must be 0 or more, and finite", "For a cut of 10% use pp.scale(0.9)."
+)
 
 
 def _affine(a: Any, b: Any, floor: Any, name: str = "a") -> Affine:
-    least = None if floor is None else read_argument(floor, "floor")
-    amount, factor = _finite(a, name), _finite(b, "b", "fraction")
+    least = None if floor is None else read_uncertain(floor, "floor")
+    amount, factor = (
+        read_uncertain(a, name, finite(name)),
+        read_uncertain(b, "b", finite("b"), "fraction"),
+    )
     return Affine(amount, factor, least, has_percent_sign(a) or has_percent_sign(floor))
 
 
-def scale(factor: Numbers) -> Counterfactual:
+def scale(factor: Inputs) -> Counterfactual:
     """Multiply exposure by `factor`. For categories, multiply each exposed level's prevalence.
 
     Like every number of a counterfactual, `factor` may be a Series or DataArray by
-    stratum, or a list with one value for each of several exposures.
+    stratum, an `Uncertain`, or a list with one value for each of several exposures.
 
     Examples
     --------
@@ -91,15 +103,12 @@ def scale(factor: Numbers) -> Counterfactual:
     """
 
     def make(value: Any) -> Change:
-        b = _finite(value, "factor", "fraction")
-        cure = "For a cut of 10% use pp.scale(0.9)."
-        refuse(values_of(b) < 0, values_of(b), "factor must be 0 or more", cure)
-        return Affine(0.0, b, None)
+        return Affine(0.0, read_uncertain(value, "factor", _FACTOR, "fraction"), None)
 
     return per_exposure(make, factor)
 
 
-def shift(amount: Numbers, floor: Numbers | None = 0) -> Counterfactual:
+def shift(amount: Inputs, floor: Inputs | None = 0) -> Counterfactual:
     """Add `amount` to exposure, in the unit of the data.
 
     The `floor` stops a decrease and never raises anyone. ``floor=None`` removes it.
@@ -111,7 +120,7 @@ def shift(amount: Numbers, floor: Numbers | None = 0) -> Counterfactual:
     return per_exposure(lambda a, f: _affine(a, 1, f, "amount"), amount, floor)
 
 
-def affine(a: Numbers, b: Numbers, floor: Numbers | None = 0) -> Counterfactual:
+def affine(a: Inputs, b: Inputs, floor: Inputs | None = 0) -> Counterfactual:
     """Replace exposure x with a + b x. The `floor` is that of `shift`.
 
     Examples

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, refuse
-from .._inputs.by_stratum import Argument, Entries, Where, values_of
+from .._inputs.by_stratum import Argument, Entries, Where, entries_of, values_of
 from .._inputs.levels import Levels
 from .._typing import Codes, Values
 
@@ -44,9 +44,12 @@ class Change(Counterfactual):
         """What it does to one of several exposures."""
         return self
 
-    def tables(self) -> list[Entries]:
-        """Every argument that varies by stratum."""
+    def arguments(self) -> list[Argument | None]:
+        """Its numbers, which may be by stratum or uncertain."""
         return []
+
+    def tables(self) -> list[Entries]:
+        return entries_of(self.arguments())
 
     def apply(self, x: Sequence[Values], where: Where) -> list[Values]:
         return list(x)

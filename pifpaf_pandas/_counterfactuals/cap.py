@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inputs.by_stratum import Argument, Entries, Where, entries_of, read_argument
+from .._inputs.by_stratum import Argument, Where, read_uncertain
 from .._inputs.numbers import has_percent_sign
-from .._typing import Numbers, Values
+from .._typing import Inputs, Values
 from .base import Change, Counterfactual, refuse_points
 from .per_exposure import per_exposure
 
@@ -31,15 +31,15 @@ class Cap(Change):
     def check_fractions(self) -> None:
         refuse_points([self.limit], self.points)
 
-    def tables(self) -> list[Entries]:
-        return entries_of([self.limit])
+    def arguments(self) -> list[Argument | None]:
+        return [self.limit]
 
 
-def cap(limit: Numbers) -> Counterfactual:
+def cap(limit: Inputs) -> Counterfactual:
     """Bring everyone above `limit` down to it.
 
     Examples
     --------
     >>> one_can_at_most = survey.pif.pif("ssb_ml", rr, pp.cap(355))
     """
-    return per_exposure(lambda x: Cap(read_argument(x, "limit"), has_percent_sign(x)), limit)
+    return per_exposure(lambda x: Cap(read_uncertain(x, "limit"), has_percent_sign(x)), limit)

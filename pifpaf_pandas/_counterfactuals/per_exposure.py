@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._errors import PifError, few
-from .._inputs.by_stratum import Entries, Where
+from .._inputs.by_stratum import Argument, Where
 from .._inputs.levels import Levels
 from .._inputs.numbers import is_vector
 from .._typing import Values
@@ -41,8 +41,8 @@ class PerExposure(Change):
     def kinks(self, of_risk: list[Values], where: Where, exposure: int) -> list[Values]:
         return self.changes[exposure].kinks(of_risk, where, 0)
 
-    def tables(self) -> list[Entries]:
-        return [table for change in self.changes for table in change.tables()]
+    def arguments(self) -> list[Argument | None]:
+        return [each for change in self.changes for each in change.arguments()]
 
 
 def per_exposure(make: Callable[..., Change], *arguments: Any) -> Counterfactual:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._errors import PifError
+from .._inputs.by_stratum import Derived
 from .._inputs.table import check_name
 from .base import Change
 from .function import Function
@@ -21,7 +22,7 @@ def as_change(given: Any) -> Change:
         return Target(given)
     if callable(given):
         return Function(given)
-    if isinstance(given, float):
+    if isinstance(given, float | Derived):
         raise PifError(
             f"counterfactual={given!r} does not say what changes. Use pp.scale({given!r}), "
             "pp.shift or pp.cap, or name a column."

@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
-from .._results.estimates import COLUMNS, result_attrs
+from .._results.estimates import COLUMNS, Estimates, result_attrs
 from .._results.fit import Fit
 from .._results.notices import Notices
+from .._typing import Floats
 from .finish import finish
 from .plan import Plan
 from .tally import Tally
+
+EMPTY_RESAMPLE = (
+    "Some resamples give no estimate, and are left out of the interval. In a bootstrap that is "
+    "usually for want of rows: use larger groups, or kind='bayesian'."
+)
+#: Reduces the same data under another plan.
+Again: TypeAlias = Callable[[Plan], Tally]
 
 
 def column_types(plan: Plan) -> dict[str, Any]:
@@ -29,26 +37,40 @@ def planned_attrs(plan: Plan) -> dict[str, Any]:
     return {} if plan.estimator.ends else result_attrs(plan.conf_level, plan.call.link)
 
 
-def answer(plan: Plan, tally: Tally, notices: Notices) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The result's own columns, with a run of rows for each group; and its attributes."""
+def _estimate(plan: Plan, tally: Tally, again: Again, notices: Notices) -> Estimates:
     estimates = finish(plan, tally, notices)
+    if plan.call.resample is None:
+        return estimates
+    estimates = plan.call.resample._finish(plan, tally, estimates, again)
+    gaps = np.isnan(cast(Floats, estimates.resamples)).any(axis=1) & ~np.isnan(estimates.std_error)
+    notices.add(EMPTY_RESAMPLE, gaps.reshape(-1, len(plan.questions)).any(axis=1), tally.labels)
+    return estimates
+
+
+def answer(
+    plan: Plan, tally: Tally, again: Again, notices: Notices
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The result's own columns, with a run of rows for each group; and its attributes."""
+    estimates = _estimate(plan, tally, again, notices)
     if ends := plan.estimator.ends:
         values = estimates.estimate.reshape(-1, len(ends)).T
         return {"quantity": plan.quantity, **dict(zip(ends, values, strict=True))}, {}
     return estimates.columns(notices), estimates.attrs
 
 
-def make_fit(plan: Plan, tally: Tally, coords: Mapping[Hashable, Any]) -> Fit:
+def make_fit(plan: Plan, tally: Tally, again: Again, coords: Mapping[Hashable, Any]) -> Fit:
     with Notices() as notices:
-        estimates = finish(plan, tally, notices)
+        estimates = _estimate(plan, tally, again, notices)
     of_risks = {name for risk in plan.risks for table in risk.tables() for name in table.names}
     resamples = estimates.resamples
     return Fit(
         replace(
             estimates,
             keys=estimates.keys.copy(),  # labels may be a view of the user's index
-            kept=tuple(name for name in plan.axes if name != "draw"),
-            same_cases=tuple(name for name in plan.axes if name not in {*of_risks, "outcome"}),
+            kept=tuple(plan.axes),
+            same_cases=tuple(
+                name for name in plan.axes if name not in {*of_risks, "outcome"} - {"draw"}
+            ),
             seed=0 if resamples is None else zlib.crc32(resamples[:1].tobytes()),
             coords=coords,
         )

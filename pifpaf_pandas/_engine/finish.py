@@ -22,10 +22,6 @@ from .tally import Tally
 
 NO_ROWS = "No row has a known exposure and a positive weight, so the result is NaN."
 INCOMPLETE = "A summary row has a missing value, so the result is NaN."
-EMPTY_RESAMPLE = (
-    "Some resamples give no estimate, usually for want of rows, and are left out of the "
-    "interval. Use larger groups, or kind='bayesian'."
-)
 
 
 @dataclass
@@ -70,16 +66,12 @@ class Findings:
 
 @np.errstate(all="ignore")
 def finish(plan: Plan, tally: Tally, notices: Notices) -> Estimates:
-    found = _find(plan, tally)
+    found = find(plan, tally)
     for check in plan.call.checks:
         check.review(found, tally.evidence.get(check.observe))
     sample, each = found.sampling.sample, tally.slots.variants * len(found.fractions)
     sampling = found.in_order(found.sampling_variance)
-    variance, resamples = sampling + found.in_order(found.parameter_variance), tally.resamples
-    if resamples is not None:
-        resamples = resamples.reshape(-1, resamples.shape[-1])
-        gaps = np.isnan(resamples).any(axis=1) & ~np.isnan(variance)
-        found.flag(EMPTY_RESAMPLE, gaps.reshape(-1, each).any(axis=1))
+    variance = sampling + found.in_order(found.parameter_variance)
     for note in found.notes:
         notices.note(note)
     for message, groups in found.flags.items():
@@ -96,11 +88,12 @@ def finish(plan: Plan, tally: Tally, notices: Notices) -> Estimates:
         n=sample.n.repeat(each).astype(np.int64 if plan.exposure.sampled else float),
         n_missing=sample.n_missing.repeat(each).astype(np.int64),
         error=_joint_error(found, np.isnan(variance)),
-        resamples=resamples,
     )
 
 
-def _find(plan: Plan, tally: Tally) -> Findings:
+@np.errstate(all="ignore")
+def find(plan: Plan, tally: Tally) -> Findings:
+    """The estimates and their variances, before any check has looked at them."""
     slots, sampling = tally.slots, Sampling(plan, tally)
     found = Findings(plan, tally, sampling)
     incomplete = (tally.n_missing > 0) & (not plan.exposure.sampled)
@@ -128,15 +121,15 @@ def _find(plan: Plan, tally: Tally) -> Findings:
 
 
 def _joint_error(found: Findings, unknown: Mask) -> JointError:
-    """Its sources are left out unless the call is for a Fit."""
+    """Its sources are left out unless they are needed."""
     plan, slots, estimates = found.plan, found.tally.slots, found.fractions
-    if not plan.call.joint:
+    if not plan.joint:
         return JointError([], {"": (found.sampling.sample, None)}, unknown, np.empty(0))
     sources = [found.sampling.source(dict(enumerate(estimates)))]
     for of in plan.parameters:
         nothing = sparse.csr_array((slots.flat.groups, of.beta.size))
         loadings = interleave([each.gradients.get(of, nothing) for each in estimates])
-        sources.append(Source("risk", loadings, of.error, of.token))
+        sources.append(Source(of.kind, loadings, of.error, of.token))
     # Estimates with no error are marked as such; their NaNs must not spread to the others.
     own = sources[0].covariance
     arrays = [own.blocks, *([] if own.shared is None else [own.shared.data])]

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
+
+import numpy as np
 
 from .._counterfactuals.base import Change
 from .._inference.parameters import Terms
 from .._inputs.by_stratum import Where
+from .._inputs.seeds import fixed_seed
 from .._inputs.table import Table
+from .._results.estimates import Estimates
 from .._risks.base import Risk
 from .._typing import Floats, Mask, Values
 from .rows import Rows, Slots
@@ -52,6 +57,12 @@ class Exposure(ABC):
         """By its place in `names`, each numeric exposure in each row, and its variance there."""
         return {}
 
+    def drawn(
+        self, rows: Rows, count: int, rng: np.random.Generator
+    ) -> dict[Hashable, list[Values]]:
+        """Draws of a table's columns that have a sampling error, along a second axis."""
+        return {}
+
     def estimated(self) -> list[Any]:
         """The means or prevalences that have a sampling error."""
         return []
@@ -87,6 +98,8 @@ class Estimator(ABC):
 
     #: Whether groups must be split into parts with the same by-stratum arguments.
     needs_parts: ClassVar[bool] = False
+    #: Whether `features` can take each row once, with the variants along a first axis.
+    broadcasts: ClassVar[bool] = False
     #: Flags that leave a group with no estimate but, for a PAF, this value.
     voids: ClassVar[Mapping[str, float]] = {}
     #: If each answer is several numbers with no interval, their columns.
@@ -119,14 +132,39 @@ class Estimator(ABC):
         return self.risks[estimate // max(len(self.changes), 1)]
 
 
-class Resampling(Protocol):
+class Resampling(ABC):
     """A way to draw every estimate, in place of the delta method."""
+
+    rng: Any
+
+    def _seeded(self) -> Self:
+        """With its seed fixed for one call, so that every piece of the data sees the same draws."""
+        seeded = copy(self)
+        vars(seeded)["rng"] = fixed_seed(self.rng)
+        return seeded
+
+    @property
+    @abstractmethod
+    def _count(self) -> int: ...
 
     def _check(self, plan: Plan) -> None:
         """Refuse a call that it cannot serve."""
 
-    def _draw(self, plan: Plan, rows: Rows, tally: Tally) -> Floats:
-        """Shape (groups, estimates in each, draws)."""
+    def _check_in_chunks(self, cure: str) -> None:
+        """Refuse data that comes in several pieces, if it needs all the rows at once."""
+
+    def _needs_covariance(self, plan: Plan) -> bool:
+        return False
+
+    def _in_piece(self, plan: Plan, rows: Rows, tally: Tally) -> Floats | None:
+        """Draws from the rows themselves, shape (groups, estimates in each, draws)."""
+        return None
+
+    @abstractmethod
+    def _finish(
+        self, plan: Plan, tally: Tally, estimates: Estimates, again: Callable[[Plan], Tally]
+    ) -> Estimates:
+        """The estimates with their draws. `again` reduces the same data under another plan."""
 
 
 class Check(NamedTuple):

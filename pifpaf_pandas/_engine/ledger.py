@@ -76,6 +76,11 @@ class Ledger:
         """With a first axis for the variants, if there are several."""
         variants = self.slots.variants
 
+        if variants > 1 and self.estimator.broadcasts:
+            where = replace(rows.where, variant=np.arange(variants)[:, None])
+            yield from self.estimator.features(replace(rows, where=where), self.errors)
+            return
+
         def shaped(x: Values) -> Values:
             return x.reshape(variants, -1) if np.ndim(x) and variants > 1 else x
 

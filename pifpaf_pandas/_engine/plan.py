@@ -19,13 +19,23 @@ from .._inference.designs import Design, Replicates
 from .._inference.links import Link, check_link
 from .._inference.parameters import Parameters
 from .._inference.sparse import added
-from .._inputs.by_stratum import ByStratum, Entries, Where, entries_of, is_labelled, read_argument
+from .._inputs.by_stratum import (
+    DRAWS,
+    Argument,
+    ByStratum,
+    Entries,
+    Where,
+    entries_of,
+    is_labelled,
+    read_argument,
+    sources_of,
+)
 from .._inputs.labels import match
 from .._inputs.numbers import as_level
 from .._inputs.table import Table, check_column, check_name
 from .._results.estimates import COLUMNS, distinct_names
 from .._risks.base import Risk, as_risk
-from .._typing import Codes, Mask
+from .._typing import Codes, Floats, Mask
 from .interfaces import Check, Estimator, Exposure, Resampling
 
 
@@ -46,7 +56,7 @@ class Call:
     conf_level: float = 0.95
     resample: Resampling | None = None
     missing: str = "drop"
-    #: Whether to keep the covariances between estimates.
+    #: Whether it is for a Fit.
     joint: bool = False
 
     @property
@@ -77,6 +87,10 @@ class Plan:
     tables: list[tuple[Entries, frozenset[Hashable]]]
     #: Every column that is read.
     columns: list[Hashable]
+    #: In a pass that only draws: each set of parameters, with a row for each draw.
+    drawn: Mapping[str, Floats] | None = None
+    #: ... and the seed from which a table's own errors are drawn.
+    seed: Any = None
 
     @property
     def exposure(self) -> Exposure:
@@ -84,7 +98,21 @@ class Plan:
 
     @property
     def parameters(self) -> list[Parameters]:
-        return list(dict.fromkeys(each for risk in self.risks for each in risk.sources()))
+        """Those of the risks, and then of the uncertain inputs."""
+        own = [each for risk in self.risks for each in risk.sources()]
+        return list(dict.fromkeys(own + sources_of(self.arguments)))
+
+    @property
+    def arguments(self) -> list[Argument | None]:
+        return [x for risk in self.risks for x in risk.arguments()] + [
+            x for change in self.changes for x in change.arguments()
+        ]
+
+    @property
+    def joint(self) -> bool:
+        """Whether to keep the covariances between estimates."""
+        resample = self.call.resample
+        return self.call.joint or (resample is not None and resample._needs_covariance(self))
 
     @property
     def quantity(self) -> str:
@@ -117,7 +145,8 @@ class Plan:
             for name in entries.dims & self.extra.keys():
                 found = match(self.extra[name], entries.level(name), entries.argument)
                 shifts = added(shifts, {entries.token: found[places[name]] * entries.stride(name)})
-        return Where(shifts=shifts)
+        shifts |= {DRAWS: places[DRAWS]} if DRAWS in places else {}
+        return Where(shifts=shifts, drawn=self.drawn or {})
 
     def locate(self, table: Table, used: Mask | None) -> Where:
         keys = {each.token: each.locate(table, used, skip) for each, skip in self.tables}
@@ -134,13 +163,8 @@ class Plan:
         return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
 
 
-def make_plan(
-    call: Call, names: list[Hashable], keys: Sequence[Hashable], broadcast: bool = False
-) -> Plan:
-    """`names` are the data's columns and `keys` its group keys.
-
-    With `broadcast`, a DataArray's dimension that the data lacks becomes a key of the result.
-    """
+def make_plan(call: Call, names: list[Hashable], keys: Sequence[Hashable]) -> Plan:
+    """`names` are the data's columns and `keys` its group keys."""
     check_link(call.link)
     check_choice("missing", call.missing, ("drop", "raise"))
     call = replace(call, exposure=call.exposure.bind(names))
@@ -163,7 +187,7 @@ def make_plan(
         change.check([risk.levels(at) for at in range(max(len(exposure.names), 1))])
     tables = [(entries, risk.own_keys()) for risk in risks for entries in risk.tables()]
     tables += [(entries, frozenset()) for change in changes for entries in change.tables()]
-    extra = _extra_dimensions(tables, available) if broadcast else {}
+    extra = _extra_dimensions(tables, available)
     tables = [(entries, skip | (entries.dims & extra.keys())) for entries, skip in tables]
 
     columns = [name for name, _ in needed if not isinstance(name, ByStratum)]
@@ -180,8 +204,6 @@ def make_plan(
     columns = list(dict.fromkeys(columns))
     plan = Plan(call, risks, changes, estimator, weights, design, level, extra, tables, columns)
     if call.resample is not None:
-        if not hasattr(call.resample, "_draw"):
-            raise PifError(f"resample must be a pp.Bootstrap; got {call.resample!r}.")
         call.resample._check(plan)
     return plan
 

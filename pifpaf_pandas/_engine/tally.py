@@ -13,7 +13,9 @@ import pandas as pd
 from .._inference.designs import Replicates
 from .._inference.roots import Roots
 from .._inference.units import Units
+from .._inputs.by_stratum import DRAWS
 from .._inputs.groups import Groups
+from .._inputs.seeds import stream
 from .._inputs.table import Table
 from .._limits import check_size
 from .._typing import Floats
@@ -43,8 +45,11 @@ class Tally:
     evidence: Mapping[Hashable, Any] = field(default_factory=dict)
 
 
-def reduce_rows(plan: Plan, frame: pd.DataFrame, groups: Groups | None) -> Tally:
-    """Without `groups`, the rows are one stratum, or each summary is one."""
+def reduce_rows(plan: Plan, frame: pd.DataFrame, groups: Groups | None, piece: int = 0) -> Tally:
+    """Without `groups`, the rows are one stratum, or each summary is one.
+
+    Each `piece` of the data has its own number, and so its own random draws.
+    """
     table = Table(
         frame, Groups.by_index(frame.index) if groups is None and plan.call.row_by_row else groups
     )
@@ -55,25 +60,38 @@ def reduce_rows(plan: Plan, frame: pd.DataFrame, groups: Groups | None) -> Tally
         outcomes_and_scenarios=len(plan.questions),
         values_for_each=5,
     )
+    notations: dict[Hashable, Any] = {"notations": table.all_notations()}
+    if plan.drawn is not None:
+        return _summed(plan, _with_draws(plan, rows, piece), replace(tally, evidence=notations))
     observers = {check.observe for check in plan.call.checks if check.observe}
     evidence: dict[Hashable, Any] = {observe: observe(plan, table, rows) for observe in observers}
-    evidence = {**evidence, **tally.evidence, "notations": table.all_notations()}
+    evidence = {**evidence, **tally.evidence, **notations}
     if isinstance(plan.design, Replicates) and plan.design.dof is None:
         roots = Roots.of(rows.replicates, table.groups.codes, len(tally.labels), rows.used)
         tally = replace(tally, replicate_roots=roots)
     if plan.call.resample is not None:
-        tally = replace(tally, resamples=plan.call.resample._draw(plan, rows, tally))
+        tally = replace(tally, resamples=plan.call.resample._in_piece(plan, rows, tally))
     return _summed(plan, rows, replace(tally, evidence=evidence))
 
 
+def _with_draws(plan: Plan, rows: Rows, piece: int) -> Rows:
+    if plan.exposure.sampled:
+        return rows
+    rows, count = rows.in_use(), len(plan.extra[DRAWS])
+    drawn = plan.exposure.drawn(rows, count, stream(plan.seed, piece))
+    # The draws are the last dimension of the variants, and are the same along the others.
+    draw = np.arange(plan.variants) % count if plan.variants > count else slice(None)
+    return replace(rows, varying={name: [x[:, draw] for x in each] for name, each in drawn.items()})
+
+
 def _summed(plan: Plan, rows: Rows, tally: Tally) -> Tally:
-    estimator, slots, joint = plan.estimator, tally.slots, plan.call.joint
+    estimator, slots, joint = plan.estimator, tally.slots, plan.joint
     supports = estimator.supports()
     features = 1 + supports[-1][-1]
     # Where each row is its own PSU, variances need the products of the features.
     by_psu = tally.units is not None and tally.units.psus is not None
     by_row = not (by_psu or rows.replicates) and (
-        plan.exposure.sampled or plan.exposure.estimated()
+        plan.exposure.sampled or (plan.drawn is None and plan.exposure.estimated())
     )
     rooted = by_row and joint and slots.variants > 1
     width = features + (features + 1) * len(rows.replicates)
@@ -91,7 +109,9 @@ def _summed(plan: Plan, rows: Rows, tally: Tally) -> Tally:
         Ledger(estimator, slots, plan.exposure.sampled),
         estimator.prepare(rows, slots),
     )
-    sums = replace(ledger, pairs=sorted(pairs), errors=True, exact_peaks=joint).reduce(prepared)
+    sums = replace(
+        ledger, pairs=sorted(pairs), errors=plan.drawn is None, exact_peaks=joint
+    ).reduce(prepared)
     replicates = [
         replace(ledger, pairs=squares).reduce(estimator.prepare(replace(rows, weight=w), slots))
         for w in rows.replicates

@@ -19,6 +19,7 @@ from .._inputs.by_stratum import ByStratum, read_values
 from .._inputs.labels import match
 from .._inputs.numbers import triangle
 from .._inputs.table import Table, is_column
+from .._methods.distribution import sd_and_root
 from .._typing import Column, Floats, Matrix, Values
 from .summaries import Reader, Several, Summaries, freeze, given, leaves
 
@@ -121,6 +122,27 @@ class MomentRows(Summaries):
             v for (a, b), v in zip(triangle(width), moments[width:], strict=True) if a == b
         ]
         return dict(enumerate(zip(moments, variances, strict=False)))
+
+    def drawn(
+        self, rows: Rows, count: int, rng: np.random.Generator
+    ) -> dict[Hashable, list[Values]]:
+        """Means are normal, and covariances are those of samples of `n` normal people."""
+        moments, se, n = (rows.columns.get(name, []) for name in (OBSERVED, "se", "n"))
+        if not (se or n):
+            return {}
+        width, shape = len(self.names), (len(rows), count)
+        sd, root = sd_and_root(moments, width)
+        mean_se = np.column_stack(se) if se else sd / np.sqrt(n[0])[:, None]
+        errors = np.einsum("ra,rab,brd->ard", mean_se, root, rng.standard_normal((width, *shape)))
+        means = [mean[:, None] + error for mean, error in zip(moments, errors, strict=False)]
+        if not n:
+            return {OBSERVED: means + [np.broadcast_to(v[:, None], shape) for v in moments[width:]]}
+        dof, lower = np.maximum(n[0][:, None] - 1, width), np.zeros((*shape, width, width))
+        for b, a in triangle(width):  # Bartlett's decomposition
+            own = np.sqrt(rng.chisquare(dof - a, shape)) if a == b else rng.standard_normal(shape)
+            lower[:, :, a, b] = own / np.sqrt(dof)
+        lower = np.einsum("ra,rab,rdbc->ardc", sd, root, lower)
+        return {OBSERVED: means + [(lower[a] * lower[b]).sum(axis=-1) for a, b in triangle(width)]}
 
     def read(self, plan: Plan, table: Table) -> tuple[Rows, Tally]:
         reader, spec = Reader(plan, table), self.spec

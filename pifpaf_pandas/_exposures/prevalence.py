@@ -19,6 +19,7 @@ from .._inputs.levels import REFERENCE, ROUNDING, exceeds_one
 from .._inputs.table import Table, check_name, is_column
 from .._results.notices import name_rows
 from .._typing import Codes, Column, Floats, Matrix, Values
+from .drawn_shares import draw_shares
 from .level_grid import arrange_levels, level_covariance, read_levels
 from .summaries import Reader, Several, Summaries, freeze, given
 
@@ -120,6 +121,11 @@ class PrevalenceRows(Summaries):
     def estimated(self) -> list[Any]:
         return [self.spec.p] if len(given(self.spec)) > 1 else []
 
+    def drawn(
+        self, rows: Rows, count: int, rng: np.random.Generator
+    ) -> dict[Hashable, list[Values]]:
+        return {"p": [draw_shares(rows, count, rng)]} if self.estimated() else {}
+
     def pooled_by(self, column: Hashable) -> Exposure:
         return self if self.spec.within else replace(self.spec, within=[column])._rows()
 
@@ -186,6 +192,8 @@ class PrevalenceRows(Summaries):
         codes = np.where(present & used[:, None], level[grid], -1)
         for outcome, risk in enumerate(plan.risks):
             columns[outcome, None] = [_own_codes(risk.levels(), codes, labels, p, spec.level)]
+        raised = [columns[at, None][0] != r.levels().unlisted for at, r in enumerate(plan.risks)]  # type: ignore[union-attr]
+        columns["exposed"] = [np.any(raised, axis=0)]
         weight = None if reader.weight is None else reader.weight[first]
         rows = Rows(groups.codes[first], weight, columns, where.take(grid), used)
         return rows, reader.tally(rows, ~used, None if n is None else n[first])

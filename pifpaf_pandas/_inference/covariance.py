@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import refuse
+from .._inputs.seeds import Normals
 from .._typing import Floats, Sparse
 from .sparse import block_diagonal, row_sums
 
@@ -47,7 +48,7 @@ class Covariance:
             for start in range(0, len(matrix), 256):
                 matrix[start : start + 256] += (left[start : start + 256] @ right).toarray()
 
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+    def draw(self, count: int, rng: Normals) -> Floats:
         """Normal errors with this covariance, shape (size, count)."""
         values, vectors = np.linalg.eigh(self.blocks)
         roots = np.sqrt(np.where(values > 1e-14 * values[:, -1:], values, 0))

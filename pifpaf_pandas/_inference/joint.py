@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import Any
 
 import numpy as np
 
+from .._inputs.seeds import Normals
 from .._typing import Floats, Mask, Sparse
 from .sources import Sample, Source, merge_sources, satterthwaite
 from .sparse import pattern
@@ -26,13 +28,19 @@ class JointError:
         parts = (source.variance() for source in self.sources if kind in (None, source.kind))
         return sum(parts, np.where(self.unknown, np.nan, 0))
 
+    def counts_variance(self) -> Floats:
+        return sum(
+            (each.variance() for each in self.sources if each.of_counts),
+            np.zeros(len(self.unknown)),
+        )
+
     def dof(self, variance: Floats) -> Floats:
-        parts = [
-            (source.variance(), sample.design_dof(members))
-            for source in self.sources
-            if source.token in self.samples
-            for sample, members in [self.samples[source.token]]
+        parts: list[Any] = [
+            (each.variance(), each.dof) for each in self.sources if each.dof < np.inf
         ]
+        for token, (sample, members) in self.samples.items():
+            own = (each.variance() for each in self.sources if token in (each.token, each.sample))
+            parts.append((sum(own), sample.design_dof(members)))
         return satterthwaite(variance, parts)
 
     def design_dof(self) -> Floats:
@@ -69,17 +77,25 @@ class JointError:
         matrix[self.unknown] = matrix[:, self.unknown] = np.nan
         return matrix
 
-    def draw(self, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def draw(self, count: int, rng: Normals) -> tuple[Floats, Floats]:
         """Normal errors, shape (estimates, count): of the fractions, and of any case counts."""
         own, of_counts = np.zeros((2, len(self.unknown), count))
         for source in self.sources:
-            errors = of_counts if source.kind == "cases" else own
+            errors = of_counts if source.of_counts else own
             step = max((1 << 22) // max(source.covariance.size, 1), 1)
             for start in range(0, count, step):
                 drawn = source.covariance.draw(min(step, count - start), rng)
                 errors[:, start : start + step] += source.loadings @ drawn
         own[self.unknown] = np.nan
         return own, of_counts
+
+
+def standardised(errors: Floats, variance: Floats, rng: Normals) -> Floats:
+    """Drawn errors in units of their SD. Where that is 0, any standard normal serves."""
+    known = variance > 0
+    errors[known] /= np.sqrt(variance[known, None])
+    errors[~known] = rng.standard_normal((int((~known).sum()), errors.shape[1]))
+    return errors
 
 
 def propagate(

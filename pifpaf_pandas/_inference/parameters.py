@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, special
 
 from .._errors import PifError, few
 from .._inputs.by_stratum import Entries, Where
 from .._inputs.labels import match
+from .._inputs.seeds import Normals
 from .._typing import Codes, Floats, Sparse, Values
 from .covariance import Covariance
 from .sparse import added, picker
@@ -39,6 +40,11 @@ class Parameters:
     units: Values = 1.0
     #: The beta that gives a relative risk of 1, if that is known.
     null: float | None = None
+    #: Whether they are a relative risk's, or an input that would otherwise be exact.
+    kind: Literal["risk", "input"] = "risk"
+    uniform: bool = False
+    #: If they came as draws, R with covariance R R'. `blocks` then holds only its diagonal blocks.
+    root: Floats | None = None
     #: Fits that hold the same token share this estimate's error, even after pickling.
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -51,6 +57,8 @@ class Parameters:
     @property
     def error(self) -> Covariance:
         rho, sd = self.correlation, self.sd.ravel()
+        if self.root is not None:
+            return Covariance(np.zeros((len(sd), 1, 1)), sparse.csr_array(self.root), 1.0)
         if rho == 0 and self.origin is None:
             return Covariance(self.blocks)
         shared = picker(np.zeros(len(sd), dtype=int), 1, np.sqrt(abs(rho)) * sd)
@@ -67,9 +75,13 @@ class Parameters:
     def sd(self) -> Floats:
         return np.sqrt(np.diagonal(self.blocks, axis1=1, axis2=2)).reshape(self.beta.shape)
 
-    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+    def draw(self, count: int, rng: Normals) -> Floats:
         """Shape (count, parameters)."""
-        return self.beta.ravel() + self.error.draw(count, rng).T
+        errors = self.error.draw(count, rng).T
+        if self.uniform:
+            sd = self.sd.ravel()
+            errors = np.sqrt(12) * sd * (special.ndtr(errors / np.where(sd > 0, sd, 1)) - 0.5)
+        return self.beta.ravel() + errors
 
     def in_order_of(self, exposures: Sequence[Hashable]) -> Parameters:
         """A list of betas follows the exposures, so a labelled covariance must too."""
@@ -103,7 +115,7 @@ class Parameters:
 
     def at(self, where: Where, position: Values) -> Values:
         if self.token in where.drawn:
-            return where.drawn[self.token][where.draw, position]
+            return where.drawn[self.token][where.current_draw, position]
         return self.beta.take(position)
 
     def __repr__(self) -> str:
@@ -128,3 +140,19 @@ def as_matrices(terms: Terms, rows: int) -> dict[Parameters, Sparse]:
         matrix = picker(np.array(np.broadcast_to(at, rows)), of.beta.size, slope)
         matrices = added(matrices, {of: matrix})
     return matrices
+
+
+def input_terms(
+    function: Callable[[Where], Values],
+    inputs: Iterable[Parameters],
+    where: Where,
+    step: float = 1e-4,
+) -> Terms:
+    """The derivative of a number for each row in uncertain inputs, by steps of their own SD."""
+    terms: Terms = []
+    for of in [] if where.drawn else inputs:  # draws take the place of derivatives
+        beta, change = of.beta.reshape(1, -1), step * of.sd.ravel()
+        up, down = (function(replace(where, drawn={of.token: beta + s * change})) for s in (1, -1))
+        position = of.start(where)
+        terms.append((of, position, (up - down) / (2 * np.where(change > 0, change, 1)[position])))
+    return terms

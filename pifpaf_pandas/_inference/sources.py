@@ -19,11 +19,17 @@ from .sparse import pattern
 class Source:
     """One source of error, and the derivative of each estimate in it."""
 
-    kind: Literal["sampling", "risk", "cases"]
+    kind: Literal["sampling", "risk", "input", "cases"]
     loadings: Sparse
     covariance: Covariance
     #: Sources with the same token are the same error.
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    #: Whether it moves only the counts that fractions were multiplied by.
+    of_counts: bool = False
+    #: If it is not its own token, that of the sample whose degrees of freedom it has.
+    sample: str | None = None
+    #: Degrees of freedom of its own.
+    dof: float = np.inf
 
     def variance(self) -> Floats:
         return self.covariance.variance(self.loadings)
@@ -37,9 +43,10 @@ def merge_sources(sources: list[Source]) -> list[Source]:
     merged: dict[str, Source] = {}
     for source in sources:
         same = merged.get(source.token)
-        merged[source.token] = (
-            source if same is None else replace(same, loadings=same.loadings + source.loadings)
-        )
+        if same is not None:
+            loadings, of_counts = same.loadings + source.loadings, same.of_counts & source.of_counts
+            source = replace(same, loadings=loadings, of_counts=of_counts)
+        merged[source.token] = source
     return list(merged.values())
 
 

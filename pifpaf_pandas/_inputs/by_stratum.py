@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import uuid
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import PifError, few, suggest
+from .._errors import PifError, few, refuse, suggest
 from .._typing import Codes, Floats, Mask, Values
 from .labels import as_index, match
 from .numbers import Percent, as_array, as_numbers
@@ -163,7 +164,33 @@ class ByStratum:
         return f"<{len(self.values):,} values by {few(self.entries.names)}>"
 
 
-Argument: TypeAlias = float | ByStratum
+class Derived(ABC):
+    """A number that is worked out from estimated parameters."""
+
+    @abstractmethod
+    def _at(self, where: Where) -> Values: ...
+
+    @abstractmethod
+    def _tables(self) -> list[Entries]: ...
+
+    @abstractmethod
+    def _sources(self) -> list[Any]:
+        """The parameters that have an error."""
+
+    @abstractmethod
+    def _within(self, rule: Rule) -> Derived:
+        """The same number, whose draws must keep a rule."""
+
+
+class Rule(NamedTuple):
+    """The range of an argument."""
+
+    holds: Callable[[Floats], Mask]
+    problem: str
+    cure: str = ""
+
+
+Argument: TypeAlias = float | ByStratum | Derived
 
 
 def is_labelled(value: Any) -> bool:
@@ -199,12 +226,55 @@ def read_argument(
     return result
 
 
+def read_uncertain(
+    value: Any, name: str, rule: Rule | None = None, percent: Percent = "points"
+) -> Argument:
+    """Like `read_argument`, for an argument that may be a `pp.Uncertain`."""
+    argument = value if isinstance(value, Derived) else read_argument(value, name, percent)
+    if rule is None:
+        return argument
+    values = values_of(argument)
+    refuse(~rule.holds(values), values, rule.problem, rule.cure)
+    return argument._within(rule) if isinstance(argument, Derived) else argument
+
+
+def finite(name: str) -> Rule:
+    return Rule(np.isfinite, f"{name} must be finite")
+
+
 def values_of(argument: Argument) -> Floats:
+    """Its value in each stratum; for an uncertain number, the central one."""
+    if isinstance(argument, Derived):
+        return np.atleast_1d(argument._at(everywhere(argument._tables())[1]))
     return argument.values if isinstance(argument, ByStratum) else np.array([argument])
 
 
+def everywhere(tables: Sequence[Entries]) -> tuple[pd.DataFrame, Where]:
+    """The strata that these tables tell apart, and the entries that apply to each."""
+    if not tables:
+        return pd.DataFrame(index=pd.RangeIndex(1)), Where()
+    every = union(tables, tables[0].argument)
+    every.check_names([name for name in every.names if name is not None])
+    strata = every.labels(every.keys).to_frame(index=False)
+    return strata, Where({table.token: table.locate(Table(strata), None) for table in tables})
+
+
 def entries_of(arguments: Iterable[Any]) -> list[Entries]:
-    return [argument.entries for argument in arguments if isinstance(argument, ByStratum)]
+    tables: list[Entries] = []
+    for argument in arguments:
+        tables += [argument.entries] if isinstance(argument, ByStratum) else []
+        tables += argument._tables() if isinstance(argument, Derived) else []
+    return tables
+
+
+def sources_of(arguments: Iterable[Any]) -> list[Any]:
+    """The parameters behind any of these that are uncertain."""
+    uncertain = (each for each in arguments if isinstance(each, Derived))
+    return list(dict.fromkeys(source for each in uncertain for source in each._sources()))
+
+
+#: In `Where.shifts`, the draw of each variant, when draws are variants.
+DRAWS = "__pif_draw"
 
 
 @dataclass(frozen=True)
@@ -238,7 +308,11 @@ class Where:
     def value(self, argument: Argument) -> Values:
         if isinstance(argument, ByStratum):
             return argument.values[argument.entries.positions(self.key(argument.entries))]
-        return argument
+        return argument._at(self) if isinstance(argument, Derived) else argument
+
+    @property
+    def current_draw(self) -> Values:
+        return self.shifts[DRAWS][self.variant] if DRAWS in self.shifts else self.draw
 
 
 def take(values: Values, rows: Any) -> Values:

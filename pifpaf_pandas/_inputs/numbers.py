@@ -139,6 +139,12 @@ def _from_objects(column: pd.Series, name: str, percent: Percent, seen: set[Nota
             texts[at] = value if isinstance(value, str) else value.decode(errors="replace")
         elif isinstance(value, Real | Decimal | np.bool_):
             numbers[at] = float(value)
+        elif hasattr(value, "_sources"):
+            raise PifError(
+                f"{name} cannot be a pp.Uncertain. Only numbers that are otherwise exact can be, "
+                "such as per, tmrel and a policy's; an estimate takes its error as ci=, se= or "
+                "the like."
+            )
         else:
             raise PifError(f"{name} must hold numbers; got {value!r}.")
     numbers[list(texts)], marked, mark = _from_text(list(texts.values()), name)

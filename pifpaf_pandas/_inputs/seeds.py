@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from copy import copy
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from scipy import special
 
 from .._errors import PifError
+from .._typing import Floats
 
 
 def generator(rng: Any) -> np.random.Generator:
@@ -17,8 +19,27 @@ def generator(rng: Any) -> np.random.Generator:
         raise PifError(f"rng must be a seed of 0 or more, or a Generator; got {rng!r}.") from None
 
 
-def streams(rng: Any, count: int) -> list[np.random.Generator]:
-    """Independent generators. `spawn` alone would ignore the state of one that the user made."""
+def fixed_seed(rng: Any) -> np.random.SeedSequence:
+    """A seed that gives the same draws however often it is used."""
     if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.RandomState):
-        rng = generator(rng).integers(2**63, size=4)
-    return generator(copy(rng)).spawn(count)
+        rng = generator(rng).integers(2**63, size=4)  # follow its state
+    return copy(rng) if isinstance(rng, np.random.SeedSequence) else np.random.SeedSequence(rng)
+
+
+def stream(seed: Any, *place: int) -> np.random.Generator:
+    """One of a fixed seed's independent generators."""
+    return generator(np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *place)))
+
+
+class Stratified:
+    """Normal draws, one from each equal slice of probability, which steadies percentiles."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng = rng
+
+    def standard_normal(self, size: tuple[int, int]) -> Floats:
+        slices = np.arange(size[1]) + self.rng.uniform(1e-9, 1 - 1e-9, size[1])
+        return self.rng.permuted(np.broadcast_to(special.ndtri(slices / size[1]), size), axis=1)
+
+
+Normals: TypeAlias = np.random.Generator | Stratified

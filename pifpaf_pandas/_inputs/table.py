@@ -12,7 +12,7 @@ from .._errors import PifError, suggest
 from .._typing import Codes, Floats
 from .groups import Groups
 from .labels import factorize
-from .numbers import MARK, POINTS, Notation, Percent, as_numbers, could_be_thousands
+from .numbers import MARK, POINTS, Notation, Percent, as_array, as_numbers, could_be_thousands
 
 #: Whether an argument's labels were those of a column, or of the group key with its name.
 LOOKUP = "a column and a key of one name"
@@ -82,6 +82,8 @@ def as_names(value: Any, names: list[Hashable]) -> list[Hashable]:
 
 
 def check_name(name: Any, role: str) -> None:
+    if hasattr(name, "_sources"):
+        as_array(name, role)  # refuses a pp.Uncertain by name
     try:
         hash(name)
     except TypeError:

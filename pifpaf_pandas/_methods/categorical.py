@@ -8,6 +8,8 @@ prevalence that is not listed.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -15,45 +17,69 @@ from .._counterfactuals.base import UNCHANGED, Change
 from .._engine.interfaces import Exposure, Feature
 from .._engine.rows import Rows
 from .._errors import PifError, refuse
-from .._inference.parameters import scaled
+from .._inference.parameters import Terms, scaled
 from .._inputs.by_stratum import Where
 from .._inputs.functions import derivative, smooth_stencil
-from .._inputs.levels import exceeds_one
+from .._inputs.levels import Levels, exceeds_one
 from .._risks.base import Risk
 from .._typing import Floats, Values
 from .method import Method
+from .response import Response
 from .row_by_row import RowByRow
 
 
 @dataclass(frozen=True, eq=False)
 class Walter(RowByRow):
     def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
-        risk, change = self.risks[outcome], self.change(scenario)
-        (p,), (level,), (unit,) = (rows.columns[name] for name in ("p", (outcome, None), "unit"))
-        recoded = change.recode(level, risk.levels())  # type: ignore[arg-type]
-        level = level if recoded is None else recoded
-        wheres = [rows.where.take((slice(None), at)) for at in range(p.shape[1])]
-        risks = [
-            risk.under(UNCHANGED, [x], w, errors) for x, w in zip(level.T, wheres, strict=True)
+        levels = [
+            self._level(rows, outcome, scenario, at, where, errors) for at, where in _columns(rows)
         ]
-        excess = np.column_stack([each[0] for each in risks])
-
-        moved: Floats = p
-        slope: Values = 1.0
-        if ("target", scenario) in rows.columns:
-            (moved,), slope = rows.columns["target", scenario], 0.0
-        elif scenario is not None and recoded is None:
-            pairs = [_move(change, x, w, unit) for x, w in zip(p.T, wheres, strict=True)]
-            moved, slope = (np.column_stack(part) for part in zip(*pairs, strict=True))
-            _check(moved * (excess != 0))  # the reference takes whatever is left
+        moved, slope, excess = np.stack([each[:3] for each in levels], axis=-1)
+        exposed = moved * (excess != 0)  # the reference takes whatever is left
+        if rows.where.drawn:  # a draw may ask for more than everyone
+            moved = np.maximum(moved, 0) / np.maximum(exposed.sum(axis=1, keepdims=True), 1)
+        elif scenario is not None:
+            _check(exposed)
 
         feature = Feature((moved * excess).sum(axis=1))
         if errors:
-            for share, (_, gradient, _) in zip(moved.T, risks, strict=True):
-                feature.gradient += scaled(gradient, share)
+            feature.gradient = [term for p, *_, terms in levels for term in scaled(terms, p)]
             # What a listed level gains, the unlisted remainder loses.
             feature.noise = _noise(rows, slope * excess - excess[:, -1:])
         return feature
+
+    def input_terms(self, rows: Rows, outcome: int, scenario: int | None) -> Terms:
+        def part(at: int, where: Where) -> Values:
+            p, _, excess, _ = self._level(rows, outcome, scenario, at, where, False)
+            return p * excess
+
+        # Level by level, since each may have an entry of its own.
+        risk, change = self.risks[outcome], self.change(scenario)
+        return [
+            term
+            for at, where in _columns(rows)
+            for term in Response(risk, change, where).in_inputs(partial(part, at))
+        ]
+
+    def _level(
+        self, rows: Rows, outcome: int, scenario: int | None, at: int, where: Where, errors: bool
+    ) -> tuple[Floats, Floats, Floats, Terms]:
+        """A level's prevalence and its slope in the observed one, then RR - 1 and its gradient."""
+        risk, change = self.risks[outcome], self.change(scenario)
+        p, code = (rows.columns[name][0][:, at] for name in ("p", (outcome, None)))
+        recoded, slope = change.recode(code, cast(Levels, risk.levels())), np.ones_like(p)
+        if ("target", scenario) in rows.columns:
+            p, slope = rows.columns["target", scenario][0][:, at], 0 * slope
+        elif scenario is not None and recoded is None:
+            p, slope = _move(change, p, where, *rows.columns["unit"])
+        excess, gradient, _ = risk.under(
+            UNCHANGED, [code if recoded is None else recoded], where, errors
+        )
+        return p, slope, excess, gradient
+
+
+def _columns(rows: Rows) -> list[tuple[int, Where]]:
+    return [(at, rows.where.take((slice(None), at))) for at in range(rows.columns["p"][0].shape[1])]
 
 
 def _build(name: str, exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Walter:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -133,21 +133,26 @@ class FromSummaries(RowByRow):
         return Feature(expected.excess, expected.gradient, expected.flags, noise)
 
 
+def sd_and_root(moments: list[Floats], width: int) -> tuple[Floats, Floats]:
+    """Each row's standard deviations, and a square root of its correlations."""
+    covariance = symmetric(moments[width:], width)
+    sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
+    if width == 1:
+        return sd, np.ones_like(covariance)
+    scale = np.where(sd > 0, sd, 1)
+    correlation = covariance / scale[:, :, None] / scale[:, None, :]
+    correlation[:, range(width), range(width)] = 1
+    values, vectors = np.linalg.eigh(correlation)
+    return sd, vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+
+
 def _noise(rows: Rows, slopes: list[Values]) -> list[Values]:
     """var(mean) = se^2 or var / n, and var(variance) = 2 var^2 / (n - 1), or their matrix forms."""
     moments, se, n = rows.columns[OBSERVED], rows.columns.get("se"), rows.columns.get("n")
     if se is None and n is None:
         return []
     width = exposures_in(moments)
-    covariance = symmetric(moments[width:], width)
-    sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-    root = np.ones_like(covariance)  # of the correlations
-    if width > 1:
-        scale = np.where(sd > 0, sd, 1)
-        correlation = covariance / scale[:, :, None] / scale[:, None, :]
-        correlation[:, range(width), range(width)] = 1
-        values, vectors = np.linalg.eigh(correlation)
-        root = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+    sd, root = sd_and_root(moments, width)
     mean_se = (
         sd / np.sqrt(n[0])[:, None] if se is None and n is not None else np.column_stack(se or [])
     )
@@ -172,6 +177,7 @@ class FromPeople(Estimator):
     exposures: int
 
     needs_parts: ClassVar[bool] = True
+    broadcasts: ClassVar[bool] = True
     voids: ClassVar[Mapping[str, float]] = _VOIDS
 
     @property
@@ -205,6 +211,13 @@ class FromPeople(Estimator):
             """The part's weight times its E[RR] - 1."""
             response = Response(risk, change, where.take(filled))
             expected = self.distribution.expect(parameters, response, errors)
+
+            def excess(where: Where) -> Floats:
+                return self.distribution.expect(
+                    parameters, replace(response, where=where), False
+                ).excess
+
+            expected.gradient += response.in_inputs(excess) if errors else []
             flags = added(expected.flags, {m: x & signed for m, x in expected.if_signed.items()})
             slopes = {
                 at: sum(

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from .._counterfactuals.base import Change
-from .._inference.parameters import Terms
-from .._inputs.by_stratum import Where
+from .._inference.parameters import Terms, input_terms
+from .._inputs.by_stratum import Where, sources_of
 from .._risks.base import Doses, Piecewise, Risk
 from .._typing import Floats, Values
 
@@ -42,6 +42,11 @@ class Response:
     def gradient(self, x: Sequence[Values]) -> Terms:
         moved = self.change.apply(x, self.where)
         return self.risk.gradient(moved, self.where, self.risk.excess(moved, self.where))
+
+    def in_inputs(self, function: Callable[[Where], Values]) -> Terms:
+        """The derivative in the uncertain arguments of something that follows from h."""
+        inputs = sources_of([*self.risk.arguments(), *self.change.arguments()])
+        return input_terms(function, inputs, self.where)
 
     def kinks(self, exposure: int = 0) -> list[Values]:
         """Every known kink, and perhaps some points that are none or are not finite."""

@@ -15,7 +15,10 @@ from .._counterfactuals.base import UNCHANGED, Change
 from .._engine.interfaces import Estimator, Feature
 from .._engine.rows import Rows
 from .._engine.sums import WEIGHT, Linearised, Sums
+from .._inference.parameters import Terms
 from .._inputs.by_stratum import Where
+from .._typing import Values
+from .response import Response
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +33,26 @@ class RowByRow(Estimator):
     def change(self, scenario: int | None) -> Change:
         return UNCHANGED if scenario is None else self.changes[scenario]
 
+    def input_terms(self, rows: Rows, outcome: int, scenario: int | None) -> Terms:
+        def values(where: Where) -> Values:
+            return self.expect(replace(rows, where=where), outcome, scenario, False).values
+
+        return Response(self.risks[outcome], self.change(scenario), rows.where).in_inputs(values)
+
+    def _expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
+        feature = self.expect(rows, outcome, scenario, errors)
+        if errors:
+            feature.gradient = feature.gradient + self.input_terms(rows, outcome, scenario)
+        return feature
+
     def features(self, rows: Rows, errors: bool) -> Iterator[Feature]:
         for outcome in range(len(self.risks)):
             yield from self.outcome_features(rows, outcome, errors)
 
     def outcome_features(self, rows: Rows, outcome: int, errors: bool) -> Iterator[Feature]:
-        yield (observed := replace(self.expect(rows, outcome, None, errors), role="risk"))
+        yield (observed := replace(self._expect(rows, outcome, None, errors), role="risk"))
         for scenario in range(len(self.changes)):
-            changed = self.expect(rows, outcome, scenario, errors)
+            changed = self._expect(rows, outcome, scenario, errors)
             noise = [a - b for a, b in zip(observed.noise, changed.noise, strict=False)]
             averted = observed.values - changed.values
             yield replace(changed, values=averted, noise=noise or observed.noise, role="averted")

@@ -10,10 +10,9 @@ import pandas as pd
 from scipy import special
 
 from .._errors import PifError, few
-from .._inputs.by_stratum import Where, union
+from .._inputs.by_stratum import everywhere
 from .._inputs.labels import as_index
 from .._inputs.numbers import as_array
-from .._inputs.table import Table
 from .._risks.base import RelativeRisk, Risk
 from .._typing import Floats
 from .canvas import check_legible
@@ -62,7 +61,8 @@ def _tabulate(risk: Risk, exposure: Any, which: Hashable, conf_level: float) -> 
         raise PifError(f"which must name the exposure to plot, one of {few(names)}; got {which!r}.")
     moving = 0 if which is None else names.index(which)
     risk = risk.bind(names, [])
-    strata, where = _strata(risk)
+    strata, where = everywhere(risk.tables())
+    check_legible(len(strata), "lines")
     low, high = risk.span(moving) if exposure is None else _range(exposure)
     kinks = np.concatenate([[], *map(np.ravel, risk.kinks(where, moving))])
     grid = np.union1d(np.linspace(low, high, _STEPS + 1), kinks[(low < kinks) & (kinks < high)])
@@ -84,17 +84,6 @@ def _tabulate(risk: Risk, exposure: Any, which: Hashable, conf_level: float) -> 
     name = next(each for each in known if isinstance(each, str))
     keys.insert(len(keys.columns), f"{name} " if name in keys else name, along)
     return _with_band(keys, excess + 1, np.sqrt(np.maximum(variance, 0)), conf_level)
-
-
-def _strata(risk: Risk) -> tuple[pd.DataFrame, Where]:
-    tables = risk.tables()
-    if not tables:
-        return pd.DataFrame(index=pd.RangeIndex(1)), Where()
-    every = union(tables, "rr")
-    every.check_names([name for name in every.names if name is not None])
-    check_legible(len(every), "lines")
-    strata = every.labels(every.keys).to_frame(index=False)
-    return strata, Where({table.token: table.locate(Table(strata), None) for table in tables})
 
 
 def _range(exposure: Any) -> tuple[float, float]:

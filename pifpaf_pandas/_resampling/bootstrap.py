@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Literal, get_args
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 
+from .._engine.answers import Again
 from .._engine.fractions import fractions
+from .._engine.interfaces import Resampling
 from .._engine.ledger import Ledger
 from .._engine.plan import Plan
 from .._engine.rows import Rows, Slots
 from .._engine.tally import Tally
 from .._errors import PifError, check_choice
 from .._inference.designs import Replicates
+from .._inference.uncertain import draw_inputs
 from .._inference.units import weigh_strata
 from .._inputs.numbers import as_count
-from .._inputs.seeds import generator, streams
+from .._inputs.seeds import generator, stream
 from .._limits import check_size
 from .._progress import progress
+from .._results.estimates import Estimates
 from .._typing import Codes, Floats, Seed
 from .multipliers import Multipliers
 
@@ -30,8 +34,10 @@ BootstrapKind = Literal["survey", "bayesian"]
 
 
 @dataclass(frozen=True)
-class Bootstrap:
+class Bootstrap(Resampling):
     """Percentile intervals from resampling the people by their design, and drawing beta.
+
+    It draws every `Uncertain` too.
 
     Every stratum and scenario sees the same draws. The estimate stays that of the full sample.
 
@@ -61,16 +67,32 @@ class Bootstrap:
         check_choice("kind", self.kind, get_args(BootstrapKind))
         generator(self.rng)
 
+    @property
+    def _count(self) -> int:
+        return self.n_resamples
+
+    def _check_in_chunks(self, cure: str) -> None:
+        raise PifError(f"pp.Bootstrap cannot run on data in chunks. Use pp.MonteCarlo. {cure}")
+
+    def _inputs(self, plan: Plan) -> dict[str, Floats]:
+        return draw_inputs(plan.arguments, self.n_resamples, stream(self.rng, 2), {})
+
+    def _finish(self, plan: Plan, tally: Tally, estimates: Estimates, again: Again) -> Estimates:
+        draws = cast(Floats, tally.resamples).reshape(-1, self.n_resamples)
+        return replace(estimates, resamples=draws, resampled="bootstrap", drawn=self._inputs(plan))
+
     def _check(self, plan: Plan) -> None:
         if not plan.exposure.sampled:
             raise PifError(
-                "A bootstrap needs the people. For draws from a table, use fit(...).draws(n)."
+                "A bootstrap needs the people. For a table, use pp.MonteCarlo or fit(...).draws(n)."
             )
         if isinstance(plan.design, Replicates):
-            raise PifError("Replicate weights are resamples already. Drop resample=.")
+            raise PifError(
+                "Replicate weights are resamples already. Drop resample=, or use pp.MonteCarlo."
+            )
 
     @np.errstate(all="ignore")
-    def _draw(self, plan: Plan, rows: Rows, tally: Tally) -> Floats:
+    def _in_piece(self, plan: Plan, rows: Rows, tally: Tally) -> Floats:
         rows, slots, total = rows.in_use(), tally.slots, self.n_resamples
         sizes = {"strata": slots.groups, "outcomes_and_scenarios": len(plan.questions)}
         check_size("Split the call, or ask for fewer resamples.", **sizes, resamples=total)
@@ -79,13 +101,15 @@ class Bootstrap:
             return draws
         psu, multipliers = _number_psus(tally, rows.slot, plan.design, self.kind == "bayesian")
         rows = replace(rows, slot=slots.part[rows.slot])
-        for_people, for_risks = streams(self.rng, 2)
+        for_people, for_risks, inputs = stream(self.rng, 0), stream(self.rng, 1), self._inputs(plan)
+        risks = [each for each in plan.parameters if each.token not in inputs]
         widths = [multipliers.psus.sum(), len(rows), len(slots.part_group)]
         step = max(BLOCK // max(widths + [each.beta.size for each in plan.parameters]), 1)
         with progress(total, "Bootstrap", "resamples") as bar:
             for start in range(0, total, step):
                 count = min(step, total - start)
-                drawn = {each.token: each.draw(count, for_risks) for each in plan.parameters}
+                drawn = {each.token: each.draw(count, for_risks) for each in risks}
+                drawn |= {token: each[start : start + count] for token, each in inputs.items()}
                 weights = multipliers.draw(count, for_people)[:, psu]
                 draws[:, :, start : start + count] = _block(plan, rows, slots, weights, drawn)
                 bar.update(count)

@@ -38,7 +38,7 @@ def derive(
         n_missing=n_missing.astype(np.int64),
         error=error,
         resamples=resamples,
-        counts_se=np.sqrt(error.variance("cases")),
+        counts_se=np.sqrt(error.counts_variance()),
         **changes,
     )
 

@@ -14,12 +14,12 @@ from .._inference.covariance import Covariance
 from .._inference.links import Link, check_link
 from .._inference.sources import Source
 from .._inference.sparse import picker, scatter
-from .._inputs.by_stratum import Argument, ByStratum, entries_of
+from .._inputs.by_stratum import Argument, Derived, entries_of, sources_of
 from .._inputs.table import as_names
 from .._limits import check_size
 from .algebra import linear
 from .estimates import Estimates
-from .lookup import look_up, number_rows, read_by_key
+from .lookup import draws_of, errors_of, look_up, number_rows, read_by_key
 from .notices import Notices
 
 _CASES = {"paf": "attributable_cases", "pif": "averted_cases"}
@@ -43,16 +43,23 @@ def cases(old: Estimates, counts: Any, var: Any, link: str | Link | None) -> Est
     changes: dict[str, Any] = {"quantity": "_".join(filter(None, [_CASES[kind], suffix]))}
     if not old.contrasted:  # a difference stays symmetric
         changes |= {"counts": count, "link": link or old.link}
-    extra = []
+    extra = errors_of(arguments[0], keys, picker(rows, len(rows), old.estimate))
+    extra = [replace(source, of_counts=True) for source in extra]
     if var is not None:
+        if isinstance(arguments[0], Derived) or isinstance(arguments[1], Derived):
+            raise PifError("var cannot be a pp.Uncertain, or go with one: give counts one error.")
         if entry is None:  # each stratum's count is its own estimate, shared by its scenarios
             entry, _ = number_rows(keys, [k for k in keys.columns if k not in old.same_cases])
         sd = np.sqrt(look_up(arguments[1], "var", keys, whole=False)[0])
         size = int(entry.max(initial=0)) + 1
         loadings = picker(entry, size, np.nan_to_num(old.estimate) * sd)
-        extra = [Source("cases", loadings, Covariance.independent(np.ones(size)))]
+        extra = [Source("cases", loadings, Covariance.independent(np.ones(size)), of_counts=True)]
     new = linear(old, picker(rows, len(rows), count), keys, extra, **changes)
-    if extra and old.resamples is not None and new.resamples is not None:
+    if extra and old.resamples is not None and var is None:
+        (drawn_counts,), drawn = draws_of(arguments, old)
+        resamples = np.where(drawn_counts == 0, 0, old.resamples * drawn_counts)
+        new = replace(new, resamples=resamples, drawn=drawn)
+    elif extra and old.resamples is not None and new.resamples is not None:
         noise = np.random.default_rng(old.seed).standard_normal((size, old.resamples.shape[1]))
         uncertain = (sd > 0) & ~np.isnan(old.estimate)
         new.resamples[:] += np.where(
@@ -92,7 +99,10 @@ def total(old: Estimates, weights: Any, by: Any) -> Estimates:
         notices.add("The weights are all zero, so the total is NaN.", sums == 0, keys)
         weight = weight / np.where(sums > 0, sums, np.nan)[group]
     if "draw" in old.keys.columns and "draw" not in names:
-        warn("The total adds up the draws as if they were strata. Keep them with by='draw'.")
+        warn(
+            "The total adds up the draws as if they were strata. Keep them with by='draw', or "
+            "pool them first."
+        )
     old = replace(old, counted_by=_follow_counts(old, names))
     counted, cure = weight > 0, "Use larger strata, or give these no cases to leave them out."
     absent = np.isnan(old.estimate)
@@ -105,13 +115,26 @@ def total(old: Estimates, weights: Any, by: Any) -> Estimates:
         old.keys,
     )
     notices.warn()
-    return linear(
-        old, scatter(group, np.arange(len(group)), weight, (len(first), len(group))), keys
+    rows, shape = np.arange(len(group)), (len(first), len(group))
+    new = linear(old, scatter(group, rows, weight, shape), keys)
+    if not sources_of([argument]):
+        return new
+    slopes = scatter(group, rows, (old.estimate - new.estimate[group]) / sums[group], shape)
+    new = linear(
+        old, scatter(group, rows, weight, shape), keys, errors_of(argument, old.keys, slopes)
     )
+    if old.resamples is None:
+        return new
+    (weights,), drawn = draws_of([argument], old)
+    gather, parts = (
+        scatter(group, rows, 1, shape),
+        np.where(weights == 0, 0, weights * old.resamples),
+    )
+    return replace(new, resamples=(gather @ parts) / (gather @ weights), drawn=drawn)
 
 
 def _labelled_by(argument: Argument) -> tuple[Hashable, ...]:
-    return argument.entries.names if isinstance(argument, ByStratum) else ()
+    return tuple(name for entries in entries_of([argument]) for name in entries.names)
 
 
 def _follow_counts(old: Estimates, by: list[Hashable]) -> tuple[Hashable, ...] | None:
@@ -142,5 +165,4 @@ def _repeat(old: Estimates, name: Hashable, labels: pd.Index) -> Estimates:
     row, label = np.divmod(np.arange(len(old.keys) * len(labels)), len(labels))
     keys = old.keys.iloc[row].reset_index(drop=True)
     keys.insert(len(old.strata), name, labels[label])
-    kept = old.kept if name == "draw" else (name, *old.kept)
-    return replace(linear(old, picker(row, len(old.keys)), keys), kept=kept)
+    return replace(linear(old, picker(row, len(old.keys)), keys), kept=(name, *old.kept))

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._inference.intervals import limits, quantile
 from .._inference.joint import JointError
@@ -37,8 +38,11 @@ class Estimates:
     n: Any
     n_missing: Any
     error: JointError
-    #: Bootstrap draws, shape (rows, resamples). They replace the delta method's interval.
+    #: Draws, shape (rows, draws). They replace the delta method's interval.
     resamples: Floats | None = None
+    #: Where they came from, in words; and by token, the draws of the uncertain inputs.
+    resampled: str = ""
+    drawn: Mapping[str, Floats] = field(default_factory=dict)
     #: If the estimates are cases, the counts that they are a fraction of.
     counts: Floats | None = None
     #: The part of the standard error that comes from the counts.
@@ -92,6 +96,27 @@ class Estimates:
         below, above = (np.hypot(end * scale - self.estimate, wider) for end in (low, high))
         return self.estimate - below, self.estimate + above
 
+    def _percentiles(self, resamples: Floats) -> Floats:
+        """The SD of the draws and their limits, a band of rows at a time."""
+        found = np.full((3, len(resamples)), np.nan)
+        known = np.flatnonzero(~np.isnan(self.std_error) & (np.isfinite(resamples).sum(axis=1) > 1))
+        # Normal draws of a sampling error need further tails to reach Student's t.
+        dof = np.full(len(resamples), np.inf) if self.resampled == "bootstrap" else self.dof
+        tail = special.ndtr(
+            -quantile(self.conf_level, np.nan_to_num(dof, nan=np.inf, posinf=np.inf))
+        )
+        for rows in np.array_split(known, 1 + resamples.size // (1 << 20)):
+            draws = np.sort(np.where(np.isfinite(resamples[rows]), resamples[rows], np.nan))
+            last = np.isfinite(draws).sum(axis=1, keepdims=True) - 1
+            place, share = np.divmod(np.column_stack([tail[rows], 1 - tail[rows]]) * last, 1)
+            below, above = (
+                np.take_along_axis(draws, np.minimum(place + k, last).astype(int), 1)
+                for k in (0, 1)
+            )
+            found[1:, rows] = (below + share * (above - below)).T
+            found[0, rows] = np.nanstd(draws - self.estimate[rows, None], axis=1, ddof=1)
+        return found
+
     def columns(self, notices: Notices) -> dict[str, Any]:
         """The result's own columns; text is given once, not for each row."""
         if self.resamples is None:
@@ -104,14 +129,7 @@ class Estimates:
                 self.keys,
             )
         else:
-            std_error, low, high = np.full((3, len(self.estimate)), np.nan)
-            known = ~np.isnan(self.std_error) & (np.isfinite(self.resamples).sum(axis=1) > 1)
-            draws = np.where(np.isfinite(self.resamples[known]), self.resamples[known], np.nan)
-            if known.any():
-                tails = [(1 - self.conf_level) / 2, (1 + self.conf_level) / 2]
-                percentile = np.nanquantile if np.isnan(draws).any() else np.quantile
-                low[known], high[known] = percentile(draws, tails, axis=1)
-                std_error[known] = np.nanstd(draws - self.estimate[known, None], axis=1, ddof=1)
+            std_error, low, high = self._percentiles(self.resamples)
         values = (self.quantity, self.estimate, std_error, low, high)
         return dict(zip(COLUMNS, (*values, self.n, self.n_missing, self.method), strict=True))
 

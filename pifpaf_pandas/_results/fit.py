@@ -16,16 +16,17 @@ from .._inference.links import Link
 from .._inputs.numbers import as_count
 from .._inputs.seeds import generator
 from .._limits import MOST_VCOV_ROWS, check_size
-from .._typing import ByStratumLike, Seed
+from .._typing import Input, Seed
 from .cases import cases, total
 from .contrast import contrast
 from .dataset import rows_to_dataset
 from .estimates import Estimates, tidy
 from .notices import Notices, warn_of
+from .pooling import pool
 from .publication import format_table, to_html
 
 #: Numbers by key, or a dict of them by one key.
-Counts: TypeAlias = ByStratumLike | Mapping[Any, ByStratumLike]
+Counts: TypeAlias = "Input | Mapping[Any, Input]"
 #: The rows that a repr shows.
 _SHOWN = 20
 
@@ -83,7 +84,7 @@ class Fit:
         counts
             The cases in each stratum: a Series or DataArray labelled by keys, or a dict of
             Series by outcome. It is repeated along any key that it lacks, so a number means
-            that many cases in every stratum.
+            that many cases in every stratum. It may be `Uncertain`.
         var
             The variance of each count. The entries of `counts` are independent estimates;
             for a number, the strata are.
@@ -136,6 +137,28 @@ class Fit:
         0  male  paf_difference
         """
         return Fit(contrast(self._estimates, key, reference, kind))
+
+    def pool(self, key: Hashable, *, kind: Literal["imputations", "draws"]) -> Fit:
+        """Remove a key that repeats one analysis.
+
+        Parameters
+        ----------
+        key
+            The key whose labels are the repeats.
+        kind
+            ``"imputations"``: Rubin's rules, which count a shared risk's variance once.
+            ``"draws"``: the mean of the draws and percentile limits, widened by each draw's own
+            error if it has one.
+
+        Examples
+        --------
+        >>> import xarray as xr
+        >>> draws = xr.DataArray(np.random.default_rng(0).normal(0.24, 0.04, 500), dims="draw")
+        >>> fit = survey.pif.fit("ssb_ml", pp.loglinear(beta=draws, per=355), design=design)
+        >>> len(fit), len(fit.pool("draw", kind="draws"))
+        (500, 1)
+        """
+        return Fit(pool(self._estimates, key, kind))
 
     def vcov(self) -> pd.DataFrame:
         """The covariance matrix, labelled by the keys, for up to 10,000 rows.
@@ -198,10 +221,10 @@ class Fit:
         -------
         pandas.DataFrame
             The keys; ``design_dof``, the PSUs minus the design strata; ``dof``, that of the
-            t quantile; ``n_effective``, Kish's sample size; ``sampling_se`` and ``risk_se``,
-            the delta method's two parts; and ``max_row_share``, the largest share of a
-            stratum's sum of relative risks that one person holds. With `Robust`, also
-            ``n_left_out``.
+            t quantile; ``n_effective``, Kish's sample size; ``sampling_se``, ``risk_se``
+            and ``input_se`` (from `Uncertain` numbers), the delta method's parts; and
+            ``max_row_share``, the largest share of a stratum's sum of relative risks that one
+            person holds. With `Robust`, also ``n_left_out``.
 
         Examples
         --------
@@ -216,6 +239,7 @@ class Fit:
             "sampling_se": np.sqrt(error.variance("sampling")),
             "risk_se": np.sqrt(error.variance("risk")),
             "max_row_share": error.max_row_share,
+            "input_se": np.sqrt(error.variance("input")),
         }
         if (left_out := error.left_out()) is not None:
             columns["n_left_out"] = left_out
@@ -233,7 +257,7 @@ class Fit:
     def _title(self) -> str:
         known = self._estimates
         interval = (
-            f"{self._estimates.attrs['link']} link" if known.resamples is None else "bootstrap"
+            f"{self._estimates.attrs['link']} link" if known.resamples is None else known.resampled
         )
         against = f" against {self._estimates.reference}" if self._estimates.reference else ""
         return (

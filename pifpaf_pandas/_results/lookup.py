@@ -2,22 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from .._errors import PifError, few, refuse, warn
-from .._inputs.by_stratum import Argument, ByStratum, read_argument, values_of
+from .._inference.parameters import as_matrices, input_terms
+from .._inference.sources import Source
+from .._inference.uncertain import Uncertain, draw_inputs
+from .._inputs.by_stratum import (
+    Argument,
+    ByStratum,
+    Derived,
+    Rule,
+    Where,
+    read_argument,
+    read_uncertain,
+    sources_of,
+    values_of,
+)
 from .._inputs.labels import distinct_rows, factorize, match
+from .._inputs.seeds import generator
 from .._inputs.table import Table
-from .._typing import Codes, Floats
+from .._typing import Codes, Floats, Mask, Sparse
+from .estimates import Estimates
 from .notices import name_rows
 
 
-def read_by_key(value: Any, name: str, keys: pd.DataFrame) -> Argument:
-    """A number, or numbers labelled by some of `keys`; none may be negative."""
+def read_by_key(value: Any, name: str, keys: pd.DataFrame, most: float = np.inf) -> Argument:
+    """A number, or numbers labelled by some of `keys`, from 0 to `most`."""
+    allowed = "be finite, and 0 or more" if np.isinf(most) else f"lie between 0 and {most:g}"
+    rule = Rule(partial(_is_between, most), f"{name} must {allowed}")
     if isinstance(value, str):
         raise PifError(
             f"{name} must be a number or a Series indexed by the keys: a fit no longer has the "
@@ -28,14 +47,29 @@ def read_by_key(value: Any, name: str, keys: pd.DataFrame) -> Argument:
             f"{name} must be a Series indexed by the keys; got a DataFrame. Pass something like "
             f"table.set_index({list(keys.columns)})[column]."
         )
+    if isinstance(value, Mapping) and any(isinstance(part, Derived) for part in value.values()):
+        value = _picked(value, name, keys)
     if isinstance(value, Mapping) and any(isinstance(part, pd.Series) for part in value.values()):
         value = _stack(value, name, keys)
     if isinstance(value, Mapping) or (isinstance(value, pd.Series) and value.index.names == [None]):
         value = _name_index(value, name, keys)
+    if isinstance(value, Derived):
+        return read_uncertain(value, name, rule)
     argument = read_argument(value, name, missing_ok=True)
     numbers = values_of(argument)
-    refuse((numbers < 0) | np.isinf(numbers), numbers, f"{name} must be finite, and 0 or more")
+    refuse(~rule.holds(numbers) & ~np.isnan(numbers), numbers, rule.problem)
     return argument
+
+
+def _is_between(most: float, values: Floats) -> Mask:
+    return (values >= 0) & (values <= most) & np.isfinite(values)
+
+
+def _picked(parts: Mapping[Any, Any], name: str, keys: pd.DataFrame) -> Any:
+    """A dict with uncertain numbers, as one number that is each of them in its own rows."""
+    labels = _name_index(dict.fromkeys(parts, 0), name, keys).index
+    own = (pd.Series(row, labels) for row in np.eye(len(parts)))
+    return sum(Uncertain(1.0) * part * rows for part, rows in zip(parts.values(), own, strict=True))
 
 
 def _stack(parts: Mapping[Any, Any], name: str, keys: pd.DataFrame) -> pd.Series:
@@ -71,6 +105,8 @@ def look_up(
 ) -> tuple[Floats, Codes | None]:
     """Each row's value and its place in the table. With `whole`, warn of unused entries."""
     places = None
+    if isinstance(argument, Derived):
+        return argument._at(_where(argument, keys)) + np.zeros(len(keys)), None
     if isinstance(argument, ByStratum):
         entries = argument.entries
         entries.check_names(list(keys.columns))
@@ -87,6 +123,43 @@ def look_up(
             f"{name} is missing for {few(name_rows(keys, np.isnan(values)))}. Give a number."
         )
     return values, places
+
+
+def _where(argument: Derived, keys: pd.DataFrame) -> Where:
+    for entries in argument._tables():
+        entries.check_names(list(keys.columns))
+    return Where({each.token: each.locate(Table(keys), None) for each in argument._tables()})
+
+
+def errors_of(argument: Argument, keys: pd.DataFrame, jacobian: Sparse) -> list[Source]:
+    """An uncertain argument's errors, given new estimates' derivatives in its value in each row."""
+    if not isinstance(argument, Derived):
+        return []
+    terms = input_terms(argument._at, argument._sources(), _where(argument, keys))
+    jacobian.data[~np.isfinite(jacobian.data)] = 0
+    slopes = as_matrices(terms, len(keys)).items()
+    return [Source("input", jacobian @ slope, of.error, of.token) for of, slope in slopes]
+
+
+def draws_of(
+    arguments: Sequence[Argument], old: Estimates
+) -> tuple[list[Floats], dict[str, Floats]]:
+    """Each argument by row and draw, and the draws of every input that is then in use."""
+    used = {each.token for each in old.error.sources} - old.drawn.keys()
+    if any(of.token in used for of in sources_of(arguments)):
+        raise PifError(
+            "This pp.Uncertain is part of the fit already, but its draws were not kept. Use it "
+            "before you pool or join."
+        )
+    count, rng = cast(Floats, old.resamples).shape[1], generator([old.seed, 1 + len(old.drawn)])
+    drawn, values = draw_inputs(arguments, count, rng, old.drawn), []
+    for each in arguments:
+        if isinstance(each, Derived):
+            where = replace(_where(each, old.keys), draw=np.arange(count)[:, None], drawn=drawn)
+            values.append(np.broadcast_to(each._at(where), (count, len(old.keys))).T)
+        else:
+            values.append(look_up(each, "", old.keys, whole=False)[0][:, None])
+    return values, drawn
 
 
 def number_rows(keys: pd.DataFrame, names: list[Hashable]) -> tuple[Codes, Codes]:

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import PifError, few, refuse
+from .._errors import PifError, few
 from .._inference.sparse import picker
 from .._inputs.by_stratum import Entries
 from .._inputs.table import Table
-from .._typing import ByStratumLike, Codes, Floats, Sparse
+from .._typing import Codes, Floats, Input, Sparse
 from .algebra import derive
 from .estimates import Estimates, distinct_names
 from .fit import Fit
-from .lookup import look_up, read_by_key
+from .lookup import draws_of, errors_of, look_up, read_by_key
 from .notices import warn_of
 
 #: With this share of its variance missing, a 95% interval covers 90%.
@@ -29,7 +29,7 @@ ONE_SURVEY = (
 )
 
 
-def joint(fits: Mapping[Any, Fit], weights: Mapping[Any, ByStratumLike] | None = None) -> Fit:
+def joint(fits: Mapping[Any, Fit], weights: Mapping[Any, Input] | None = None) -> Fit:
     """The fraction due to several risk factors together: 1 - prod(1 - weight * fraction).
 
     This assumes that the exposures are independent within strata and their risks multiply.
@@ -40,7 +40,7 @@ def joint(fits: Mapping[Any, Fit], weights: Mapping[Any, ByStratumLike] | None =
         Fits of fractions, by risk factor, with the same strata.
     weights
         By risk factor, the share of its effect that does not act through the others: a
-        number or a Series by stratum. Factors that are not named get 1.
+        number, a Series by stratum or an `Uncertain`. Factors that are not named get 1.
 
     Examples
     --------
@@ -53,7 +53,7 @@ def joint(fits: Mapping[Any, Fit], weights: Mapping[Any, ByStratumLike] | None =
     return factors.fit(factors.keys, 1, _together, _together_slopes(factors.values))
 
 
-def apportion(fits: Mapping[Any, Fit], weights: Mapping[Any, ByStratumLike] | None = None) -> Fit:
+def apportion(fits: Mapping[Any, Fit], weights: Mapping[Any, Input] | None = None) -> Fit:
     """Split `joint` among the risk factors, in proportion to weight * fraction.
 
     The arguments are those of `joint`. The result has a ``risk`` key, over which it adds up
@@ -108,9 +108,7 @@ def _ratio(f: Floats) -> Floats:
 class _Factors:
     """Fits lined up by their keys."""
 
-    def __init__(
-        self, fits: Mapping[Any, Fit], weights: Mapping[Any, ByStratumLike] | None
-    ) -> None:
+    def __init__(self, fits: Mapping[Any, Fit], weights: Mapping[Any, Input] | None) -> None:
         if (
             not isinstance(fits, Mapping)
             or not fits
@@ -133,18 +131,12 @@ class _Factors:
         self.rows = [
             _align(old.keys, self.keys, name) for name, old in zip(fits, self.factors, strict=True)
         ]
+        self.arguments = [
+            read_by_key(weights.get(name, 1), "weights", self.keys, 1) for name in fits
+        ]
         self.weights = np.array(
-            [
-                look_up(
-                    read_by_key(weights.get(n, 1), "weights", self.keys),
-                    "weights",
-                    self.keys,
-                    whole=False,
-                )[0]
-                for n in fits
-            ]
+            [look_up(x, "weights", self.keys, whole=False)[0] for x in self.arguments]
         )
-        refuse(self.weights > 1, self.weights, "weights must lie between 0 and 1")
         self.values = self.weights * [
             s.estimate[r] for s, r in zip(self.factors, self.rows, strict=True)
         ]
@@ -164,7 +156,14 @@ class _Factors:
                 self.factors, self.rows, self.weights, slopes, strict=True
             )
         ]
+        every, extra = np.arange(len(self.keys)).repeat(repeats), []
+        for old, rows, argument, slope in zip(
+            self.factors, self.rows, self.arguments, slopes, strict=True
+        ):
+            jacobian = picker(every, len(self.keys), slope * old.estimate[rows][every])
+            extra += errors_of(argument, self.keys, jacobian)
         resamples = None
+        drawn: dict[str, Floats] = {}
         if self.widest.resamples is not None:
             # Fits with one seed have matching draws, but their errors are independent.
             rng = np.random.default_rng(self.widest.seed)
@@ -172,13 +171,18 @@ class _Factors:
                 rng.permutation(np.asarray(s.resamples)[r], axis=1)
                 for s, r in zip(self.factors, self.rows, strict=True)
             ]
-            resamples = function(self.weights[:, :, None] * draws)
+            errors = [source for old in self.factors for source in old.error.sources]
+            whole = replace(self.widest, error=replace(self.widest.error, sources=errors), drawn={})
+            weights, drawn = draws_of(self.arguments, whole)
+            resamples = function(np.array([w * x for w, x in zip(weights, draws, strict=True)]))
         each = self.factors
         new = derive(
             parts,
             keys,
             function(self.values),
             resamples,
+            extra,
+            drawn=drawn,
             quantity="paf" if all(e.quantity == "paf" for e in each) else "pif",
             method="+".join(dict.fromkeys(e.method for e in each)),
         )
@@ -209,8 +213,8 @@ def _check_compatible(factors: list[Estimates]) -> None:
     tokens = [source.token for old in factors for source in old.error.sources]
     if draws != {()} and len(set(tokens)) < len(tokens):
         raise PifError(
-            "These resampled fits share a relative risk or a sample, but drew it separately. "
-            "Fit them without resample=."
+            "These resampled fits share a relative risk, an uncertain number or a sample, but "
+            "drew it separately. Fit them without resample=."
         )
 
 

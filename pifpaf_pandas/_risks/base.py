@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from .._counterfactuals.base import Change
 from .._errors import PifError
 from .._inference.parameters import Parameters, Terms
-from .._inputs.by_stratum import Entries, Where
+from .._inputs.by_stratum import Argument, Entries, Where, entries_of
 from .._inputs.levels import Levels
 from .._inputs.numbers import as_level
 from .._typing import Floats, Mask, Values
@@ -121,9 +121,14 @@ class Risk(RelativeRisk):
         """The names in its tables that are not looked up in the data."""
         return frozenset()
 
+    def arguments(self) -> list[Argument | None]:
+        """Its numbers besides the parameters, which may be by stratum or uncertain."""
+        return []
+
     def tables(self) -> list[Entries]:
-        """Every argument that varies by stratum."""
-        return [] if self.parameters.entries is None else [self.parameters.entries]
+        """Everything that varies by stratum."""
+        own = [each.entries for each in self.sources() if each.entries is not None]
+        return own + entries_of(self.arguments())
 
     def kinks(self, where: Where, exposure: int = 0) -> list[Values]:
         """The values of one exposure at which the slope may jump."""

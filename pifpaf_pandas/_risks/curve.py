@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._errors import PifError, few, refuse, warn
+from .._errors import PifError, few, warn
 from .._inference.parameters import Parameters
-from .._inputs.by_stratum import Argument, Entries, Where, entries_of, values_of
+from .._inputs.by_stratum import Argument, Where, values_of
 from .._inputs.numbers import as_array, is_increasing
-from .._typing import ByStratumLike, Floats, Mask, Matrix, Numbers, Values
+from .._typing import Floats, Input, Mask, Matrix, Numbers, Values
 from .base import Doses, Piecewise, RelativeRisk
+from .curve_draws import from_draws
 from .dose import FALLING, read_dose
-from .knots import beside, knot_columns, knot_draws, knot_matrix
+from .knots import beside, knot_columns, knot_matrix
 from .reading import read_parameters
 
 
@@ -36,8 +36,8 @@ class Curve(Piecewise):
             raise PifError(f"pp.curve takes one exposure; got {few(exposures)}. Use pp.custom.")
         return self
 
-    def tables(self) -> list[Entries]:
-        return super().tables() + entries_of([self.tmrel])
+    def arguments(self) -> list[Argument | None]:
+        return [self.tmrel]
 
     def doubts(self) -> list[str]:
         if self.tmrel is None:
@@ -114,7 +114,7 @@ def curve(
     *,
     ci: tuple[Numbers, Numbers] | None = None,
     draws: Matrix | xr.DataArray | None = None,
-    tmrel: ByStratumLike | None = None,
+    tmrel: Input | None = None,
     protective: bool | None = None,
     ci_level: float = 0.95,
     correlation: float | Matrix | None = None,
@@ -132,7 +132,9 @@ def curve(
         ``(low, high)``, each shaped like `rr`.
     draws
         Draws of the whole curve, shape (draws, knots). They give its full covariance.
-        Columns that are labelled with the knots are matched by label.
+        Columns that are labelled with the knots are matched by label. By stratum: a DataArray
+        with a ``draw`` dimension, or a frame indexed by strata and knot with a column for each
+        draw.
     tmrel
         The level of least risk. The curve is divided by its value there, and is 1 below it.
     protective
@@ -166,7 +168,7 @@ def curve(
         low, high = (knot_columns(beside(end, exposure), knots, "ci") for end in ci)
         ci = (low, high)
     if draws is not None:
-        parameters = _from_draws(draws, rr, knots)
+        parameters = from_draws(draws, rr, knots)
     else:
         parameters = read_parameters(
             rr=knot_columns(rr, knots, "rr"),
@@ -193,11 +195,3 @@ def _floating(parameters: Parameters) -> int | None:
     ones = np.flatnonzero((parameters.beta == 0).all(axis=0))
     uncertain = (parameters.sd[:, ones] > 0).any(axis=0)
     return int(ones[0]) if len(ones) and uncertain.all() else None
-
-
-def _from_draws(draws: Any, rr: Any, knots: Floats) -> Parameters:
-    table = knot_draws(draws, knots)
-    refuse(~(table > 0) | np.isinf(table), table, "draws must be positive relative risks")
-    logs = np.log(table)
-    centre = np.exp(logs.mean(axis=0)) if rr is None else knot_columns(rr, knots, "rr")
-    return read_parameters(rr=centre, var_beta=np.cov(logs, rowvar=False))

@@ -68,7 +68,7 @@ class Custom(Risk):
     def _batches(self, where: Where) -> list[tuple[Any, Floats]]:
         """The rows that share a beta: the function takes one beta at a time."""
         start, parts = self.parameters.start(where), np.arange(self.parameters.width)
-        which = start + where.draw * self.parameters.beta.size
+        which = start + where.current_draw * self.parameters.beta.size
         batches: list[Any] = [slice(None)]
         if np.ndim(which):
             order = np.argsort(which, kind="stable")

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import PifError, refuse
-from .._inputs.by_stratum import Argument, read_argument, values_of
+from .._errors import PifError
+from .._inputs.by_stratum import Argument, Rule, finite, read_uncertain
 from .._inputs.numbers import is_vector
-from .._typing import Floats
+from .._typing import Floats, Mask
 
 NEEDS_TMREL = "protective=True needs tmrel: the level above which there is no further benefit."
 FALLING = (
@@ -55,21 +55,19 @@ def _by_exposure(index: pd.Index) -> bool:
 
 
 def _per(value: Any) -> Argument:
-    per = read_argument(value, "per")
-    unit = values_of(per)
-    refuse((unit <= 0) | np.isinf(unit), unit, "per must be positive and finite")
-    return per
+    rule = Rule(_positive, "per must be positive and finite")
+    return read_uncertain(value, "per", rule)
 
 
 def _tmrel(value: Any) -> Argument | None:
-    if value is None:
-        return None
-    tmrel = read_argument(value, "tmrel")
-    refuse(np.isinf(values_of(tmrel)), values_of(tmrel), "tmrel must be finite")
-    return tmrel
+    return None if value is None else read_uncertain(value, "tmrel", finite("tmrel"))
 
 
 def _flag(value: Any) -> bool | None:
     if value is not None and not pd.api.types.is_bool(value):
         raise PifError(f"protective must be True or False; got {value!r}.")
     return None if value is None else bool(value)
+
+
+def _positive(values: Floats) -> Mask:
+    return (values > 0) & np.isfinite(values)

@@ -23,7 +23,7 @@ def knot_columns(values: Any, knots: Floats, name: str) -> list[Any]:
         index = values.to_series().index if array else values.index
         for level in reversed(range(index.nlevels)):
             labels = index.unique(level)
-            found = _places(knots, labels, name)
+            found = knot_places(knots, labels, name)
             if found is None:
                 continue
             if array:
@@ -46,36 +46,16 @@ def knot_columns(values: Any, knots: Floats, name: str) -> list[Any]:
     return columns
 
 
-def knot_draws(draws: Any, knots: Floats) -> Floats:
-    """A row for each draw and a column for each knot."""
-    if isinstance(draws, xr.DataArray) and draws.ndim == 2:
-        draws = (draws.transpose("draw", ...) if "draw" in draws.dims else draws).to_pandas()
-    if isinstance(draws, pd.DataFrame):
-        for frame in (draws, draws.T):
-            if (found := _places(knots, frame.columns, "draws")) is not None:
-                draws = frame.iloc[:, found]
-                break
-    table = as_array(draws, "draws")
-    if table.ndim == 2 and table.shape[1] != len(knots):
-        table = table.T
-    if table.ndim != 2 or table.shape[1] != len(knots) or len(table) < 2:
-        raise PifError(
-            f"draws must have shape (draws, {len(knots)}), with two or more draws; "
-            f"got {np.shape(draws)}."
-        )
-    return table
-
-
 def knot_matrix(matrix: Any, knots: Floats, name: str) -> Any:
     """A frame that is labelled by the knots, in their order."""
     if isinstance(matrix, pd.DataFrame):
-        rows, columns = (_places(knots, axis, name) for axis in matrix.axes)
+        rows, columns = (knot_places(knots, axis, name) for axis in matrix.axes)
         if rows is not None and columns is not None:
             return matrix.iloc[rows, columns].to_numpy()
     return matrix
 
 
-def _places(knots: Floats, labels: pd.Index, name: str) -> Codes | None:
+def knot_places(knots: Floats, labels: pd.Index, name: str) -> Codes | None:
     """Where each knot stands among `labels`, if these are the knots."""
     if len(labels) != len(knots) or not labels.is_unique:
         return None

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,19 +12,14 @@ from scipy import special
 from .._errors import PifError, few, refuse
 from .._inference.covariance import check_covariance
 from .._inference.parameters import Parameters
+from .._inputs.align import align, origins
 from .._inputs.by_stratum import (
-    Argument,
-    ByStratum,
     Entries,
-    entries_of,
     is_labelled,
-    read_argument,
-    union,
-    values_of,
 )
 from .._inputs.labels import match
 from .._inputs.numbers import as_array, as_level, as_number, is_vector
-from .._typing import Codes, Floats, Values
+from .._typing import Floats, Values
 
 _NULL = {"log": 0.0, "excess": 0.0, "identity": 1.0}
 
@@ -60,7 +53,7 @@ def read_parameters(
         given |= {"the low end of ci": ci[0], "the high end of ci": ci[1]}
     elif var_beta is not None and not _is_matrix(var_beta):
         given["var_beta"] = var_beta
-    entries, (values, *spread) = _align(given, name)
+    entries, (values, *spread) = align(given, name)
 
     refuse(~np.isfinite(values), values, f"{name} must be finite")
     slope: Values = 1.0
@@ -95,7 +88,7 @@ def read_parameters(
         variance = matrix * np.sqrt(np.outer(variance, variance))
     else:
         if entries is not None and not (is_labelled(centre) and np.size(centre) == values.size):
-            origin = _origins(given, name)
+            origin = origins(given, name)
         least = -1 / max(values.size - 1, 1) if origin is None else 0
         pairwise = as_number(correlation, "correlation")
         if not least <= pairwise <= 1:
@@ -116,26 +109,6 @@ def _square(matrix: Any) -> Any:
         if isinstance(matrix.index, pd.RangeIndex) and len(matrix) == len(matrix.columns):
             return matrix.set_axis(matrix.columns)
     return matrix
-
-
-def _origins(given: Mapping[str, Any], name: str) -> Codes | None:
-    """Number the estimates as they were given, and align the numbers as their values were."""
-    used = 0
-
-    def numbered(value: Any) -> Any:
-        nonlocal used
-        if isinstance(value, Mapping):
-            return {level: numbered(part) for level, part in value.items()}
-        if is_vector(value):
-            return [numbered(part) for part in value]
-        part = read_argument(value, name, missing_ok=True)
-        numbers = used + np.arange(len(values_of(part)), dtype=float)
-        used += len(numbers)
-        return ByStratum(part.entries, numbers) if isinstance(part, ByStratum) else numbers[0]
-
-    _, (numbers, *_) = _align({**given, name: numbered(given[name])}, name)
-    origin, distinct = pd.factorize(numbers.ravel())
-    return origin if len(distinct) < len(origin) else None
 
 
 def variance_from_interval(rr: Floats, low: Floats, high: Floats, ci_level: float) -> Floats:
@@ -170,71 +143,3 @@ def _is_matrix(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return any(is_vector(row) for row in value)
     return getattr(value, "ndim", 0) == 2 and not isinstance(value, xr.DataArray)
-
-
-def _read_entries(value: Any, name: str) -> Argument:
-    """Like `read_argument`, with a dict standing for an index that has no name."""
-    if not isinstance(value, Mapping):
-        return read_argument(value, name, missing_ok=True)
-    if not any(is_labelled(part) for part in value.values()):
-        labels = pd.Index(list(value), tupleize_cols=False, dtype=object)
-        return read_argument(pd.Series(list(value.values()), labels), name, missing_ok=True)
-    entries, (table,) = _align({name: list(value.values())}, name)
-    assert entries is not None
-    strata = entries.labels(entries.keys)
-    stacked = pd.concat({level: pd.Series(table[:, at], strata) for at, level in enumerate(value)})
-    return ByStratum(Entries.of(stacked.index, name, entries.dims), stacked.to_numpy())
-
-
-def _align(given: Mapping[str, Any], first: str) -> tuple[Entries | None, list[Floats]]:
-    """Bring arguments to one table of entries by components, in the first one's order."""
-    parts = {
-        name: [_read_entries(part, name) for part in (value if is_vector(value) else [value])]
-        for name, value in given.items()
-    }
-    width = len(parts[first])
-    for name, components in parts.items():
-        if not width or len(components) not in (1, width):
-            raise PifError(f"{name} has {len(components)} values, but {first} has {width}.")
-    if own := entries_of(parts[first]):
-        centre = union(own, first)
-        for name in parts.keys() - {first}:
-            parts[name] = [_renamed(part, centre) for part in parts[name]]
-    tables = entries_of(part for each in parts.values() for part in each)
-    entries = union(tables, first) if tables else None
-    rows = 1 if entries is None else len(entries)
-    columns = [np.column_stack([_spread(p, entries) for p in each]) for each in parts.values()]
-    return entries, [np.broadcast_to(table, (rows, width)).copy() for table in columns]
-
-
-def _renamed(part: Argument, centre: Entries) -> Argument:
-    """An interval or a variance may call a level by another name, or by none, as a dict does."""
-    if not isinstance(part, ByStratum):
-        return part
-    own, names = part.entries, list(part.entries.names)
-    for at, name in enumerate(own.names):
-        for other in (each for each in centre.names if each not in names):
-            found = match(centre.level(other), own.levels[at], own.argument) >= 0
-            if name not in centre.names and (found.any() if None in (name, other) else found.all()):
-                names[at] = other
-                break
-    if None in names and None not in centre.names:
-        raise PifError(
-            f"{own.argument} is labelled {few(own.level(None))}, which {centre.argument} is not. "
-            "Give them the same labels."
-        )
-    dims = frozenset(new for old, new in zip(own.names, names, strict=True) if old in own.dims)
-    return ByStratum(replace(own, names=tuple(names), dims=dims - {None}), part.values)
-
-
-def _spread(part: Argument, entries: Entries | None) -> Floats:
-    """The part's value at each of the entries; NaN where it has none."""
-    if not isinstance(part, ByStratum):
-        return np.full(1 if entries is None else len(entries), part)
-    assert entries is not None
-    own = part.entries
-    keys: Values = 0
-    for name in own.names:
-        found = match(entries.level(name), own.level(name), own.argument)[entries.codes(name)]
-        keys = np.where((found < 0) | (keys < 0), -1, keys + found * own.stride(name))
-    return np.append(part.values, np.nan)[pd.Index(own.keys).get_indexer(keys)]

@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._errors import PifError, few, refuse
-from .._inputs.by_stratum import Entries, Where, entries_of, values_of
+from .._inputs.by_stratum import Argument, Entries, Where, values_of
 from .._inputs.labels import match
-from .._typing import Codes, Floats, Mask, Matrix, Numbers, Values
+from .._typing import Codes, Floats, Inputs, Mask, Matrix, Numbers, Values
 from .base import Doses, Piecewise, RelativeRisk
 from .dose import NEEDS_TMREL, direction_doubts, read_dose
 from .reading import read_parameters
@@ -68,8 +68,8 @@ class LogLinear(Piecewise):
                 doubts += direction_doubts(beta, sd, protective)
         return doubts
 
-    def tables(self) -> list[Entries]:
-        return super().tables() + entries_of(self.per + self.tmrel)
+    def arguments(self) -> list[Argument | None]:
+        return [*self.per, *self.tmrel]
 
     def doses(self, x: Sequence[Values], where: Where) -> Doses:
         terms = []
@@ -170,8 +170,8 @@ def loglinear(
     ci: tuple[Numbers, Numbers] | None = None,
     beta: Numbers | None = None,
     var_beta: Numbers | Matrix | None = None,
-    per: Numbers = 1,
-    tmrel: Numbers | None = None,
+    per: Inputs = 1,
+    tmrel: Inputs | None = None,
     protective: bool | Sequence[bool] | Mapping[Hashable, bool] | None = None,
     ci_level: float = 0.95,
     correlation: float | Matrix = 0,
@@ -179,7 +179,7 @@ def loglinear(
     """RR(x) = exp(beta * dose / per).
 
     Every number may be a Series or DataArray by stratum, or a list or a dict with one value
-    for each of several exposures.
+    for each of several exposures. `per` and `tmrel` may be `Uncertain`.
 
     Parameters
     ----------
@@ -220,8 +220,8 @@ def linear(
     ci: tuple[Numbers, Numbers] | None = None,
     beta: Numbers | None = None,
     var_beta: Numbers | Matrix | None = None,
-    per: Numbers = 1,
-    tmrel: Numbers | None = None,
+    per: Inputs = 1,
+    tmrel: Inputs | None = None,
     protective: bool | Sequence[bool] | Mapping[Hashable, bool] | None = None,
     ci_level: float = 0.95,
     correlation: float | Matrix = 0,

@@ -89,8 +89,10 @@ def test_draws_share_their_people(survey):
         survey.pif.paf("ssb_ml", pp.loglinear(1.27, per=355), weights="weight"),
     )
     assert fit.contrast("draw", 0).to_frame().std_error[0] == 0
+    assert len(fit.cases(1).total()) == 2
+    table = pd.DataFrame({"x": [1.0, 1.1]}).rename_axis("draw")
     with pytest.warns(pp.PifWarning, match="adds up the draws"):
-        fit.cases(1).total()
+        table.pif.fit(pp.Moments("x"), SERVING).cases(1).total()
 
 
 def test_cases_as_a_data_array(cube):

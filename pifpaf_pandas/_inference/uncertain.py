@@ -1,0 +1,239 @@
+"""Numbers with an error, for arguments that are otherwise exact."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy import special
+
+from .._errors import PifError, few, refuse
+from .._inputs.align import align, origins
+from .._inputs.by_stratum import (
+    Derived,
+    Entries,
+    Rule,
+    Where,
+    entries_of,
+    everywhere,
+    finite,
+    is_labelled,
+    read_argument,
+    read_uncertain,
+    sources_of,
+    values_of,
+)
+from .._inputs.numbers import as_level
+from .._inputs.seeds import Normals
+from .._typing import ByStratumLike, Floats, Values
+from .parameters import Parameters, input_terms
+
+Operand: TypeAlias = "Uncertain | ByStratumLike"
+_FUNCTIONS = {
+    *(np.add, np.subtract, np.multiply, np.divide, np.power, np.negative, np.positive),
+    *(np.exp, np.log, np.expm1, np.log1p, np.sqrt),
+}
+
+
+class Uncertain(Derived):
+    """A number with a normal error, for `per`, `tmrel`, a policy, a share or a count.
+
+    One object is one estimate: its error is shared by every stratum, outcome, scenario and fit
+    that uses it, or a number worked out from it with ``+ - * / **``, `numpy.exp` or `numpy.log`.
+
+    Parameters
+    ----------
+    value
+        The central value. By stratum, as a Series or DataArray, its entries are independent.
+    se
+        The standard error. Give this or `ci`; with neither, the number is exact.
+    ci
+        The interval, ``(low, high)``, whose width gives the standard error.
+    ci_level
+        The confidence level of `ci`.
+
+    Examples
+    --------
+    >>> elasticity = pp.Uncertain(-1.2, se=0.3)
+    >>> 1.2**elasticity
+    Uncertain(0.803494, se=0.0439483)
+    >>> tax = survey.pif.pif("ssb_ml", rr, pp.scale(1.2**elasticity), design=design)
+    """
+
+    #: So that a Series leaves arithmetic with this to it.
+    __pandas_priority__ = 5000
+
+    def __init__(
+        self,
+        value: ByStratumLike,
+        se: ByStratumLike | None = None,
+        *,
+        ci: tuple[ByStratumLike, ByStratumLike] | None = None,
+        ci_level: float = 0.95,
+    ) -> None:
+        if ci is None:
+            given = {"value": value, "se": 0.0 if se is None else se}
+            entries, (centre, sd) = _read(given)
+            refuse(sd < 0, sd, "se must be 0 or more")
+        else:
+            if se is not None:
+                raise PifError("Give either se or ci, not both.")
+            if not isinstance(ci, tuple | list | np.ndarray) or len(ci) != 2:
+                raise PifError(f"ci must be a pair (low, high); got {ci!r}.")
+            given = {"value": value, "the low end of ci": ci[0], "the high end of ci": ci[1]}
+            entries, (centre, low, high) = _read(given)
+            refuse(low > high, low, "ci must be (low, high), but its low end is the greater")
+            refuse(
+                (centre < low) | (centre > high), centre, "value must lie inside its interval ci"
+            )
+            sd = (high - low) / (2 * special.ndtri((1 + as_level(ci_level, "ci_level")) / 2))
+        origin = None if entries is None else origins(given, "value")
+        estimate = Parameters(
+            centre, sd[:, :, None] ** 2, entries=entries, origin=origin, kind="input"
+        )
+        #: A function of the operands; or with none, the first is the estimate itself.
+        self._function: np.ufunc | None = None
+        self._operands: tuple[Any, ...] = (estimate,)
+        self._rule: Rule | None = None
+
+    @classmethod
+    def between(cls, low: ByStratumLike, high: ByStratumLike) -> Uncertain:
+        """Any value from `low` to `high`, all equally likely.
+
+        Examples
+        --------
+        >>> pp.Uncertain.between(110, 115)
+        Uncertain(112.5, se=1.44338)
+        """
+        given = {"low": low, "high": high} if is_labelled(low) else {"high": high, "low": low}
+        entries, ends = _read(given)
+        first, last = ends if is_labelled(low) else ends[::-1]
+        refuse(first > last, first, "between takes (low, high), but low is the greater")
+        variance = (last - first)[:, :, None] ** 2 / 12
+        own = Parameters((first + last) / 2, variance, entries=entries, kind="input", uniform=True)
+        return cls._made(None, (own,))
+
+    @classmethod
+    def _made(
+        cls, function: np.ufunc | None, operands: tuple[Any, ...], rule: Rule | None = None
+    ) -> Uncertain:
+        new = cls.__new__(cls)
+        new._function, new._operands, new._rule = function, operands, rule
+        return new
+
+    def __array_ufunc__(
+        self, function: np.ufunc, method: str, *operands: Any, **options: Any
+    ) -> Uncertain:
+        if function not in _FUNCTIONS or method != "__call__" or options:
+            raise PifError(
+                "A pp.Uncertain supports + - * / **, np.exp and np.log; not "
+                f"np.{function.__name__}."
+            )
+        if any(isinstance(each, np.ndarray) and each.ndim for each in operands):
+            raise PifError(
+                "An array has no labels. Use a Series by stratum, or put the pp.Uncertain to the "
+                "left of a DataArray."
+            )
+        new = self._made(
+            function, tuple(read_uncertain(x, "A number beside a pp.Uncertain") for x in operands)
+        )
+        values = values_of(new)
+        refuse(
+            ~np.isfinite(values), values, f"np.{function.__name__} of a pp.Uncertain must be finite"
+        )
+        return new
+
+    def __add__(self, other: Operand) -> Uncertain:
+        return self.__array_ufunc__(np.add, "__call__", self, other)
+
+    def __radd__(self, other: Operand) -> Uncertain:
+        return self.__array_ufunc__(np.add, "__call__", other, self)
+
+    def __sub__(self, other: Operand) -> Uncertain:
+        return self.__array_ufunc__(np.subtract, "__call__", self, other)
+
+    def __rsub__(self, other: Operand) -> Uncertain:
+        return self.__array_ufunc__(np.subtract, "__call__", other, self)
+
+    def __mul__(self, other: Operand) -> Uncertain:
+        return self.__array_ufunc__(np.multiply, "__call__", self, other)
+
+    def __rmul__(self, other: Operand) -> Uncertain:
+        return self.__array_ufunc__(np.multiply, "__call__", other, self)
+
+    def __truediv__(self, other: Operand) -> Uncertain:
+        return self.__array_ufunc__(np.divide, "__call__", self, other)
+
+    def __rtruediv__(self, other: Operand) -> Uncertain:
+        return self.__array_ufunc__(np.divide, "__call__", other, self)
+
+    def __pow__(self, other: Operand) -> Uncertain:
+        return self.__array_ufunc__(np.power, "__call__", self, other)
+
+    def __rpow__(self, other: Operand) -> Uncertain:
+        return self.__array_ufunc__(np.power, "__call__", other, self)
+
+    def __neg__(self) -> Uncertain:
+        return self * -1
+
+    def __pos__(self) -> Uncertain:
+        return self
+
+    def __repr__(self) -> str:
+        if names := [name for table in self._tables() for name in table.names]:
+            return f"Uncertain(<by {few(dict.fromkeys(names))}>)"
+        terms = input_terms(self._at, self._sources(), Where())
+        se = math.hypot(*(slope * of.sd.item() for of, _, slope in terms))
+        return f"Uncertain({self._at(Where()):.6g}, se={se:.6g})"
+
+    @np.errstate(all="ignore")
+    def _at(self, where: Where) -> Values:
+        if self._function is None:
+            return self._operands[0].at(where, self._operands[0].start(where))
+        return self._function(*map(where.value, self._operands))
+
+    def _tables(self) -> list[Entries]:
+        if self._function is None:
+            return [each.entries for each in self._operands if each.entries is not None]
+        return entries_of(self._operands)
+
+    def _sources(self) -> list[Parameters]:
+        if self._function is None:
+            return [each for each in self._operands if each.sd.any()]
+        return sources_of(self._operands)
+
+    def _within(self, rule: Rule) -> Uncertain:
+        return self._made(self._function, self._operands, rule)
+
+
+def draw_inputs(
+    arguments: Sequence[Any], count: int, rng: Normals, known: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """`known` draws, and new ones for the uncertain arguments that lack them."""
+    drawn = {of.token: of.draw(count, rng) for of in sources_of(arguments) if of.token not in known}
+    drawn |= known
+    for each in arguments:
+        if isinstance(each, Uncertain) and each._sources():
+            rule, where = each._rule or finite("A pp.Uncertain"), everywhere(each._tables())[1]
+            values = each._at(replace(where, draw=np.arange(count)[:, None], drawn=drawn))
+            if (outside := ~rule.holds(values).all(axis=1)).any():
+                raise PifError(
+                    f"{rule.problem}, but {100 * outside.mean():.3g}% of its draws "
+                    f"({outside.sum():,} of {count:,}) are not. Give it a range with "
+                    "pp.Uncertain.between, or work on the log scale, as in "
+                    "np.exp(pp.Uncertain(...))."
+                )
+    return drawn
+
+
+def _read(given: dict[str, Any]) -> tuple[Entries | None, list[Floats]]:
+    for name, value in given.items():
+        values = values_of(read_argument(value, name))
+        refuse(np.isinf(values), values, f"{name} must be finite")
+    entries, tables = align(given, next(iter(given)))
+    if np.isnan(tables).any():
+        raise PifError(f"{' and '.join(given)} must have the same labels.")
+    return entries, tables

@@ -1,0 +1,107 @@
+"""Pooling draws and imputations."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import pifpaf_pandas as pp
+
+from ..helpers import BETA, DESIGN, SSB, same
+
+LIMITS = ["conf_low", "conf_high"]
+BETAS = xr.DataArray(np.random.default_rng(0).normal(BETA, 0.03, 400), dims="draw")
+TABLE = pd.DataFrame({"x": [1.0, 2.0]}, pd.Index(["young", "old"], name="age"))
+
+
+def test_exact_draws_give_their_own_percentiles():
+    fit = TABLE.pif.fit(pp.Moments("x"), pp.loglinear(beta=BETAS))
+    draws = -np.expm1(-np.outer(TABLE.x, BETAS))
+    pooled = fit.pool("draw", kind="draws")
+    assert list(pooled.to_frame().columns[:2]) == ["age", "quantity"]
+    assert_allclose(pooled.to_frame().estimate, draws.mean(axis=1))
+    assert_allclose(pooled.to_frame()[LIMITS].T, np.quantile(draws, [0.025, 0.975], axis=1))
+    assert_allclose(pooled.vcov(), np.cov(draws))
+    assert len(fit.cases(10).total()) == 400
+    same(
+        pooled.cases(10).total().to_frame(),
+        fit.cases(10).total().pool("draw", kind="draws").to_frame(),
+    )
+
+
+@pytest.mark.parametrize("design", [None, DESIGN])
+def test_draws_are_widened_by_their_own_error(survey, design):
+    groups, tight = survey.groupby("sex").pif, BETA + (BETAS - BETAS.mean()) / 3
+    pooled = groups.fit("ssb_ml", pp.loglinear(beta=tight, per=355), design=design).pool(
+        "draw", kind="draws"
+    )
+    rr = pp.loglinear(beta=BETA, var_beta=float(tight.var()), per=355)
+    delta = groups.fit("ssb_ml", rr, design=design)
+    assert_allclose(pooled.vcov(), delta.vcov(), 0.1)
+    same(pooled.to_frame(), delta.to_frame(), 0.04)
+
+
+@pytest.fixture
+def imputed(survey):
+    rng = np.random.default_rng(0)
+    gaps = survey.index % 3 == 0
+    copies = {
+        m: survey.assign(ssb_ml=survey.ssb_ml.mask(gaps, rng.gamma(1, 200 + 9 * m, 4000)))
+        for m in range(5)
+    }
+    return pd.concat(copies, names=["imputation"])
+
+
+def test_rubin_s_rules(imputed):
+    fit = imputed.groupby(["sex", "imputation"]).pif.fit("ssb_ml", SSB, design=DESIGN)
+    own = [
+        each.groupby("sex").pif.fit("ssb_ml", SSB, design=DESIGN)
+        for _, each in imputed.groupby("imputation")
+    ]
+    estimates = np.array([each.to_frame().estimate for each in own])
+    pooled = fit.pool("imputation", kind="imputations")
+    assert_allclose(pooled.to_frame().estimate, estimates.mean(axis=0))
+    within = np.mean([each.vcov() for each in own], axis=0)
+    assert_allclose(pooled.vcov(), within + 1.2 * np.cov(estimates.T))
+    assert list(pooled.to_frame().n) == list(own[0].to_frame().n)
+    first = fit.cases(10).total(by="imputation").pool("imputation", kind="imputations")
+    same(first.to_frame(), pooled.cases(10).total().to_frame())
+
+
+def test_identical_imputations_change_nothing(survey):
+    copies = pd.concat({0: survey, 1: survey}, names=["m"])
+    fit = copies.groupby("m").pif.fit("ssb_ml", SSB, design=DESIGN)
+    same(fit.pool("m", kind="imputations").to_frame(), survey.pif.paf("ssb_ml", SSB, design=DESIGN))
+
+
+def test_what_cannot_be_pooled(imputed):
+    fit = imputed.groupby(["sex", "imputation"]).pif.fit(
+        "ssb_ml", SSB, design=pp.Design(strata="stratum")
+    )
+    with pytest.warns(pp.PifWarning, match="not their PSUs"):
+        fit.pool("imputation", kind="imputations")
+    for key, kind, message in [("m", "draws", "no key 'm'"), ("sex", "mean", "kind must be")]:
+        with pytest.raises(pp.PifError, match=message):
+            fit.pool(key, kind=kind)
+    uneven = imputed.query("imputation > 0 or sex == 'male'").groupby(["sex", "imputation"])
+    with pytest.raises(pp.PifError, match="not all have it: 'female'"):
+        uneven.pif.fit("ssb_ml", SSB).pool("imputation", kind="imputations")
+
+
+def test_curve_draws_by_age():
+    knots, slopes = [0, 1.5, 3], xr.DataArray([1, 0.5], {"age": ["old", "young"]})
+    draws = np.exp(xr.DataArray(knots[::-1], {"dose": knots[::-1]}) * BETAS * slopes)
+    expected = TABLE.pif.fit(
+        pp.Moments("x"),
+        pp.loglinear(
+            beta=slopes * BETAS.mean(), var_beta=slopes**2 * BETAS.var(ddof=1), correlation=1
+        ),
+    )
+    for given in (draws, draws.to_series().unstack("draw"), draws.to_series()):
+        fit = TABLE.pif.fit(pp.Moments("x"), pp.curve(knots, draws=given))
+        same(fit.to_frame(), expected.to_frame())
+        assert_allclose(fit.vcov(), expected.vcov())
+    assert len(pp.curve(knots, draws=draws).plot().lines) >= 2
+    with pytest.raises(pp.PifError, match="every knot"):
+        pp.curve(knots, draws=draws.to_series().unstack("draw")[1:])
