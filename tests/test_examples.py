@@ -26,7 +26,7 @@ def run(script, *arguments, fails=False):
     ("script", "expected"),
     [
         ("quickstart.py", "simulated"),
-        ("burden_cube.py", "0.975"),
+        ("burden_cube.py", "95% intervals (draws)"),
         ("pollution_grid.py", "averted_cases"),
     ],
 )
