@@ -17,11 +17,11 @@ def estimated(beta, se):
     return pd.Series(rng.normal(beta, se, SAMPLES), INDEX)
 
 
-def stacked(**columns):
-    """Arrays of shape (samples, people) as one frame, grouped by sample."""
+def stacked(*keys, **columns):
+    """Arrays of shape (samples, people) as one frame, grouped by sample and any keys."""
     size = next(iter(columns.values())).shape[1]
     flat = {name: np.broadcast_to(x, (SAMPLES, size)).ravel() for name, x in columns.items()}
-    return pd.DataFrame(flat).groupby(INDEX.repeat(size))
+    return pd.DataFrame(flat).groupby([INDEX.repeat(size), *keys])
 
 
 def yes_no(p, rr, se, counts=None):
@@ -108,6 +108,24 @@ def one_survey():
     return run, 1 - alone**-2
 
 
+def tax(total):
+    """A 20% tax, in one age band of 300 people or over two. Each sample has its own studies."""
+    scales, counts = np.array([0.75, 0.5]), pd.Series([100, 300]).rename_axis("band")
+    band, beta = np.arange(2).repeat(300)[None], np.log(1.27)
+    groups = stacked("band", x=rng.gamma(2, scales[band], (SAMPLES, 600)), band=band)
+    risk = pp.loglinear(beta=estimated(beta, 0.002**0.5), var_beta=0.002)
+    elasticity = estimated(-1.2, 0.3)
+
+    def run(**options):
+        fit = groups.pif.fit("x", risk, pp.scale(1.2 ** pp.Uncertain(elasticity, 0.3)), **options)
+        if total:
+            return fit.cases(counts).total(by="sample").to_frame()
+        return fit.to_frame().query("band == 0")
+
+    truth = 1 - ((1 - beta * scales) / (1 - beta * scales * 1.2**-1.2)) ** 2
+    return run, truth @ counts if total else truth[0]
+
+
 def measure(run, truth, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -117,7 +135,7 @@ def measure(run, truth, **options):
 
 
 def main():
-    logit = {"link": "logit"}
+    logit, drawn = {"link": "logit"}, {"resample": pp.MonteCarlo(rng=0)}
     studies = {
         "cases; prevalence 0.9, RR 10 (3 to 33)": (
             yes_no(0.9, 10, 0.614, 1000),
@@ -130,15 +148,18 @@ def main():
         "a cap that touches 25% of 200": (cap(0.25, 200), logit),
         "yes/no, held by 3% of 100": (few_exposed(0.03, 100), logit),
         "yes/no, held by 45% of 100": (few_exposed(0.45, 100), logit),
-        "prevalence 0.05, RR 3 (1.37 to 6.57)": (yes_no(0.05, 3, 0.4), logit),
+        "prevalence 0.05, RR 3 (1.37 to 6.57)": (yes_no(0.05, 3, 0.4), drawn),
         "`joint` of two exposures of one survey, correlated 0.9": (one_survey(), None),
+        "a tax with elasticity -1.2 (SE 0.3); a stratum of 300": (tax(total=False), logit),
+        "the same tax; cases over two strata": (tax(total=True), logit),
     }
     print("| Simulated case | Default | Warns | With | Covers |\n|---|---|---|---|---|")
     for name, (study, other) in studies.items():
         with_other = ["", ""]
         if other:
             ((key, value),) = other.items()
-            with_other = [f"`{key}={value!r}`".replace("'", '"'), measure(*study, **other)[0]]
+            shown = "pp.MonteCarlo()" if other is drawn else repr(value).replace("'", '"')
+            with_other = [f"`{key}={shown}`", measure(*study, **other)[0]]
         print("|", " | ".join([name, *measure(*study), *with_other]), "|")
 
 
