@@ -7,6 +7,7 @@ import inspect
 import warnings
 from collections.abc import Iterable, Sized
 from itertools import islice
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -39,12 +40,17 @@ class PifWarning(UserWarning):
     """
 
 
-def warn(message: str) -> None:
-    """Raise a PifWarning at the user's own line."""
-    level, frame = 1, inspect.currentframe()
+def users_frame() -> tuple[int, FrameType | None]:
+    """How many calls up the user's own line is, and its frame."""
+    level, frame = 0, inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("pifpaf_pandas."):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, PifWarning, stacklevel=level)
+    return level, frame
+
+
+def warn(message: str) -> None:
+    """Raise a PifWarning at the user's own line."""
+    warnings.warn(message, PifWarning, stacklevel=users_frame()[0])
 
 
 def _plain(value: Any) -> Any:

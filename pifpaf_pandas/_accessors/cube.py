@@ -16,6 +16,7 @@ from .._engine.plan import Call, Plan, make_plan
 from .._errors import PifError, few, suggest, warn
 from .._inference.designs import Design
 from .._inputs.labels import match
+from .._inputs.subset import SUBSET, Subset
 from .._inputs.table import Table, is_column
 from .xarray_groups import Grouper
 
@@ -63,8 +64,15 @@ class Cube:
 
 def make_cube(dataset: xr.Dataset, groupers: list[Grouper], call: Call, dim: Any) -> Cube:
     if isinstance(call.weights, xr.DataArray):
-        dataset = dataset.assign({WEIGHTS: _aligned(call.weights, dataset)})
+        dataset = dataset.assign({WEIGHTS: _aligned(call.weights, dataset, "weights")})
         call = replace(call, weights=WEIGHTS)
+    if call.subset and isinstance(call.subset.given, xr.DataArray):
+        dataset = dataset.assign({SUBSET: _aligned(call.subset.given, dataset, "subset")})
+        call = replace(call, subset=Subset.of(SUBSET))
+    if call.subset and isinstance(series := call.subset.given, pd.Series):
+        return make_cube(
+            dataset, groupers, replace(call, subset=Subset.of(series.to_xarray())), dim
+        )
     names = list(dict.fromkeys([*dataset.variables, *dataset.dims]))
     keys = [grouper.name for grouper in groupers]
     plan = make_plan(call, names, keys)
@@ -201,18 +209,18 @@ def _check_length(
         )
 
 
-def _aligned(weights: xr.DataArray, dataset: xr.Dataset) -> xr.Variable:
-    """The weights in the order of the data, still lazy if they were."""
-    for name in weights.dims:
+def _aligned(array: xr.DataArray, dataset: xr.Dataset, role: str) -> xr.Variable:
+    """An array in the order of the data, still lazy if it was."""
+    for name in array.dims:
         if name not in dataset.dims:
             raise PifError(
-                f"The data lacks the weights' dimension {name!r}. {suggest(name, dataset.dims)}"
+                f"The data lacks the dimension {name!r} of {role}. {suggest(name, dataset.dims)}"
             )
-        _check_length(name, weights.sizes[name], True, dataset, "weights")
-        own, wanted = weights.get_index(name), dataset.get_index(name)
+        _check_length(name, array.sizes[name], True, dataset, role)
+        own, wanted = array.get_index(name), dataset.get_index(name)
         if not own.equals(wanted):
-            found = match(wanted, own, "weights")
+            found = match(wanted, own, role)
             if (found < 0).any():
-                raise PifError(f"weights has no entry for {name!r} = {few(wanted[found < 0])}.")
-            weights = weights.isel({name: found})
-    return weights.variable
+                raise PifError(f"{role} has no entry for {name!r} = {few(wanted[found < 0])}.")
+            array = array.isel({name: found})
+    return array.variable

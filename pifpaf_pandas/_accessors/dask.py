@@ -15,6 +15,7 @@ from .._engine.plan import Call, Plan, make_plan
 from .._engine.tally import Tally, reduce_rows
 from .._errors import PifError
 from .._inputs.groups import Groups
+from .._inputs.subset import SUBSET, Subset
 from .._inputs.table import Table, disputed
 from . import dask_groups, pandas_groups
 from .chunks import Task, check_out_of_core, merge_tree
@@ -30,6 +31,9 @@ class DaskGroupByAccessor(FrameAccessor):
 
     def _bind(self, call: Call) -> tuple[Plan, Again]:
         frame, grouping = self._rows()
+        if call.subset and isinstance(call.subset.given, dd.Series):
+            frame = frame.assign(**{SUBSET: call.subset.given})
+            call = replace(call, subset=Subset.of(SUBSET))
         names = Table(dask_groups.empty_like(frame)).names
         plan = make_plan(call, names, [] if grouping is None else grouping.names)
         check_out_of_core(plan)

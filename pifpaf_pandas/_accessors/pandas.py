@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -16,10 +17,11 @@ from .._engine.tally import reduce_rows
 from .._exposures.people_plot import plot_exposure
 from .._inference.designs import Design, Replicates
 from .._inputs.groups import Groups
+from .._inputs.subset import Subset
 from .._inputs.table import Table
 from .pandas_groups import read_groupby
 from .presenting import Presenting
-from .verbs import Changes, FrameAccessor, make_call
+from .verbs import Changes, FrameAccessor, SubsetLike, make_call
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,6 +56,7 @@ class DataFrameAccessor(GroupByAccessor, Presenting):
         *,
         weights: Hashable = None,
         design: Design | Replicates | None = None,
+        subset: SubsetLike = None,
         bins: ArrayLike = 30,
         ax: Axes | None = None,
     ) -> Axes:
@@ -63,7 +66,7 @@ class DataFrameAccessor(GroupByAccessor, Presenting):
         ----------
         exposure
             One column, of numbers or of categories. Rows in which it is missing are left out.
-        counterfactual, weights, design
+        counterfactual, weights, design, subset
             As in `pif`.
         bins
             The number of bins, which may leave out a long, thin tail; or their edges. The axis
@@ -77,7 +80,7 @@ class DataFrameAccessor(GroupByAccessor, Presenting):
         'Share of people'
         """
         call = make_call(exposure, None, counterfactual, None, weights, design)
-        return plot_exposure(self._data, call, bins, ax)
+        return plot_exposure(self._data, replace(call, subset=Subset.of(subset)), bins, ax)
 
 
 def register() -> None:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from .._checks import CHECKS
 from .._counterfactuals.base import Counterfactual
-from .._engine.answers import Again, answer, make_fit
+from .._engine.answers import Again, answer, in_subset, make_fit
 from .._engine.interfaces import Resampling
 from .._engine.plan import Call, Plan
 from .._errors import PifError
@@ -23,6 +23,7 @@ from .._exposures.people import as_exposure
 from .._exposures.prevalence import Prevalence
 from .._inference.designs import Design, Replicates
 from .._inference.links import Link
+from .._inputs.subset import Subset
 from .._methods import METHODS
 from .._methods.bounds import extremes
 from .._methods.method import choose
@@ -45,6 +46,7 @@ OneChange: TypeAlias = Counterfactual | Callable[[Any], ArrayLike] | Hashable | 
 Changes: TypeAlias = OneChange | list[Any] | Mapping[Any, OneChange | list[Any]]
 MethodLike: TypeAlias = str | Standard | Mixture | Robust | None
 Weights: TypeAlias = Column
+SubsetLike: TypeAlias = Column
 Dims: TypeAlias = Hashable | list[Any]
 
 
@@ -56,6 +58,7 @@ class Options(TypedDict, total=False):
     conf_level: float
     resample: Bootstrap | MonteCarlo | None
     missing: Missing
+    subset: SubsetLike
     dim: Dims
 
 
@@ -122,6 +125,7 @@ class Accessor(ABC):
         conf_level: float = 0.95,
         resample: Bootstrap | MonteCarlo | None = None,
         missing: Missing = "drop",
+        subset: SubsetLike = None,
         dim: Dims = None,
         as_dataset: bool = False,
     ) -> pd.DataFrame | xr.Dataset:
@@ -149,6 +153,10 @@ class Accessor(ABC):
             A `MonteCarlo` or a `Bootstrap`, in place of the delta method.
         missing
             ``"drop"`` leaves out and counts rows with no exposure; ``"raise"`` stops.
+        subset
+            The rows to estimate for: a boolean column's name, a boolean Series or a query such
+            as ``"age >= 60"``. The others stay in the design. A missing value is outside, and
+            strata with nobody inside are left out.
         dim
             For xarray, the dimension or dimensions that run over people or pooled cells; the
             others are strata. By default the grouped dimensions, or the only one.
@@ -169,7 +177,7 @@ class Accessor(ABC):
         0  female     0.132     0.081      0.180
         1    male     0.209     0.124      0.285
         """
-        options = (weights, design, link, conf_level, resample, missing)
+        options = (weights, design, link, conf_level, resample, missing, Subset.of(subset))
         return self._result(make_call(exposure, rr, None, method, *options), dim, as_dataset)
 
     @overload
@@ -205,6 +213,7 @@ class Accessor(ABC):
         conf_level: float = 0.95,
         resample: Bootstrap | MonteCarlo | None = None,
         missing: Missing = "drop",
+        subset: SubsetLike = None,
         dim: Dims = None,
         as_dataset: bool = False,
     ) -> pd.DataFrame | xr.Dataset:
@@ -227,7 +236,7 @@ class Accessor(ABC):
         0       tax     0.021
         1  one less     0.121
         """
-        options = (weights, design, link, conf_level, resample, missing)
+        options = (weights, design, link, conf_level, resample, missing, Subset.of(subset))
         if counterfactual is None:
             raise PifError("pif needs a counterfactual. For no exposure at all, use paf.")
         return self._result(
@@ -247,6 +256,7 @@ class Accessor(ABC):
         conf_level: float = 0.95,
         resample: Bootstrap | MonteCarlo | None = None,
         missing: Missing = "drop",
+        subset: SubsetLike = None,
         dim: Dims = None,
     ) -> Fit:
         """PAFs or, given a counterfactual, PIFs, as a `Fit` for cases, totals and contrasts.
@@ -258,7 +268,7 @@ class Accessor(ABC):
         >>> fit = survey.groupby("state").pif.fit("ssb_ml", rr, design=design)
         >>> national = fit.cases(10_000).total().to_frame()
         """
-        options = (weights, design, link, conf_level, resample, missing)
+        options = (weights, design, link, conf_level, resample, missing, Subset.of(subset))
         return self._fit(make_call(exposure, rr, counterfactual, method, *options, True), dim)
 
     @overload
@@ -271,6 +281,7 @@ class Accessor(ABC):
         as_dataset: Literal[False] = False,
         weights: Weights = None,
         missing: Missing = "drop",
+        subset: SubsetLike = None,
         dim: Dims = None,
     ) -> pd.DataFrame: ...
     @overload
@@ -283,6 +294,7 @@ class Accessor(ABC):
         as_dataset: Literal[True],
         weights: Weights = None,
         missing: Missing = "drop",
+        subset: SubsetLike = None,
         dim: Dims = None,
     ) -> xr.Dataset: ...
     def bounds(
@@ -293,6 +305,7 @@ class Accessor(ABC):
         *,
         weights: Weights = None,
         missing: Missing = "drop",
+        subset: SubsetLike = None,
         dim: Dims = None,
         as_dataset: bool = False,
     ) -> pd.DataFrame | xr.Dataset:
@@ -303,7 +316,7 @@ class Accessor(ABC):
 
         Parameters
         ----------
-        exposure, weights, missing, dim, as_dataset
+        exposure, weights, missing, subset, dim, as_dataset
             As in `paf`.
         rr
             A log-linear or linear risk with no `tmrel` inside the support, or a dict of them.
@@ -318,7 +331,9 @@ class Accessor(ABC):
         0    0      paf   0.334504    0.390406
         """
         call = Call(with_support(exposure, support), rr, None, extremes, CHECKS, weights)
-        return self._result(replace(call, missing=missing), dim, as_dataset)
+        return self._result(
+            replace(call, missing=missing, subset=Subset.of(subset)), dim, as_dataset
+        )
 
 
 class FrameAccessor(Accessor):
@@ -334,7 +349,7 @@ class FrameAccessor(Accessor):
         tally = reduce_data(plan)
         with Notices() as notices:
             columns, attrs = answer(plan, tally, reduce_data, notices)
-        keys = plan.keys_of(tally.labels)
+        keys, columns = in_subset(plan.keys_of(tally.labels), columns)
         return (
             rows_to_dataset(keys, columns, attrs, {}) if as_dataset else tidy(keys, columns, attrs)
         )

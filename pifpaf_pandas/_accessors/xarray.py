@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._engine.answers import answer, column_types, make_fit, planned_attrs
+from .._engine.answers import INSIDE, answer, column_types, in_subset, make_fit, planned_attrs
 from .._engine.merge import regroup
 from .._engine.plan import Call, Plan
 from .._engine.tally import Tally
@@ -63,7 +63,7 @@ class DatasetGroupByAccessor(Accessor):
                 cube, columns if cube.cell_by_cell else _on_grid(layout, strata, columns), attrs
             )
         rows = {name: x if isinstance(x, str) else x.ravel() for name, x in columns.items()}
-        return tidy(plan.keys_of(layout.labels(strata, coded=False)), rows, attrs)
+        return tidy(*in_subset(plan.keys_of(layout.labels(strata, coded=False)), rows), attrs)
 
 
 class DatasetAccessor(DatasetGroupByAccessor, Presenting):
@@ -199,7 +199,7 @@ def _lazy_arrays(cube: Cube) -> Arrays:
 
 
 def _dataset(cube: Cube, arrays: Arrays, attrs: dict[str, Any]) -> xr.Dataset:
-    questions = cube.plan.axes
+    questions, arrays = cube.plan.axes, {n: x for n, x in arrays.items() if n != INSIDE}
     names: list[Hashable] = distinct_names(cube.axes, [*questions, *arrays])
     axes = dict(zip(names, cube.axes.values(), strict=True)) | questions
     shape = tuple(len(labels) for labels in axes.values())

@@ -8,11 +8,15 @@ from dataclasses import replace
 from typing import Any, TypeAlias, cast
 
 import numpy as np
+import pandas as pd
 
+from .._errors import PifError
+from .._inference.sparse import picker
+from .._results.algebra import linear
 from .._results.estimates import COLUMNS, Estimates, result_attrs
 from .._results.fit import Fit
 from .._results.notices import Notices
-from .._typing import Floats
+from .._typing import Codes, Floats, Mask
 from .finish import finish
 from .plan import Plan
 from .tally import Tally
@@ -25,12 +29,34 @@ EMPTY_RESAMPLE = (
 Again: TypeAlias = Callable[[Plan], Tally]
 
 
+#: With a subset, a column that tells which of the result's rows have anyone in it.
+INSIDE = "__pif_inside"
+
+
 def column_types(plan: Plan) -> dict[str, Any]:
     """The dtype of each result column, or its text."""
-    if ends := plan.estimator.ends:
-        return {"quantity": plan.quantity, **dict.fromkeys(ends, float)}
     types = [*[float] * 4, np.int64 if plan.exposure.sampled else float, np.int64]
-    return dict(zip(COLUMNS, [plan.quantity, *types, plan.estimator.name], strict=True))
+    columns = dict(zip(COLUMNS, [plan.quantity, *types, plan.estimator.name], strict=True))
+    if ends := plan.estimator.ends:
+        columns = {"quantity": plan.quantity, **dict.fromkeys(ends, float)}
+    return columns | ({INSIDE: bool} if plan.call.subset else {})
+
+
+def in_subset(keys: pd.DataFrame, columns: dict[str, Any]) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """A result without the strata that the subset leaves empty."""
+    if INSIDE not in columns:
+        return keys, columns
+    rows = _some(columns[INSIDE])
+    kept = {
+        name: x if isinstance(x, str) else x[rows] for name, x in columns.items() if name != INSIDE
+    }
+    return keys.iloc[rows].reset_index(drop=True), kept
+
+
+def _some(inside: Mask) -> Codes:
+    if not inside.any():
+        raise PifError("subset holds no rows. Check its labels and its condition.")
+    return np.flatnonzero(inside)
 
 
 def planned_attrs(plan: Plan) -> dict[str, Any]:
@@ -52,15 +78,21 @@ def answer(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The result's own columns, with a run of rows for each group; and its attributes."""
     estimates = _estimate(plan, tally, again, notices)
+    inside = (
+        {} if tally.inside is None else {INSIDE: (tally.inside > 0).repeat(len(plan.questions))}
+    )
     if ends := plan.estimator.ends:
         values = estimates.estimate.reshape(-1, len(ends)).T
-        return {"quantity": plan.quantity, **dict(zip(ends, values, strict=True))}, {}
-    return estimates.columns(notices), estimates.attrs
+        return {"quantity": plan.quantity, **dict(zip(ends, values, strict=True)), **inside}, {}
+    return estimates.columns(notices) | inside, estimates.attrs
 
 
 def make_fit(plan: Plan, tally: Tally, again: Again, coords: Mapping[Hashable, Any]) -> Fit:
     with Notices() as notices:
         estimates = _estimate(plan, tally, again, notices)
+    if tally.inside is not None and not tally.inside.all():
+        rows = _some((tally.inside > 0).repeat(len(plan.questions)))
+        estimates = linear(estimates, picker(rows, len(estimates.keys)), estimates.keys.iloc[rows])
     of_risks = {name for risk in plan.risks for table in risk.tables() for name in table.names}
     resamples = estimates.resamples
     return Fit(

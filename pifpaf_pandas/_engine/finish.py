@@ -75,7 +75,8 @@ def finish(plan: Plan, tally: Tally, notices: Notices) -> Estimates:
     for note in found.notes:
         notices.note(note)
     for message, groups in found.flags.items():
-        notices.add(message, groups, tally.labels)
+        wanted = True if tally.inside is None else tally.inside > 0
+        notices.add(message, groups & wanted, tally.labels)
     return Estimates(
         keys=plan.keys_of(tally.labels),
         quantity=plan.quantity,

@@ -47,6 +47,7 @@ def merge_tallies(separate: bool, *tallies: Tally) -> Tally:
         by_group([each.n_missing for each in tallies]),
         by_group([each.n for each in tallies]),
         units,
+        by_group([each.inside for each in tallies]),
         by_slot(each.sums for each in tallies),
         _merge_roots([each.roots for each in tallies], to_slot, len(slots)),
         [by_slot(sums) for sums in zip(*(each.replicates for each in tallies), strict=True)],
@@ -72,6 +73,7 @@ def regroup(tally: Tally, group: Codes, labels: pd.DataFrame) -> Tally:
         slots=replace(kept, part_group=group[kept.part_group], groups=len(labels)),
         n_missing=moved(tally.n_missing),
         n=moved(tally.n),
+        inside=moved(tally.inside),
         replicate_roots=_merge_roots([tally.replicate_roots], [group], len(labels)),
         resamples=moved(tally.resamples, np.nan),
     )

@@ -32,6 +32,7 @@ from .._inputs.by_stratum import (
 )
 from .._inputs.labels import match
 from .._inputs.numbers import as_level
+from .._inputs.subset import Subset
 from .._inputs.table import Table, check_column, check_name
 from .._results.estimates import COLUMNS, distinct_names
 from .._risks.base import Risk, as_risk
@@ -56,6 +57,7 @@ class Call:
     conf_level: float = 0.95
     resample: Resampling | None = None
     missing: str = "drop"
+    subset: Subset | None = None
     #: Whether it is for a Fit.
     joint: bool = False
 
@@ -176,6 +178,7 @@ def make_plan(call: Call, names: list[Hashable], keys: Sequence[Hashable]) -> Pl
         ]
     needed = [(weights, "weights"), *(design._columns(names) if design else [])]
     needed = [each for each in needed if each[0] is not None] + exposure.needs(changes, names)
+    needed += [(name, "subset") for name in call.subset.columns(names)] if call.subset else []
     for name, role in needed:
         if not isinstance(name, ByStratum):
             check_column(name, names, role)

@@ -34,6 +34,8 @@ class Tally:
     n_missing: Floats
     n: Floats | None = None
     units: Units | None = None
+    #: By group, the rows inside the call's subset, if it has one.
+    inside: Floats | None = None
     sums: Sums = field(default_factory=Sums)
     #: By slot, in place of products of features, where variants need their covariances.
     roots: Roots | None = None
@@ -50,10 +52,9 @@ def reduce_rows(plan: Plan, frame: pd.DataFrame, groups: Groups | None, piece: i
 
     Each `piece` of the data has its own number, and so its own random draws.
     """
-    table = Table(
-        frame, Groups.by_index(frame.index) if groups is None and plan.call.row_by_row else groups
-    )
+    table, inside = _table(plan, frame, groups)
     rows, tally = plan.exposure.read(plan, table)
+    tally = replace(tally, inside=inside)
     check_size(
         "Split the call.",
         strata=len(tally.labels),
@@ -72,6 +73,18 @@ def reduce_rows(plan: Plan, frame: pd.DataFrame, groups: Groups | None, piece: i
     if plan.call.resample is not None:
         tally = replace(tally, resamples=plan.call.resample._in_piece(plan, rows, tally))
     return _summed(plan, rows, replace(tally, evidence=evidence))
+
+
+def _table(plan: Plan, frame: pd.DataFrame, groups: Groups | None) -> tuple[Table, Floats | None]:
+    """The rows, with no group for those outside the subset; and how many each group keeps."""
+    if groups is None and plan.call.row_by_row:
+        groups = Groups.by_index(frame.index)
+    table = Table(frame, groups)
+    if plan.call.subset is None:
+        return table, None
+    codes = np.where(plan.call.subset.inside(table), table.groups.codes, -1)
+    inside = np.bincount(codes[codes >= 0], minlength=len(table.groups)).astype(float)
+    return Table(frame, replace(table.groups, codes=codes)), inside
 
 
 def _with_draws(plan: Plan, rows: Rows, piece: int) -> Rows:

@@ -39,6 +39,8 @@ _DRAWN = 0.995
 
 def plot_exposure(frame: pd.DataFrame, call: Call, bins: Any, ax: Axes | None) -> Axes:
     """`call` has no relative risk; one that is 1 everywhere stands in for it."""
+    if call.subset is not None:  # a plot has no errors, so the other rows are not needed
+        frame, call = frame[call.subset.inside(Table(frame))], replace(call, subset=None)
     table, exposure = Table(frame), call.exposure
     if not exposure.sampled or len(exposure.names) > 1:
         raise PifError("plot_exposure draws people: pass the name of one exposure column.")

@@ -28,7 +28,7 @@ class Design:
     """A survey design, for variance by Taylor linearisation as in R's ``survey``.
 
     Groups are domains: the whole design stays, including PSUs with no member of a group.
-    So group the whole survey, and do not filter it first.
+    So group the whole survey or pass `subset`, and do not filter it first.
 
     Parameters
     ----------
