@@ -6,8 +6,9 @@ from ._accessors import xarray as _xarray
 from ._accessors.verbs import Accessor
 from ._counterfactuals.affine import affine, scale, shift
 from ._counterfactuals.base import Counterfactual
-from ._counterfactuals.cap import cap
+from ._counterfactuals.cap import at_least, cap
 from ._counterfactuals.recode import recode
+from ._counterfactuals.remove import remove
 from ._errors import PifError, PifWarning
 from ._exposures.moments import Moments
 from ._exposures.prevalence import Prevalence
@@ -50,6 +51,7 @@ __all__ = [
     "Uncertain",
     "affine",
     "apportion",
+    "at_least",
     "cap",
     "categorical",
     "curve",
@@ -59,6 +61,7 @@ __all__ = [
     "linear",
     "loglinear",
     "recode",
+    "remove",
     "scale",
     "shift",
     "simulation",

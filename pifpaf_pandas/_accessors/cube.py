@@ -101,6 +101,12 @@ def make_cube(dataset: xr.Dataset, groupers: list[Grouper], call: Call, dim: Any
     dims = list(dict.fromkeys([*dims, *grouped]))
 
     levels = () if call.exposure.level is None else variables[call.exposure.level].dims
+    if call.exposure.bands and len(levels) > 1:  # doses differ between strata too
+        levels = tuple(_reduced(dim, dims, grouped, (), plan) or grouped)
+        if not levels:
+            raise PifError(
+                f"Say with dim= which of the dimensions {few(dims)} runs over the bands."
+            )
     chosen = _reduced(dim, dims, grouped, levels, plan)
     reduced = list(dict.fromkeys([*grouped, *chosen]))
     kept = {name: dataset.get_index(name) for name in dims if name not in [*reduced, *levels]}

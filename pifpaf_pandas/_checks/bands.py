@@ -18,7 +18,7 @@ from .small_strata import FEW_AFFECTED, SMALL
 MOST_BANDS = 20
 _SHARES = re.compile("share|percent|pct|prev|%", re.IGNORECASE)
 
-_CURE = "Use pp.Moments(column) with weights=, and give the unexposed a row of their own."
+_CURE = "Use pp.Prevalence(share, amount=column)."
 AS_PEOPLE = (
     "These few rows, whose weights are shares, look like bands of exposure, but each counts as "
     f"one sampled person. {_CURE}"
@@ -26,7 +26,7 @@ AS_PEOPLE = (
 MAYBE_AS_PEOPLE = f"If the rows are bands of exposure and not people: {_CURE}"
 UNEXPOSED_LEFT_OUT = (
     "The weights look like shares that leave some people out, but they are scaled up to the whole "
-    "population. Give the unexposed a row of their own, or pass numbers of people as weights."
+    "population. Use pp.Prevalence(share, amount=column), or pass numbers of people as weights."
 )
 
 
@@ -43,13 +43,14 @@ def _leave_people_out(weight: Floats, name: Hashable) -> Mask:
     return (weight > 0) & (weight < 0.97 * whole) & _are_shares(weight, name) & (not national)
 
 
-def _review(found: Findings, seen: dict[int, Profile]) -> None:
+def _review(found: Findings, seen: dict[str, Profile]) -> None:
     slots, sums, name = found.tally.slots, found.tally.sums, found.plan.call.weights
     if name is None or not seen or (rows := slots.by_group(sums.rows)).max(initial=0) > MOST_BANDS:
         return
     weight, flags = slots.by_group(sums.totals[WEIGHT][0]), found.flags
     if not found.plan.exposure.sampled:
-        if not any(profile.count for profile in seen.values()):  # no row has a spread
+        spread = any(profile.count for profile in seen.values())
+        if found.plan.exposure.gives == "moments" and not spread:
             found.flag(UNEXPOSED_LEFT_OUT, _leave_people_out(weight, name))
     elif _are_shares(weight, name):
         found.flags = {text: x for text, x in flags.items() if text not in (SMALL, FEW_AFFECTED)}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable
 
 from .._engine.finish import Findings
 from .._engine.interfaces import Check
@@ -17,7 +16,7 @@ _CODE = re.compile(r"(7{2,}|8{2,}|9+[6-9]|9{2,}\d)0*(\.9+)?")
 _GAP, _WIDE_GAP = 2, 10
 
 
-def _high_codes(name: Hashable, profile: Profile) -> list[str]:
+def _high_codes(name: str, profile: Profile) -> list[str]:
     values = sorted(profile.ends, reverse=True)[:KEPT]
     for count in reversed(range(1, len(values))):
         far, rest = values[:count], values[count:]
@@ -35,7 +34,7 @@ def _high_codes(name: Hashable, profile: Profile) -> list[str]:
     return []
 
 
-def _negative_codes(name: Hashable, profile: Profile) -> list[str]:
+def _negative_codes(name: str, profile: Profile) -> list[str]:
     below = sorted(value for value in profile.ends if value < 0)
     above = [value for value in profile.ends if value >= 0]
     if not 0 < len(below) < 6 or len(above) < KEPT or sum(profile.ends[v] for v in below) < 2:
@@ -46,14 +45,14 @@ def _negative_codes(name: Hashable, profile: Profile) -> list[str]:
     return [f"{_message(name, below)} Set codes to NaN."] if coded and not run else []
 
 
-def _message(name: Hashable, codes: list[float]) -> str:
+def _message(name: str, codes: list[float]) -> str:
     listed = few([int(code) if code.is_integer() else code for code in codes])
-    return f"{name!r} holds {listed}, which looks like a code for a missing answer."
+    return f"{name} holds {listed}, which looks like a code for a missing answer."
 
 
-def _review(found: Findings, seen: dict[int, Profile]) -> None:
-    for at, profile in seen.items() if found.plan.exposure.sampled else ():
-        name, flags = found.plan.exposure.names[at], found.flags
+def _review(found: Findings, seen: dict[str, Profile]) -> None:
+    for name, profile in seen.items() if found.plan.exposure.sampled else ():
+        flags = found.flags
         notes = _negative_codes(name, profile)
         if found.sampling.sample.left_out is None:  # or else the method deals with wild values
             notes += _high_codes(name, profile)

@@ -30,7 +30,7 @@ class Profile:
     @classmethod
     def of(cls, x: Floats, variance: Values, used: Mask | None) -> Profile:
         step = max(len(x) // _SAMPLE, 1)
-        kept = np.isfinite(x[::step]) if used is None else used[::step]
+        kept = np.isfinite(x[::step]) & (True if used is None else used[::step])
         sample, variance = x[::step][kept], np.broadcast_to(variance, len(x))[::step][kept]
         with np.errstate(all="ignore"):
             sums = np.array([len(sample), sample.sum(), (sample**2 + variance).sum()])
@@ -69,9 +69,6 @@ def _ends(values: Floats, each: int) -> Counter[float]:
     return Counter(dict(zip(distinct[ends].tolist(), (each * counts[ends]).tolist(), strict=True)))
 
 
-def profiles(plan: Plan, table: Table, rows: Rows) -> dict[int, Profile]:
-    """Of each numeric exposure. Summaries with no spread say nothing of where people are."""
-    return {
-        at: Profile.of(x, variance, rows.used & (variance > 0) if np.ndim(variance) else rows.used)
-        for at, (x, variance) in plan.exposure.amounts(rows).items()
-    }
+def profiles(plan: Plan, table: Table, rows: Rows) -> dict[str, Profile]:
+    """Of each numeric exposure, by the repr of its name."""
+    return {name: Profile.of(*each) for name, each in plan.exposure.amounts(rows).items()}

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable
+from typing import cast
 
 import numpy as np
 
+from .._counterfactuals.base import UNCHANGED
 from .._engine.finish import Findings
 from .._engine.interfaces import Check
 from .._inputs.by_stratum import Where
@@ -58,15 +60,19 @@ def _far(profile: Profile) -> float:
     return abs(profile.mean) / FAR_SDS
 
 
-def _review(found: Findings, seen: dict[int, Profile]) -> None:
+def _review(found: Findings, seen: dict[str, Profile]) -> None:
     plan = found.plan
-    for risk in [] if plan.changes or not seen else plan.risks:
-        for at in risk.unanchored():
-            found.notes += _far_zero(
-                plan.exposure.names[at], seen[at], 1 + 9 * plan.exposure.sampled
-            )
-        if risk.opaque:
-            found.notes += _not_relative(risk, seen.values())
+    for whole in [] if plan.changes else plan.risks:
+        names = plan.exposure.names_for(whole)
+        for risk, places, _ in whole.pieces(UNCHANGED, len(names)):
+            own = [seen.get(repr(names[at])) for at in places]
+            for at in risk.unanchored():
+                if profile := own[at]:
+                    found.notes += _far_zero(
+                        names[places[at]], profile, 1 + 9 * plan.exposure.sampled
+                    )
+            if risk.opaque and all(own):
+                found.notes += _not_relative(risk, cast(list[Profile], own))
 
 
 CHECK = Check(_review, profiles)

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._errors import refuse
 from .._inputs.by_stratum import (
     Argument,
+    ByColumn,
     Rule,
     Where,
     finite,
@@ -55,14 +57,17 @@ class Affine(Change):
         return [*images, a / (1 - b), *((kink - a) / b for kink in images)]
 
     def relabel(self, labels: pd.Index, levels: Levels) -> pd.Index | None:
-        is_cut = self.a == 0 and values_of(self.b).max() <= 1
+        is_cut = self.a == 0 and values_of(self.b).max(initial=0) <= 1
         return None if is_cut else super().relabel(labels, levels)
 
     def share(self, where: Where) -> Values:
-        return where.value(self.b)
+        share = where.value(self.b)
+        if isinstance(self.b, ByColumn):
+            refuse(share > 1, share, "For people in categories, a factor can be at most 1")
+        return share
 
-    def check_fractions(self) -> None:
-        refuse_points([self.a, self.floor or 0], self.points)
+    def check_fractions(self, where: Where) -> None:
+        refuse_points([self.a, self.floor or 0], self.points, where)
 
     def arguments(self) -> list[Argument | None]:
         return [self.a, self.b, self.floor]
@@ -82,10 +87,10 @@ _FACTOR = Rule(
 
 
 def _affine(a: Any, b: Any, floor: Any, name: str = "a") -> Affine:
-    least = None if floor is None else read_uncertain(floor, "floor")
+    least = None if floor is None else read_uncertain(floor, "floor", columns=True)
     amount, factor = (
-        read_uncertain(a, name, finite(name)),
-        read_uncertain(b, "b", finite("b"), "fraction"),
+        read_uncertain(a, name, finite(name), columns=True),
+        read_uncertain(b, "b", finite("b"), "fraction", columns=True),
     )
     return Affine(amount, factor, least, has_percent_sign(a) or has_percent_sign(floor))
 
@@ -94,7 +99,8 @@ def scale(factor: Inputs) -> Counterfactual:
     """Multiply exposure by `factor`. For categories, multiply each exposed level's prevalence.
 
     Like every number of a counterfactual, `factor` may be a Series or DataArray by
-    stratum, an `Uncertain`, or a list with one value for each of several exposures.
+    stratum, a column's name, an `Uncertain`, or a list with one value for each of several
+    exposures.
 
     Examples
     --------
@@ -103,7 +109,7 @@ def scale(factor: Inputs) -> Counterfactual:
     """
 
     def make(value: Any) -> Change:
-        return Affine(0.0, read_uncertain(value, "factor", _FACTOR, "fraction"), None)
+        return Affine(0.0, read_uncertain(value, "factor", _FACTOR, "fraction", columns=True), None)
 
     return per_exposure(make, factor)
 

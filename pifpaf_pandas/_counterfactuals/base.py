@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, refuse
-from .._inputs.by_stratum import Argument, Entries, Where, entries_of, values_of
+from .._inputs.by_stratum import Argument, ByColumn, Where, entries_of, values_of
+from .._inputs.entries import Entries
 from .._inputs.levels import Levels
 from .._typing import Codes, Values
 
@@ -36,6 +37,12 @@ class Change(Counterfactual):
     columns: tuple[Hashable, ...] = ()
     #: A table's second `Moments` or `Prevalence`, which holds its values.
     target: Any = None
+    #: Whether it changes who is at which level, and not how much they have.
+    moves_levels = False
+    #: Whether the relative risk jumps at one of its arguments.
+    jumps = False
+    #: How many exposures it tells apart.
+    width = 1
 
     def check(self, levels: Sequence[Levels | None]) -> None:
         """Refuse exposures that it cannot change: each has levels, or is a number."""
@@ -61,6 +68,10 @@ class Change(Counterfactual):
         """Every observed exposure at which the counterfactual risk's slope might jump."""
         return of_risk
 
+    def kept(self, x: Values, where: Where) -> Values:
+        """Which rows keep their relative risk, and do not go to least risk; None for all."""
+        return None
+
     def relabel(self, labels: pd.Index, levels: Levels) -> pd.Index | None:
         """The level that people at each level move to; None if it moves them by `share`."""
         raise PifError(
@@ -76,15 +87,21 @@ class Change(Counterfactual):
         """The levels that a table's prevalences move to; None if it changes them as numbers."""
         return None
 
-    def check_fractions(self) -> None:
+    def check_fractions(self, where: Where) -> None:
         """Refuse amounts in percentage points, where prevalence is a fraction."""
 
 
-UNCHANGED = Change()
+class _Unchanged(Change):
+    def relabel(self, labels: pd.Index, levels: Levels) -> None:
+        return None
 
 
-def refuse_points(amounts: Iterable[Argument], marked: bool) -> None:
-    amount = np.concatenate([values_of(each) for each in amounts])
+UNCHANGED = _Unchanged()
+
+
+def refuse_points(amounts: Iterable[Argument], marked: bool, where: Where) -> None:
+    values = (where.value(x) if isinstance(x, ByColumn) else values_of(x) for x in amounts)
+    amount = np.concatenate(list(values))
     refuse(
         (np.abs(amount) > (0 if marked else 1)) & np.isfinite(amount),
         amount,

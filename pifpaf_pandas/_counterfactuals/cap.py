@@ -1,9 +1,11 @@
-"""A ceiling on exposure."""
+"""A ceiling on exposure, or a floor."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -18,21 +20,29 @@ from .per_exposure import per_exposure
 class Cap(Change):
     limit: Argument
     points: bool = False
+    #: Whether it is a floor that raises people, and not a ceiling.
+    raises: bool = False
 
     def apply(self, x: Sequence[Values], where: Where) -> list[Values]:
-        return [np.minimum(column, where.value(self.limit)) for column in x]
+        clip = np.maximum if self.raises else np.minimum
+        return [clip(column, where.value(self.limit)) for column in x]
 
     def slope(self, x: Values, where: Where, exposure: int) -> Values:
-        return (x < where.value(self.limit)) * 1.0
+        limit = where.value(self.limit)
+        return (x > limit if self.raises else x < limit) * 1.0
 
     def kinks(self, of_risk: list[Values], where: Where, exposure: int) -> list[Values]:
         return [*of_risk, where.value(self.limit)]
 
-    def check_fractions(self) -> None:
-        refuse_points([self.limit], self.points)
+    def check_fractions(self, where: Where) -> None:
+        refuse_points([self.limit], self.points, where)
 
     def arguments(self) -> list[Argument | None]:
         return [self.limit]
+
+
+def _cap(raises: bool, limit: Any) -> Cap:
+    return Cap(read_uncertain(limit, "limit", columns=True), has_percent_sign(limit), raises)
 
 
 def cap(limit: Inputs) -> Counterfactual:
@@ -42,4 +52,14 @@ def cap(limit: Inputs) -> Counterfactual:
     --------
     >>> one_can_at_most = survey.pif.pif("ssb_ml", rr, pp.cap(355))
     """
-    return per_exposure(lambda x: Cap(read_uncertain(x, "limit"), has_percent_sign(x)), limit)
+    return per_exposure(partial(_cap, False), limit)
+
+
+def at_least(limit: Inputs) -> Counterfactual:
+    """Bring everyone below `limit` up to it, as when all meet a guideline for activity.
+
+    Examples
+    --------
+    >>> nobody_underweight = pp.at_least(18.5)
+    """
+    return per_exposure(partial(_cap, True), limit)

@@ -22,6 +22,10 @@ class PerExposure(Change):
     def piecewise(self) -> bool:  # type: ignore[override]
         return all(change.piecewise for change in self.changes)
 
+    @property
+    def width(self) -> int:  # type: ignore[override]
+        return len(self.changes)
+
     def check(self, levels: Sequence[Levels | None]) -> None:
         check_width(len(self.changes), levels)
         for change, own in zip(self.changes, levels, strict=True):

@@ -20,6 +20,8 @@ class Recode(Change):
     old: pd.Index
     new: pd.Index
 
+    moves_levels = True
+
     def check(self, levels: Sequence[Levels | None]) -> None:
         for own in levels:
             if own is None:

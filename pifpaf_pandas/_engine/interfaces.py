@@ -38,6 +38,8 @@ class Exposure(ABC):
     sampled = False
     #: The column along which one stratum's rows lie, if it takes several.
     level: Hashable = None
+    #: Whether that column is an amount, which may also vary between strata.
+    bands = False
     #: The columns, or for a table the arguments, that the relative risk is a function of.
     names: tuple[Any, ...]
 
@@ -53,8 +55,16 @@ class Exposure(ABC):
     def read(self, plan: Plan, table: Table) -> tuple[Rows, Tally]:
         """The rows as arrays, and their tally with nothing summed yet."""
 
-    def amounts(self, rows: Rows) -> dict[int, tuple[Floats, Values]]:
-        """By its place in `names`, each numeric exposure in each row, and its variance there."""
+    def names_for(self, risk: Risk) -> tuple[Any, ...]:
+        """Those of `names` that a risk is bound to."""
+        return self.names
+
+    def check(self, risk: Risk, change: Change) -> None:
+        """Refuse a change that does not fit these rows and this risk."""
+        risk.check(change, len(self.names_for(risk)))
+
+    def amounts(self, rows: Rows) -> dict[str, tuple[Floats, Values, Mask | None]]:
+        """By the repr of its name: each numeric exposure, its variance and its rows in use."""
         return {}
 
     def drawn(

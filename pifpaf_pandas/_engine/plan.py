@@ -23,13 +23,13 @@ from .._inputs.by_stratum import (
     DRAWS,
     Argument,
     ByStratum,
-    Entries,
     Where,
     entries_of,
     is_labelled,
     read_argument,
     sources_of,
 )
+from .._inputs.entries import Entries
 from .._inputs.labels import match
 from .._inputs.numbers import as_level
 from .._inputs.subset import Subset
@@ -183,12 +183,11 @@ def make_plan(call: Call, names: list[Hashable], keys: Sequence[Hashable]) -> Pl
         if not isinstance(name, ByStratum):
             check_column(name, names, role)
 
-    risks = [
-        as_risk(each).bind(exposure.names, available) for each in named(call.rr, "rr").values()
-    ]
+    risks = [as_risk(each) for each in named(call.rr, "rr").values()]
+    risks = [risk.bind(exposure.names_for(risk), available) for risk in risks]
     for risk, change in product(risks, changes):
-        change.check([risk.levels(at) for at in range(max(len(exposure.names), 1))])
-    tables = [(entries, risk.own_keys()) for risk in risks for entries in risk.tables()]
+        exposure.check(risk, change)
+    tables = [each for risk in risks for each in risk.lookups()]
     tables += [(entries, frozenset()) for change in changes for entries in change.tables()]
     extra = _extra_dimensions(tables, available)
     tables = [(entries, skip | (entries.dims & extra.keys())) for entries, skip in tables]

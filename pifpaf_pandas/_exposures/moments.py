@@ -17,11 +17,11 @@ from .._errors import PifError, few, warn
 from .._inference.covariance import check_covariance
 from .._inputs.by_stratum import ByStratum, read_values
 from .._inputs.labels import match
-from .._inputs.numbers import triangle
+from .._inputs.numbers import as_level, triangle
 from .._inputs.table import Table, is_column
-from .._methods.distribution import sd_and_root
-from .._typing import Column, Floats, Matrix, Values
-from .summaries import Reader, Several, Summaries, freeze, given, leaves
+from .._typing import Column, Floats, Mask, Matrix, Values
+from .draws import draw_moments
+from .summaries import Reader, Several, Summaries, as_pair, freeze, given, interval_se, leaves
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +41,8 @@ class Moments:
         The sample size: var(mean) = var / n and var(variance) = 2 var^2 / (n - 1).
     se
         The standard error of the mean, in place of var / n.
+    ci, ci_level
+        ``(low, high)``: the mean's published interval, in place of `se`; and its level.
 
     Examples
     --------
@@ -58,13 +60,18 @@ class Moments:
     var: Column | list[Column] | Matrix = None
     n: Column = None
     se: Column | list[Column] = None
+    ci: tuple[Column | list[Column], Column | list[Column]] | None = None
+    ci_level: float = 0.95
 
-    _NUMBERS = ("mean", "sd", "var", "n", "se")
+    _NUMBERS = ("mean", "sd", "var", "n", "se", "ci")
 
     def __post_init__(self) -> None:
         if self.sd is not None and self.var is not None:
             raise PifError("Give either sd or var, not both.")
-        if given(self).keys() == {"mean", "n", "se"}:
+        if self.se is not None and self.ci is not None:
+            raise PifError("Give either se or ci, not both.")
+        vars(self).update(ci=as_pair(self.ci), ci_level=as_level(self.ci_level, "ci_level"))
+        if given(self).keys() in ({"mean", "n", "se"}, {"mean", "n", "ci"}):
             warn(
                 "With no sd or var, everyone counts as being at the mean: se is only the mean's "
                 "error. For a simple random sample, pass sd as se times the root of n."
@@ -76,7 +83,10 @@ class Moments:
         width = len(list(leaves(self.mean)))
         if self.mean is None or not width:
             raise PifError("pp.Moments needs a mean.")
-        for role, value in given(self).items():
+        arguments = [each for each in given(self).items() if each[0] != "ci"]
+        for role, value in arguments + [("ci", end) for end in self.ci or ()]:
+            if isinstance(value, dict):
+                raise PifError(f"{role} must be a column, or a list with one for each exposure.")
             rows = (
                 [row for row in value if isinstance(row, Several)]
                 if isinstance(value, Several)
@@ -114,44 +124,25 @@ class MomentRows(Summaries):
         return needed
 
     def estimated(self) -> list[Any]:
-        return list(self.names) if {"n", "se"} & given(self.spec).keys() else []
+        return list(self.names) if {"n", "se", "ci"} & given(self.spec).keys() else []
 
-    def amounts(self, rows: Rows) -> dict[int, tuple[Floats, Values]]:
+    def amounts(self, rows: Rows) -> dict[str, tuple[Floats, Values, Mask | None]]:
         moments, width = rows.columns[OBSERVED], len(self.names)
         variances = [
             v for (a, b), v in zip(triangle(width), moments[width:], strict=True) if a == b
         ]
-        return dict(enumerate(zip(moments, variances, strict=False)))
+        # Rows with no spread say nothing of where people are.
+        each = zip(self.names, moments, variances, strict=False)
+        return {repr(name): (mean, v, rows.used & (v > 0)) for name, mean, v in each}
 
     def drawn(
         self, rows: Rows, count: int, rng: np.random.Generator
     ) -> dict[Hashable, list[Values]]:
-        """Means are normal, and covariances are those of samples of `n` normal people."""
-        moments, se, n = (rows.columns.get(name, []) for name in (OBSERVED, "se", "n"))
-        if not (se or n):
-            return {}
-        width, shape = len(self.names), (len(rows), count)
-        sd, root = sd_and_root(moments, width)
-        mean_se = np.column_stack(se) if se else sd / np.sqrt(n[0])[:, None]
-        errors = np.einsum("ra,rab,brd->ard", mean_se, root, rng.standard_normal((width, *shape)))
-        means = [mean[:, None] + error for mean, error in zip(moments, errors, strict=False)]
-        if not n:
-            return {OBSERVED: means + [np.broadcast_to(v[:, None], shape) for v in moments[width:]]}
-        dof, lower = np.maximum(n[0][:, None] - 1, width), np.zeros((*shape, width, width))
-        for b, a in triangle(width):  # Bartlett's decomposition
-            own = np.sqrt(rng.chisquare(dof - a, shape)) if a == b else rng.standard_normal(shape)
-            lower[:, :, a, b] = own / np.sqrt(dof)
-        lower = np.einsum("ra,rab,rdbc->ardc", sd, root, lower)
-        return {OBSERVED: means + [(lower[a] * lower[b]).sum(axis=-1) for a, b in triangle(width)]}
+        return {OBSERVED: draw_moments(rows.columns, count, rng)} if self.estimated() else {}
 
     def read(self, plan: Plan, table: Table) -> tuple[Rows, Tally]:
         reader, spec = Reader(plan, table), self.spec
-        columns: dict[Hashable, list[Values]] = {OBSERVED: _moments(reader, spec)}
-        if spec.n is not None:
-            least = 1 if spec.sd is None and spec.var is None else 2
-            columns["n"] = [reader.numbers(next(leaves(spec.n)), "n", least=least)]
-        if spec.se is not None:
-            columns["se"] = [reader.numbers(se, "se", least=0) for se in leaves(spec.se)]
+        columns = read_moments(reader, spec)
         for at, change in enumerate(plan.changes):
             if change.target:
                 columns["target", at] = _moments(reader, change.target)
@@ -169,6 +160,21 @@ def with_support(exposure: Moments, support: Any) -> MomentRows:
     if not isinstance(support, tuple | list) or [end is None for end in support] != [False] * 2:
         raise PifError(f"support must be a pair (low, high), such as (0, np.inf); got {support!r}.")
     return MomentRows(exposure, freeze(list(support), "support"))
+
+
+def read_moments(reader: Reader, spec: Any) -> dict[Hashable, list[Values]]:
+    """The moments, and `n` and `se` if they are known."""
+    columns: dict[Hashable, list[Values]] = {OBSERVED: _moments(reader, spec)}
+    if spec.n is not None:
+        least = 1 if spec.sd is None and spec.var is None else 2
+        columns["n"] = [reader.numbers(next(leaves(spec.n)), "n", least=least)]
+    if spec.se is not None:
+        columns["se"] = [reader.numbers(se, "se", least=0) for se in leaves(spec.se)]
+    if spec.ci is not None:
+        ends = ([reader.numbers(each, "ci") for each in leaves(end)] for end in spec.ci)
+        each = zip(columns[OBSERVED], *ends, strict=False)
+        columns["se"] = [interval_se(mean, low, high, spec.ci_level) for mean, low, high in each]
+    return columns
 
 
 def _moments(reader: Reader, spec: Any) -> list[Floats]:

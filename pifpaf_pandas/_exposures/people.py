@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from typing import Any
+from functools import partial
+from itertools import product
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
-from .._counterfactuals.base import Change
+from .._counterfactuals.base import UNCHANGED, Change
 from .._engine.interfaces import Exposure
 from .._engine.plan import Plan
 from .._engine.rows import Rows, Slots
@@ -25,8 +26,10 @@ from .._inputs.groups import Groups, combine
 from .._inputs.labels import distinct_rows
 from .._inputs.levels import UNKNOWN, Levels
 from .._inputs.table import Table, as_names
+from .._risks.base import Risk
 from .._threads import in_lanes
 from .._typing import Codes, Floats, Mask, Values
+from .people_values import PeopleValues, both
 from .summaries import check_target
 
 #: How many rows a user's function is tried on before the real work.
@@ -49,9 +52,9 @@ class People(Exposure):
         targets = [(name, "counterfactual") for change in changes for name in change.columns]
         return [(name, "exposure") for name in self.names] + targets
 
-    def amounts(self, rows: Rows) -> dict[int, tuple[Floats, Values]]:
-        numbers = (rows.columns.get(("numbers", name)) for name in self.names)
-        return {at: (x[0], 0) for at, x in enumerate(numbers) if x}
+    def amounts(self, rows: Rows) -> dict[str, tuple[Floats, Values, Mask | None]]:
+        numbers = ((name, rows.columns.get(("numbers", name))) for name in self.names)
+        return {repr(name): (x[0], 0, rows.used) for name, x in numbers if x}
 
     def read(self, plan: Plan, table: Table) -> tuple[Rows, Tally]:
         groups, weight, wanted = table.groups, None, None
@@ -59,24 +62,24 @@ class People(Exposure):
             weight = read_values(table, plan.weights, "weights")
             wanted = check_weights(weight, f"weights column {plan.weights!r}", table.frame.index)
         if groups.codes.min(initial=0) < 0:
-            wanted = _both(wanted, groups.codes >= 0)
+            wanted = both(wanted, groups.codes >= 0)
         columns, absent = self._observed(plan, table, wanted)
         used, n_missing = wanted, np.zeros(len(groups))
         if absent is not None:
-            lost = _both(wanted, absent)
+            lost = both(wanted, absent)
             if plan.call.missing == "raise" and lost.any():
                 raise PifError(
                     f"The exposure {few(self.names)} is missing in rows "
                     f"{few(table.frame.index[lost])}. Fill it in, or use missing='drop'."
                 )
-            used = _both(wanted, ~absent)
+            used = both(wanted, ~absent)
             n_missing = np.bincount(groups.codes[lost], minlength=len(groups)).astype(float)
 
-        where, values = plan.locate(table, used), _Values(table, used, columns)
+        where, values = plan.locate(table, used), PeopleValues(table, used, columns)
         for outcome, risk in enumerate(plan.risks):
             for scenario, change in [(None, None), *enumerate(plan.changes)]:
                 columns[outcome, scenario] = [
-                    values.of(name, risk.levels(at), change and change.part(at))
+                    values.of(name, risk.levels(at), change and risk.change_of(change, at))
                     for at, name in enumerate(self.names)
                 ]
         slot, slots, units = _slots(plan, table, where, used)
@@ -89,6 +92,10 @@ class People(Exposure):
             evidence["people"] = Fingerprint.of(table.frame, [*self.names, plan.weights])
         return rows, Tally(groups.labels, slots, n_missing, units=units, evidence=evidence)
 
+    def _codes(self, table: Table, risk: Risk, exposure: int) -> Codes:
+        codes, labels = table.codes(self.names[exposure], "exposure")
+        return np.append(cast(Levels, risk.levels(exposure)).codes(labels), UNKNOWN)[codes]
+
     def _observed(
         self, plan: Plan, table: Table, wanted: Mask | None
     ) -> tuple[dict[Hashable, list[Values]], Mask | None]:
@@ -99,7 +106,10 @@ class People(Exposure):
             for levels in dict.fromkeys(risk.levels(at) for risk in plan.risks):
                 if levels is None:
                     (x,) = columns["numbers", name] = [table.numbers(name, "exposure")]
-                    masks += _absent(x, wanted, f"exposure column {name!r}")
+                    for lacking in _absent(x, wanted, f"exposure column {name!r}"):
+                        needs = [r.reads(at, partial(self._codes, table, r)) for r in plan.risks]
+                        every = any(each is None for each in needs)
+                        masks.append(lacking if every else lacking & np.any(needs, axis=0))  # type: ignore[arg-type]
                 else:
                     codes, labels = table.codes(name, "exposure")
                     masks.append(np.append(levels.unanswered(labels), True)[codes])
@@ -114,55 +124,6 @@ def as_exposure(given: Any) -> Exposure:
     if given is None or not names:
         raise PifError(f"exposure must name a column; got {given!r}.")
     return People(names)
-
-
-class _Values:
-    """An exposure as a risk reads it, with any change that the data or a recoding gives."""
-
-    def __init__(self, table: Table, used: Mask | None, read: dict[Hashable, list[Values]]) -> None:
-        self.table, self.used, self.read = table, used, read
-        #: By exposure, the labels in use, where a relative risk needs them to be just two.
-        self.yes_no: dict[Hashable, frozenset[Hashable]] = {}
-        self._in_use = cache(self._labels_in_use)
-        self._observed = cache(self._coded)
-
-    def of(self, name: Hashable, levels: Levels | None, change: Change | None) -> Values:
-        target = change.columns[0] if change and change.columns else None
-        if levels is None:
-            if target is None:
-                return self.read["numbers", name][0]
-            values = self.table.numbers(target, "counterfactual")
-            problem = f"counterfactual column {target!r} must be known wherever exposure is"
-            refuse(_both(self.used, ~np.isfinite(values)), values, problem)
-            return values
-        if target is not None:
-            return self._coded(name, levels, self._in_use(target, "counterfactual"))
-        codes, labels = self._in_use(name, "exposure")
-        moved = change.relabel(labels, levels) if change else None
-        return (
-            self._observed(name, levels)
-            if moved is None
-            else self._coded(name, levels, (codes, moved))
-        )
-
-    def _labels_in_use(self, name: Hashable, role: str) -> tuple[Codes, pd.Index]:
-        codes, labels = self.table.codes(name, role)
-        seen = np.zeros(len(labels) + 1, bool)
-        seen[codes if self.used is None else codes[self.used]] = True
-        if seen[-1]:
-            raise PifError(f"{role} column {name!r} is missing where the exposure is known.")
-        return np.where(seen, np.cumsum(seen) - 1, -1)[codes], labels[seen[:-1]]
-
-    def _coded(
-        self, name: Hashable, levels: Levels, moved: tuple[Codes, pd.Index] | None = None
-    ) -> Codes:
-        observed = self._in_use(name, "exposure")
-        codes, labels = moved or observed
-        role = "The counterfactual" if moved else f"exposure column {name!r}"
-        levels.check(dict.fromkeys([*observed[1], *labels]), role)
-        if levels.listed is None:
-            self.yes_no[name] = self.yes_no.get(name, frozenset()).union(labels)
-        return np.append(levels.codes(labels), UNKNOWN).astype(np.int32)[codes]
 
 
 def _slots(
@@ -199,22 +160,24 @@ def _parts(plan: Plan, groups: Groups, where: Where) -> tuple[Codes, Codes, Wher
 
 def _try_functions(plan: Plan, rows: Rows) -> None:
     """Users' own functions must treat each person alone."""
-    for outcome, risk in enumerate(plan.risks):
-        changes = [each for each in plan.changes if not each.piecewise and not risk.levels()]
-        if not (changes or risk.opaque):
-            continue
-        usable = np.arange(len(rows)) if rows.used is None else np.flatnonzero(rows.used)
-        if not len(trial := rows.take(usable[:: max(len(usable) // _TRIAL, 1)])):
-            return
-        x, where = trial.columns[outcome, None], trial.where.take(0)
-        for change in changes:
-            check_rowwise(partial(change.apply, where=where), x, "The counterfactual function")
-        if risk.opaque:
-            check_rowwise(partial(risk.excess, where=where), x, "The function of pp.custom")
-
-
-def _both(first: Mask | None, second: Mask) -> Mask:
-    return second if first is None else first & second
+    trial = None
+    for (outcome, whole), asked in product(enumerate(plan.risks), plan.changes or [UNCHANGED]):
+        for risk, places, change in whole.pieces(asked, len(plan.exposure.names)):
+            if risk.levels() or (change.piecewise and not risk.opaque):
+                continue
+            if trial is None:
+                usable = np.arange(len(rows)) if rows.used is None else np.flatnonzero(rows.used)
+                trial = rows.take(usable[:: max(len(usable) // _TRIAL, 1)])
+            x = np.array([trial.columns[outcome, None][at] for at in places])
+            if (known := np.isfinite(x).all(axis=0)).any():
+                own, where = list(x[:, known]), trial.where.take(known.argmax())
+                check_rowwise(
+                    partial(change.apply, where=where), own, "The counterfactual function"
+                )
+                if risk.opaque:
+                    check_rowwise(
+                        partial(risk.excess, where=where), own, "The function of pp.custom"
+                    )
 
 
 def _absent(values: Floats, wanted: Mask | None, name: str) -> list[Mask]:
@@ -222,5 +185,5 @@ def _absent(values: Floats, wanted: Mask | None, name: str) -> list[Mask]:
         if np.isfinite(in_lanes(lambda rows: values[rows].sum(), len(values))).all():
             return []
     cure = "Replace it with NaN if it is missing."
-    refuse(_both(wanted, np.isinf(values)), values, f"{name} has an infinite value", cure)
+    refuse(both(wanted, np.isinf(values)), values, f"{name} has an infinite value", cure)
     return [np.isnan(values)]

@@ -47,6 +47,8 @@ def plot_exposure(frame: pd.DataFrame, call: Call, bins: Any, ax: Axes | None) -
     scenarios = {} if call.counterfactual is None else named(call.counterfactual, "counterfactual")
     names = ["observed", *("counterfactual" if s is None else as_text(s) for s in scenarios)]
     (name,), changes = exposure.names, [as_change(each) for each in scenarios.values()]
+    if any(change.jumps for change in changes):
+        raise PifError("pp.remove changes risk and not exposure, so there is nothing to plot.")
     levels = _levels(table, name, changes)
     risk = loglinear(1) if levels is None else categorical(dict.fromkeys(levels, 1))
     plan = make_plan(replace(call, rr=risk), table.names, [])

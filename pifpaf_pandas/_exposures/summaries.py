@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._counterfactuals.base import Change
 from .._engine.interfaces import Exposure
@@ -26,10 +27,14 @@ def freeze(value: Any, role: str, percent: Percent = "points") -> Any:
     """A column name, a constant or a table by stratum; lists of them become tuples."""
     if is_labelled(value):
         return read_argument(value, role, percent, missing_ok=True)
-    if isinstance(value, list) or (isinstance(value, np.ndarray) and value.ndim):
+    if isinstance(value, list | Several) or (isinstance(value, np.ndarray) and value.ndim):
         return Several(freeze(part, role, percent) for part in value)
     if isinstance(value, pd.DataFrame):
         return value.copy()
+    if isinstance(value, Mapping):
+        return {level: freeze(part, role, percent) for level, part in value.items()}
+    if hasattr(value, "_rows"):
+        return value
     value = value.item() if getattr(value, "ndim", None) == 0 else value
     check_name(value, role)
     return value
@@ -40,11 +45,26 @@ class Several(tuple[Any, ...]):
 
 
 def leaves(value: Any) -> Iterator[Any]:
-    if isinstance(value, Several):
-        for part in value:
+    """The columns, constants and tables that an argument is made of."""
+    value = given(value) if hasattr(value, "_rows") else value
+    if isinstance(value, Several | dict):
+        for part in value.values() if isinstance(value, dict) else value:
             yield from leaves(part)
     elif value is not None and not isinstance(value, pd.DataFrame):
         yield value
+
+
+def as_pair(ci: Any) -> Any:
+    if ci is not None and (not isinstance(ci, tuple | list) or len(ci) != 2):
+        raise PifError(f"ci must be a pair (low, high) of columns; got {ci!r}.")
+    return ci if ci is None else list(ci)
+
+
+def interval_se(centre: Floats, low: Floats, high: Floats, ci_level: float) -> Floats:
+    refuse(low > high, low, "ci must be (low, high), but its low end is the greater")
+    outside = (centre < low - 1e-12) | (centre > high + 1e-12)
+    refuse(outside, centre, "An estimate must lie inside its interval ci")
+    return (high - low) / (2 * special.ndtri((1 + ci_level) / 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +115,7 @@ class Reader:
     def numbers(
         self, spec: Any, role: str, percent: Percent = "points", least: float = -np.inf
     ) -> Floats:
+        """Each row's value. A row that lacks it counts as missing."""
         values = read_values(self.table, spec, role, percent)
         name = f"{role} ({spec!r})"
         refuse(self.wanted & np.isinf(values), values, f"{name} must be finite")

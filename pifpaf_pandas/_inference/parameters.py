@@ -12,7 +12,8 @@ import pandas as pd
 from scipy import sparse, special
 
 from .._errors import PifError, few
-from .._inputs.by_stratum import Entries, Where
+from .._inputs.by_stratum import Where
+from .._inputs.entries import Entries
 from .._inputs.labels import match
 from .._inputs.seeds import Normals
 from .._typing import Codes, Floats, Sparse, Values

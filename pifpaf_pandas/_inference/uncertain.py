@@ -14,7 +14,6 @@ from .._errors import PifError, few, refuse
 from .._inputs.align import align, origins
 from .._inputs.by_stratum import (
     Derived,
-    Entries,
     Rule,
     Where,
     entries_of,
@@ -26,6 +25,7 @@ from .._inputs.by_stratum import (
     sources_of,
     values_of,
 )
+from .._inputs.entries import Entries
 from .._inputs.numbers import as_level
 from .._inputs.seeds import Normals
 from .._typing import ByStratumLike, Floats, Values

@@ -11,16 +11,8 @@ import pandas as pd
 
 from .._errors import PifError, few
 from .._typing import Codes, Floats, Values
-from .by_stratum import (
-    Argument,
-    ByStratum,
-    Entries,
-    entries_of,
-    is_labelled,
-    read_argument,
-    union,
-    values_of,
-)
+from .by_stratum import Argument, ByStratum, entries_of, is_labelled, read_argument, values_of
+from .entries import Entries, union
 from .labels import match
 from .numbers import is_vector
 

@@ -106,9 +106,19 @@ def is_increasing(values: Floats) -> bool:
     return bool(listed and np.isfinite(values).all() and (np.diff(values) > 0).all())
 
 
+def is_number(text: str) -> bool:
+    try:
+        as_array(text, "")
+    except PifError:
+        return not any(letter.isalpha() for letter in text)  # then it is only an unclear one
+    return True
+
+
 def has_percent_sign(values: Any) -> bool:
     array = np.asarray(values)
-    return array.dtype.kind in "OUT" and any("%" in str(value) for value in array.ravel())
+    return array.dtype.kind in "OUT" and any(
+        "%" in str(value) and is_number(str(value)) for value in array.ravel()
+    )
 
 
 def is_blank(value: Any) -> bool:

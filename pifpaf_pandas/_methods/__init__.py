@@ -1,6 +1,6 @@
 """The estimators, one a file."""
 
-from . import approximate, categorical, empirical, mixture, robust, standard
+from . import amounts, approximate, categorical, empirical, mixture, robust, standard
 
 #: A kind of row takes the first that accepts it, unless the call names another.
 METHODS = (
@@ -11,4 +11,5 @@ METHODS = (
     mixture.METHOD,
     robust.METHOD,
     categorical.METHOD,
+    *amounts.METHODS,
 )

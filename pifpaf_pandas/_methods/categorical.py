@@ -14,14 +14,13 @@ from typing import cast
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import Exposure, Feature
+from .._engine.interfaces import Feature
 from .._engine.rows import Rows
-from .._errors import PifError, refuse
+from .._errors import refuse
 from .._inference.parameters import Terms, scaled
 from .._inputs.by_stratum import Where
 from .._inputs.functions import derivative, smooth_stencil
 from .._inputs.levels import Levels, exceeds_one
-from .._risks.base import Risk
 from .._typing import Floats, Values
 from .method import Method
 from .response import Response
@@ -32,7 +31,7 @@ from .row_by_row import RowByRow
 class Walter(RowByRow):
     def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
         levels = [
-            self._level(rows, outcome, scenario, at, where, errors) for at, where in _columns(rows)
+            self._level(rows, outcome, scenario, at, where, errors) for at, where in by_level(rows)
         ]
         moved, slope, excess = np.stack([each[:3] for each in levels], axis=-1)
         exposed = moved * (excess != 0)  # the reference takes whatever is left
@@ -45,7 +44,7 @@ class Walter(RowByRow):
         if errors:
             feature.gradient = [term for p, *_, terms in levels for term in scaled(terms, p)]
             # What a listed level gains, the unlisted remainder loses.
-            feature.noise = _noise(rows, slope * excess - excess[:, -1:])
+            feature.noise = share_noise(rows, slope * excess - excess[:, -1:])
         return feature
 
     def input_terms(self, rows: Rows, outcome: int, scenario: int | None) -> Terms:
@@ -57,7 +56,7 @@ class Walter(RowByRow):
         risk, change = self.risks[outcome], self.change(scenario)
         return [
             term
-            for at, where in _columns(rows)
+            for at, where in by_level(rows)
             for term in Response(risk, change, where).in_inputs(partial(part, at))
         ]
 
@@ -70,6 +69,8 @@ class Walter(RowByRow):
         recoded, slope = change.recode(code, cast(Levels, risk.levels())), np.ones_like(p)
         if ("target", scenario) in rows.columns:
             p, slope = rows.columns["target", scenario][0][:, at], 0 * slope
+        elif change.moves_levels and recoded is None:  # it removes them all
+            p, slope = 0 * p, 0 * slope
         elif scenario is not None and recoded is None:
             p, slope = _move(change, p, where, *rows.columns["unit"])
         excess, gradient, _ = risk.under(
@@ -78,17 +79,11 @@ class Walter(RowByRow):
         return p, slope, excess, gradient
 
 
-def _columns(rows: Rows) -> list[tuple[int, Where]]:
+def by_level(rows: Rows) -> list[tuple[int, Where]]:
     return [(at, rows.where.take((slice(None), at))) for at in range(rows.columns["p"][0].shape[1])]
 
 
-def _build(name: str, exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Walter:
-    if not all(risk.levels() for risk in risks):
-        raise PifError("pp.Prevalence needs its relative risks from pp.categorical.")
-    return Walter(name, risks, changes)
-
-
-METHOD = Method("categorical", ("shares",), _build)
+METHOD = Method("categorical", ("shares",), lambda name, _, *asked: Walter(name, *asked))
 
 
 def _move(change: Change, p: Floats, where: Where, unit: float) -> tuple[Floats, Values]:
@@ -104,7 +99,7 @@ def _move(change: Change, p: Floats, where: Where, unit: float) -> tuple[Floats,
     return moved(p), np.where(p > 0, slope, 0)
 
 
-def _noise(rows: Rows, slopes: Floats) -> list[Values]:
+def share_noise(rows: Rows, slopes: Floats) -> list[Values]:
     if "root" in rows.columns:
         return list(np.einsum("ra,rab->br", slopes[:, :-1], rows.columns["root"][0]))
     if "se" in rows.columns:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
@@ -34,7 +34,7 @@ NO_FIT = (
     "The family cannot be fitted, so the result is NaN. It needs a positive mean, a range that "
     "holds some of it and, for a mixture, two distinct positive values."
 )
-_VOIDS = {DIVERGES: 1.0, NO_FIT: np.nan}
+VOIDS = {DIVERGES: 1.0, NO_FIT: np.nan}
 
 
 @dataclass
@@ -123,13 +123,15 @@ class FromSummaries(RowByRow):
     """Each row gives the moments; their errors follow by the delta method."""
 
     distribution: Distribution
-    voids: ClassVar[Mapping[str, float]] = _VOIDS
+    voids: ClassVar[Mapping[str, float]] = VOIDS
 
     def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
         target = rows.columns.get(("target", scenario))
         response = Response(self.risks[outcome], self.change(scenario), rows.where)
         expected = self.distribution.expect(target or rows.columns[OBSERVED], response, errors)
-        noise = _noise(rows, expected.slopes) if expected.slopes and not target else []
+        noise = (
+            moment_noise(rows.columns, expected.slopes) if expected.slopes and not target else []
+        )
         return Feature(expected.excess, expected.gradient, expected.flags, noise)
 
 
@@ -146,9 +148,9 @@ def sd_and_root(moments: list[Floats], width: int) -> tuple[Floats, Floats]:
     return sd, vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
 
 
-def _noise(rows: Rows, slopes: list[Values]) -> list[Values]:
+def moment_noise(columns: Mapping[Hashable, list[Values]], slopes: list[Values]) -> list[Values]:
     """var(mean) = se^2 or var / n, and var(variance) = 2 var^2 / (n - 1), or their matrix forms."""
-    moments, se, n = rows.columns[OBSERVED], rows.columns.get("se"), rows.columns.get("n")
+    moments, se, n = columns[OBSERVED], columns.get("se"), columns.get("n")
     if se is None and n is None:
         return []
     width = exposures_in(moments)
@@ -178,7 +180,7 @@ class FromPeople(Estimator):
 
     needs_parts: ClassVar[bool] = True
     broadcasts: ClassVar[bool] = True
-    voids: ClassVar[Mapping[str, float]] = _VOIDS
+    voids: ClassVar[Mapping[str, float]] = VOIDS
 
     @property
     def rereads(self) -> bool:

@@ -6,6 +6,7 @@ PAF = 1 - 1 / mean RR(x) and PIF = 1 - mean RR(g(x)) / mean RR(x), with means ov
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from .._engine.interfaces import Feature
 from .._engine.rows import Rows
@@ -15,6 +16,8 @@ from .row_by_row import RowByRow
 
 @dataclass(frozen=True, eq=False)
 class Empirical(RowByRow):
+    of_points: ClassVar[bool] = True
+
     def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
         risk, x = self.risks[outcome], rows.columns[outcome, scenario]
         return Feature(*risk.under(self.change(scenario), x, rows.where, errors))

@@ -41,7 +41,7 @@ def need_numbers(name: str, risks: Sequence[Risk]) -> None:
     if any(risk.levels() for risk in risks):
         raise PifError(
             f"The {name} method needs a numeric exposure, not pp.categorical. Use "
-            "the empirical method on people, or pp.Prevalence on a table."
+            "the empirical method on people, or on a table pp.Prevalence, with amount= for a dose."
         )
 
 

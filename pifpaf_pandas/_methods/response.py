@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from .._counterfactuals.base import Change
-from .._inference.parameters import Terms, input_terms
+from .._inference.parameters import Terms, input_terms, scaled
 from .._inputs.by_stratum import Where, sources_of
 from .._risks.base import Doses, Piecewise, Risk
 from .._typing import Floats, Values
@@ -37,16 +37,21 @@ class Response:
         return replace(self, where=self.where.take(rows))
 
     def excess(self, x: Sequence[Values]) -> Floats:
-        return self.risk.excess(self.change.apply(x, self.where), self.where)
+        return self.risk.under(self.change, x, self.where, False)[0]
 
     def gradient(self, x: Sequence[Values]) -> Terms:
-        moved = self.change.apply(x, self.where)
-        return self.risk.gradient(moved, self.where, self.risk.excess(moved, self.where))
+        moved, kept = self.risk.changed(self.change, x, self.where)
+        terms = self.risk.gradient(moved, self.where, self.risk.excess(moved, self.where))
+        return terms if kept is None else scaled(terms, kept)
 
-    def in_inputs(self, function: Callable[[Where], Values]) -> Terms:
+    def in_inputs(self, function: Callable[[Where], Values], of_points: bool = False) -> Terms:
         """The derivative in the uncertain arguments of something that follows from h."""
         inputs = sources_of([*self.risk.arguments(), *self.change.arguments()])
-        return input_terms(function, inputs, self.where)
+        # Single values cross a jump one by one, so only a long step shows the trend.
+        jumps = (each for each in map(self.change.part, range(self.change.width)) if each.jumps)
+        rough = sources_of(x for each in jumps for x in each.arguments()) if of_points else []
+        smooth = input_terms(function, [each for each in inputs if each not in rough], self.where)
+        return smooth + input_terms(function, rough, self.where, step=1)
 
     def kinks(self, exposure: int = 0) -> list[Values]:
         """Every known kink, and perhaps some points that are none or are not finite."""

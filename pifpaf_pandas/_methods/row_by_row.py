@@ -25,6 +25,8 @@ from .response import Response
 class RowByRow(Estimator):
     #: Whether each risk's features start with one that stands in for the weight.
     own_weight: ClassVar[bool] = False
+    #: Whether a row is one value of exposure, and not a distribution.
+    of_points: ClassVar[bool] = False
 
     @abstractmethod
     def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
@@ -37,7 +39,8 @@ class RowByRow(Estimator):
         def values(where: Where) -> Values:
             return self.expect(replace(rows, where=where), outcome, scenario, False).values
 
-        return Response(self.risks[outcome], self.change(scenario), rows.where).in_inputs(values)
+        response = Response(self.risks[outcome], self.change(scenario), rows.where)
+        return response.in_inputs(values, self.of_points)
 
     def _expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
         feature = self.expect(rows, outcome, scenario, errors)

@@ -11,6 +11,7 @@ from .._counterfactuals.base import Change
 from .._engine.interfaces import Estimator, Exposure
 from .._inference.parameters import scaled
 from .._risks.base import Risk
+from .._risks.composite import on_rows, terms_on_rows
 from .._typing import Floats, Mask
 from .approximate import Taylor
 from .distribution import DIVERGES, NO_FIT, Distribution, Expected, with_distribution
@@ -72,30 +73,23 @@ def expect_under(
     rows = valid & ~infinite
     fitted, own = fitted.take(rows), response.take(rows)
 
-    def spread(values: Floats | Mask | int) -> Floats:
-        full = np.zeros(len(rows), dtype=np.asarray(values).dtype)
-        full[rows] = values
-        return full
-
     excess, gradient, rough = integrate(fitted, own, errors)
-    expected = Expected(spread(excess), flags={DIVERGES: infinite, NO_FIT: ~valid})
+    expected = Expected(on_rows(excess, rows), flags={DIVERGES: infinite, NO_FIT: ~valid})
     if not errors:
         return expected
-    expected.gradient = [
-        (of, spread(at) if np.ndim(at) else at, spread(g)) for of, at, g in gradient
-    ]
+    expected.gradient = terms_on_rows(gradient, rows)
 
     def nudged(moved: int, by: Floats) -> Floats:
         values = (p[rows] + by * (at == moved) for at, p in enumerate(parameters))
         return integrate(fit(*values), own, False)[0]
 
     for at, step in enumerate(each[rows] for each in steps):
-        expected.slopes.append(spread((nudged(at, step) - nudged(at, -step)) / (2 * step)))
-    expected.flags[ROUGH] = spread(rough) > 0
+        expected.slopes.append(on_rows((nudged(at, step) - nudged(at, -step)) / (2 * step), rows))
+    expected.flags[ROUGH] = on_rows(rough, rows)
     for share in (0.01, 0.99):
         x = own.change.apply([fitted.quantile(share)], own.where)
         for message, mask in own.risk.cautions(x, own.risk.excess(x, own.where)).items():
-            expected.flags[message] = expected.flags.get(message, False) | (spread(mask) > 0)
+            expected.flags[message] = expected.flags.get(message, False) | on_rows(mask, rows)
     return expected
 
 

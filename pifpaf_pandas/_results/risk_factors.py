@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._errors import PifError, few
 from .._inference.sparse import picker
-from .._inputs.by_stratum import Entries
+from .._inputs.entries import Entries
 from .._inputs.table import Table
 from .._typing import Codes, Floats, Input, Sparse
 from .algebra import derive

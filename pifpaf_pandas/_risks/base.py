@@ -14,20 +14,22 @@ from numpy.typing import ArrayLike
 
 from .._counterfactuals.base import Change
 from .._errors import PifError
-from .._inference.parameters import Parameters, Terms
-from .._inputs.by_stratum import Argument, Entries, Where, entries_of
+from .._inference.parameters import Parameters, Terms, scaled
+from .._inputs.by_stratum import Argument, Where, entries_of
+from .._inputs.entries import Entries
 from .._inputs.levels import Levels
 from .._inputs.numbers import as_level
-from .._typing import Floats, Mask, Values
+from .._typing import Codes, Floats, Mask, Values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: Pairs of a parameter's position and what it is multiplied by.
 Doses: TypeAlias = list[tuple[Values, Values]]
+#: RR - 1, its gradient, and the rows to warn about.
+Evaluated: TypeAlias = tuple[Floats, Terms, dict[str, Mask]]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class RelativeRisk(ABC):
     """A relative risk with its uncertainty.
 
@@ -73,16 +75,18 @@ class RelativeRisk(ABC):
         return self._plotter(exposure, which, as_level(conf_level, "conf_level"), ax)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Risk(RelativeRisk):
     """The private face of a relative risk. An exposure `x` is a list of columns."""
 
+    #: Its own estimate. A risk that is made of others has none.
     parameters: Parameters
 
     #: Whether it has `doses` and `dose_slopes`, as a `Piecewise` does.
     piecewise: ClassVar[bool] = False
     #: Whether a user's function gives it, so that nothing is known of its shape.
     opaque: ClassVar[bool] = False
+    #: Whether it has levels, and then an amount for some of them.
+    reads_amount: ClassVar[bool] = False
 
     def __repr__(self) -> str:
         return f"{type(self).__name__.lower()}({self.parameters})"
@@ -99,15 +103,49 @@ class Risk(RelativeRisk):
     def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
         """The derivative of RR in the parameters."""
 
-    def under(
-        self, change: Change, x: Sequence[Values], where: Where, errors: bool
-    ) -> tuple[Floats, Terms, dict[str, Mask]]:
+    def under(self, change: Change, x: Sequence[Values], where: Where, errors: bool) -> Evaluated:
         """RR - 1 after a change; with `errors`, its gradient and cautions too."""
-        x = change.apply(x, where)
+        x, kept = self.changed(change, x, where)
         excess = self.excess(x, where)
-        if not errors:
-            return excess, [], {}
-        return excess, self.gradient(x, where, excess), self.cautions(x, excess)
+        terms, flags = (
+            (self.gradient(x, where, excess), self.cautions(x, excess)) if errors else ([], {})
+        )
+        if kept is None:
+            return excess, terms, flags
+        return np.where(kept == 0, 0, kept * excess), scaled(terms, kept), flags
+
+    def changed(
+        self, change: Change, x: Sequence[Values], where: Where
+    ) -> tuple[list[Values], Values]:
+        """The new exposure, and the share of its RR - 1 that remains; None for all of it."""
+        kept = [change.part(at).kept(column, where) for at, column in enumerate(x)]
+        if len(x) > 1 and any(each is not None for each in kept):
+            raise PifError("pp.remove cannot tell this risk's least exposures. Use a function.")
+        return change.apply(x, where), kept[0]
+
+    def check(self, change: Change, exposures: int) -> None:
+        """Refuse a change that does not fit it."""
+        change.check([self.levels(at) for at in range(max(exposures, 1))])
+
+    def change_of(self, change: Change, exposure: int) -> Change:
+        """What a change does to one of its exposures."""
+        return change.part(exposure)
+
+    def pieces(self, change: Change, exposures: int) -> list[tuple[Risk, list[int], Change]]:
+        """The plain risks that it is made of, each with its exposures and its own change."""
+        return [(self, list(range(exposures)), change)]
+
+    def reads(self, exposure: int, codes: Callable[[int], Codes]) -> Mask | None:
+        """The rows that need an exposure, given the codes of the others; None for all."""
+        return None
+
+    def without_amounts(self) -> Risk:
+        """A risk of the levels alone, which is 1 for those that read an amount."""
+        return self
+
+    def dose_responses(self) -> dict[int, Risk]:
+        """By their codes, the levels whose risk depends on an amount."""
+        return {}
 
     def sources(self) -> list[Parameters]:
         """Every estimate that it rests on."""
@@ -117,9 +155,9 @@ class Risk(RelativeRisk):
         """How to code an exposure that is in categories."""
         return None
 
-    def own_keys(self) -> frozenset[Hashable]:
-        """The names in its tables that are not looked up in the data."""
-        return frozenset()
+    def lookups(self) -> list[tuple[Entries, frozenset[Hashable]]]:
+        """Its tables, each with the names that are not looked up in the data."""
+        return [(entries, frozenset()) for entries in self.tables()]
 
     def arguments(self) -> list[Argument | None]:
         """Its numbers besides the parameters, which may be by stratum or uncertain."""
@@ -162,6 +200,8 @@ class Risk(RelativeRisk):
 @dataclass(frozen=True, eq=False, repr=False)
 class Piecewise(Risk):
     """RR = exp(eta) or 1 + eta, with eta linear in beta and piecewise linear in x."""
+
+    parameters: Parameters
 
     piecewise: ClassVar[bool] = True
     exponential: ClassVar[bool] = True
@@ -215,3 +255,8 @@ def as_risk(risk: Any) -> Risk:
         "rr must come from pp.loglinear, pp.linear, pp.categorical, pp.curve or pp.custom, or be "
         f"a dict of these by outcome; got a {type(risk).__name__}."
     )
+
+
+def dose_responses(risk: Risk) -> dict[int, Risk]:
+    """For a table with amounts. A dose-response by itself serves all the exposed, coded 0."""
+    return risk.dose_responses() if risk.levels() else {0: risk}

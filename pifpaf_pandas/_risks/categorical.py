@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
 
-from .._counterfactuals.base import UNCHANGED, Change
+from .._counterfactuals.base import Change
 from .._errors import PifError, check_choice, few, refuse
-from .._inference.parameters import Terms, scaled
-from .._inputs.by_stratum import Entries, Where
+from .._inference.parameters import Parameters, Terms, scaled
+from .._inputs.by_stratum import Where
+from .._inputs.entries import Entries
 from .._inputs.functions import call, derivative
 from .._inputs.labels import as_index
 from .._inputs.levels import REFERENCE, Levels
 from .._inputs.numbers import is_vector
-from .._typing import Codes, Floats, Mask, Matrix, Numbers, Values
+from .._typing import ByStratumLike, Codes, Floats, Matrix, Numbers, Values
 from .base import RelativeRisk, Risk
 from .reading import read_parameters
 from .reference import fill_reference
+from .with_amounts import LevelsWithAmounts
 
 SHARED_REFERENCE = (
     "The levels' errors count as independent, but levels that share a reference are correlated, "
@@ -36,6 +38,7 @@ class Categorical(Risk):
     Under a floating reference, a code past the last level is that level, not divided by it.
     """
 
+    parameters: Parameters
     rr_link: str | Callable[[Any], Any]
     coding: Levels
     #: The name of the index level that lists the exposure's levels; empty for yes/no.
@@ -44,8 +47,9 @@ class Categorical(Risk):
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Categorical:
         if len(exposures) > 1:
             raise PifError(
-                f"pp.categorical takes one exposure; got {few(exposures)}. Cross them in one "
-                "column, or fit each and combine them with pp.joint."
+                f"pp.categorical takes one exposure; got {few(exposures)}. For a level and an "
+                "amount, give a level a dose-response as its risk. For several factors, use "
+                "pp.product."
             )
         entries = self.parameters.entries
         if entries is None:
@@ -84,8 +88,8 @@ class Categorical(Risk):
     def levels(self, exposure: int = 0) -> Levels:
         return self.coding
 
-    def own_keys(self) -> frozenset[Hashable]:
-        return frozenset(self.axis)
+    def lookups(self) -> list[tuple[Entries, frozenset[Hashable]]]:
+        return [(entries, frozenset(self.axis)) for entries in self.tables()]
 
     def doubts(self) -> list[str]:
         entries, parameters = self.parameters.entries, self.parameters
@@ -95,17 +99,10 @@ class Categorical(Risk):
         uncertain = np.unique(entries.codes(self.axis[0])[parameters.sd[:, 0] > 0])
         return [SHARED_REFERENCE] * (len(uncertain) > 1)
 
-    def under(
-        self, change: Change, x: Sequence[Values], where: Where, errors: bool
-    ) -> tuple[Floats, Terms, dict[str, Mask]]:
-        """People whom the change moves have their new codes already."""
-        excess, gradient, flags = super().under(UNCHANGED, x, where, errors)
-        share = change.share(where)
-        return (
-            (excess, gradient, flags)
-            if share is None
-            else (excess * share, scaled(gradient, share), flags)
-        )
+    def changed(
+        self, change: Change, x: Sequence[Values], where: Where
+    ) -> tuple[list[Values], Values]:
+        return list(x), change.share(where)  # people whom it moves have their new codes already
 
     def excess(self, x: Sequence[Values], where: Where) -> Floats:
         if not self.coding.floating:
@@ -166,7 +163,7 @@ class Categorical(Risk):
 
 
 def categorical(
-    rr: Numbers | None = None,
+    rr: Numbers | Mapping[Any, ByStratumLike | RelativeRisk] | None = None,
     *,
     ci: tuple[Numbers, Numbers] | None = None,
     beta: Numbers | None = None,
@@ -182,7 +179,8 @@ def categorical(
     ----------
     rr
         A number, or a dict or Series by level. By stratum too: a Series indexed by the
-        strata and the levels, or a dict of Series. Give this or `beta`.
+        strata and the levels, or a dict of Series. Give this or `beta`. In a dict, a level's
+        risk may be a dose-response, which reads an amount: `Prevalence`'s, or a second column.
     ci
         ``(low, high)``, each shaped like `rr`.
     beta
@@ -206,6 +204,16 @@ def categorical(
     >>> round(float(survey.pif.paf("smoking", smoking).estimate[0]), 2)
     0.21
     """
+    if isinstance(rr, Mapping) and (curves := {k: x for k, x in rr.items() if isinstance(x, Risk)}):
+
+        def rest(given: Any) -> Any:
+            is_dict = isinstance(given, Mapping)
+            return {k: x for k, x in given.items() if k not in curves} if is_dict else given
+
+        options: Any = {"reference": reference, "ci_level": ci_level, "correlation": correlation}
+        options |= {"ci": ci and tuple(map(rest, ci)), "var_beta": rest(var_beta), "beta": beta}
+        flat = cast(Risk, categorical(rest(rr), rr_link=rr_link, **options)) if rest(rr) else None
+        return LevelsWithAmounts(flat, curves, Levels(None, reference))
     if callable(rr_link):
         if rr is not None:
             raise PifError("A function as rr_link maps beta to the relative risk. Give beta=.")

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
@@ -30,6 +31,7 @@ class Curve(Piecewise):
     protective: bool | None
     #: The reference knot, if it has an interval of its own (a floating absolute risk).
     floating: int | None
+    two_sided: bool
 
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Curve:
         if len(exposures) != 1:
@@ -44,7 +46,11 @@ class Curve(Piecewise):
             return []
         beta, tmrel, doubts = self.parameters.beta, values_of(self.tmrel), []
         for end, outside in ((0, tmrel < self.knots[0]), (-1, tmrel > self.knots[-1])):
-            if outside.any() and beta[:, end].any() and bool(self.protective) == (end == -1):
+            if (
+                outside.any()
+                and beta[:, end].any()
+                and (self.two_sided or bool(self.protective) == (end == -1))
+            ):
                 doubts.append(
                     f"tmrel lies outside the curve's knots ({self.knots[0]:g} to "
                     f"{self.knots[-1]:g}), so the curve is divided by its value at "
@@ -54,7 +60,9 @@ class Curve(Piecewise):
         falls = (beta[:, -1] < beta[:, 0]).all() and (beta.argmax(axis=1) == 0).all()
         # A J-shaped curve falls only as far as its tmrel, and rises past it.
         falls &= not (beta[:, -1] > np.min(beta, axis=1) + 0.25 * np.ptp(beta, axis=1)).any()
-        return doubts + [FALLING] * bool(falls and self.protective is None and tmrel.any())
+        return doubts + [FALLING] * bool(
+            falls and self.protective is None and not self.two_sided and tmrel.any()
+        )
 
     def doses(self, x: Sequence[Values], where: Where) -> Doses:
         if self.tmrel is None:
@@ -97,6 +105,8 @@ class Curve(Piecewise):
         )
 
     def _exposed(self, x: Values, tmrel: Values) -> Values:
+        if self.two_sided:
+            return True
         return x < tmrel if self.protective else x > tmrel
 
     def _segment(self, x: Values) -> Values:
@@ -116,6 +126,7 @@ def curve(
     draws: Matrix | xr.DataArray | None = None,
     tmrel: Input | None = None,
     protective: bool | None = None,
+    two_sided: bool = False,
     ci_level: float = 0.95,
     correlation: float | Matrix | None = None,
 ) -> RelativeRisk:
@@ -140,6 +151,8 @@ def curve(
     protective
         Risk comes from too little: the curve is 1 above `tmrel`. Left out, it is False, with a
         warning if the curve falls.
+    two_sided
+        Count both arms of a J-shaped curve: risk on either side of `tmrel`.
     ci_level
         The confidence level of `ci`.
     correlation
@@ -184,10 +197,14 @@ def curve(
                 "correlation=1 for a band from one fitted model, correlation=0.5 for the "
                 "categories of one study, or correlation=0 for separate estimates."
             )
+    if not pd.api.types.is_bool(two_sided) or (two_sided and (tmrel is None or protective)):
+        raise PifError("two_sided is True or False. If True it needs tmrel, and not protective.")
     dose = read_dose(1, tmrel, protective)
     if any(isinstance(values, dict) or len(values) > 1 for values in dose.values()):
         raise PifError("pp.curve takes one exposure, and so one tmrel.")
-    return Curve(parameters, knots, dose["tmrel"][0], dose["protective"][0], _floating(parameters))
+    return Curve(
+        parameters, knots, dose["tmrel"][0], dose["protective"][0], _floating(parameters), two_sided
+    )
 
 
 def _floating(parameters: Parameters) -> int | None:

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._errors import PifError, refuse
-from .._inference.parameters import Terms
+from .._inference.parameters import Parameters, Terms
 from .._inputs.by_stratum import Where
 from .._inputs.functions import call, derivative, stack
 from .._inputs.numbers import is_vector
@@ -25,6 +25,7 @@ ROLE = "The function of pp.custom"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Custom(Risk):
+    parameters: Parameters
     function: Callable[[Any, Any], Any]
     vector: bool
 

@@ -13,10 +13,8 @@ from .._errors import PifError, few, refuse
 from .._inference.covariance import check_covariance
 from .._inference.parameters import Parameters
 from .._inputs.align import align, origins
-from .._inputs.by_stratum import (
-    Entries,
-    is_labelled,
-)
+from .._inputs.by_stratum import is_labelled
+from .._inputs.entries import Entries
 from .._inputs.labels import match
 from .._inputs.numbers import as_array, as_level, as_number, is_vector
 from .._typing import Floats, Values

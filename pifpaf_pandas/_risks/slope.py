@@ -8,8 +8,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._counterfactuals.base import Change
 from .._errors import PifError, few, refuse
-from .._inputs.by_stratum import Argument, Entries, Where, values_of
+from .._inputs.by_stratum import Argument, Where, values_of
+from .._inputs.entries import Entries
 from .._inputs.labels import match
 from .._typing import Codes, Floats, Inputs, Mask, Matrix, Numbers, Values
 from .base import Doses, Piecewise, RelativeRisk
@@ -70,6 +72,15 @@ class LogLinear(Piecewise):
 
     def arguments(self) -> list[Argument | None]:
         return [*self.per, *self.tmrel]
+
+    def changed(
+        self, change: Change, x: Sequence[Values], where: Where
+    ) -> tuple[list[Values], Values]:
+        moved = change.apply(x, where)
+        for at, column in enumerate(x):
+            if (kept := change.part(at).kept(column, where)) is not None:
+                moved[at] = np.where(kept, moved[at], where.value(self.tmrel[at] or 0.0))
+        return moved, None
 
     def doses(self, x: Sequence[Values], where: Where) -> Doses:
         terms = []

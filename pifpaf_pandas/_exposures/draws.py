@@ -1,16 +1,20 @@
-"""Draws of prevalences that stay between 0 and 1, and sum to at most 1."""
+"""Draws of a table's sampling error."""
 
 from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 from scipy import special
 
-from .._engine.rows import Rows
-from .._typing import Floats
+from .._engine.rows import OBSERVED, Rows
+from .._inputs.numbers import triangle
+from .._methods.distribution import exposures_in, sd_and_root
+from .._typing import Floats, Values
 
 
 def draw_shares(rows: Rows, count: int, rng: np.random.Generator) -> Floats:
-    """Shape (strata, draws, levels), with the mean and covariance that the table states."""
+    """Shape (strata, draws, levels), with the stated errors. They are shares of 1."""
     p = rows.columns["p"][0][:, None, :]
     shape = (len(rows), count, p.shape[2])
     if "se" not in rows.columns and "root" not in rows.columns:
@@ -47,3 +51,23 @@ def draw_shares(rows: Rows, count: int, rng: np.random.Generator) -> Floats:
         room = np.maximum(room - total, 0)
     drawn[:, :, -1:] = room
     return drawn
+
+
+def draw_moments(
+    columns: Mapping[Hashable, list[Values]], count: int, rng: np.random.Generator
+) -> list[Values]:
+    """Means are normal, and covariances are those of samples of `n` normal people."""
+    moments, se, n = (columns.get(name, []) for name in (OBSERVED, "se", "n"))
+    width, shape = exposures_in(moments), (len(moments[0]), count)
+    sd, root = sd_and_root(moments, width)
+    mean_se = np.column_stack(se) if se else sd / np.sqrt(n[0])[:, None]
+    errors = np.einsum("ra,rab,brd->ard", mean_se, root, rng.standard_normal((width, *shape)))
+    means = [mean[:, None] + error for mean, error in zip(moments, errors, strict=False)]
+    if not n:
+        return means + [np.broadcast_to(v[:, None], shape) for v in moments[width:]]
+    dof, lower = np.maximum(n[0][:, None] - 1, width), np.zeros((*shape, width, width))
+    for b, a in triangle(width):  # Bartlett's decomposition
+        own = np.sqrt(rng.chisquare(dof - a, shape)) if a == b else rng.standard_normal(shape)
+        lower[:, :, a, b] = own / np.sqrt(dof)
+    lower = np.einsum("ra,rab,rdbc->ardc", sd, root, lower)
+    return means + [(lower[a] * lower[b]).sum(axis=-1) for a, b in triangle(width)]

@@ -1,0 +1,81 @@
+"""The amounts of a table of prevalences, as arrays of strata by levels."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._engine.rows import OBSERVED
+from .._errors import PifError, few, suggest, warn
+from .._inputs.labels import match
+from .._risks.base import dose_responses
+from .._typing import Floats, Values
+from .level_grid import Grid
+from .moments import Moments, read_moments
+from .summaries import Reader
+
+#: A sample this large gives a variance with no error.
+_EXACT = 1e30
+
+
+def read_amounts(
+    reader: Reader,
+    amounts: Mapping[Any, Moments],
+    grid: Grid,
+    columns: Mapping[Hashable, list[Values]],
+) -> dict[Hashable, list[Values]]:
+    """Only levels with people and a dose-response need one."""
+    plan, dosed = reader.plan, np.zeros(grid.rows.shape, bool)
+    for outcome, risk in enumerate(plan.risks):
+        dosed |= np.isin(columns[outcome, None][0], list(dose_responses(risk)))
+    if not any(map(dose_responses, plan.risks)):
+        raise PifError(
+            "No relative risk reads amount=. Use a dose-response, or give one to a level."
+        )
+    if None not in amounts and not grid.wide:
+        raise PifError("amount can be a dict by level only if p is.")
+
+    mean, variance, n, se = np.full((4, *dosed.shape), np.nan)
+    own = Reader(plan, reader.table)  # which keeps the gaps of other levels from counting
+    for level, spec in amounts.items():
+        if len(spec._rows().names) > 1:
+            raise PifError("amount takes one exposure.")
+        (place,) = [None] if level is None else match([level], grid.labels, "amount")
+        if place == -1:
+            raise PifError(f"amount has the level {level!r}. {suggest(level, grid.labels)}")
+        at, read = np.s_[:, :] if place is None else np.s_[:, place], read_moments(own, spec)
+        (size,), (_, spread) = read.get("n", [np.full(len(own.table), np.inf)]), read[OBSERVED]
+        (error,) = read.get("se", [np.sqrt(spread / size)])
+        for array, values in zip(
+            (mean, variance, n, se), (*read[OBSERVED], size, error), strict=True
+        ):
+            array[at] = values[grid.rows[at]]
+    lacking = np.isnan([mean, variance, n, se]).any(axis=0)
+    reader.absent[grid.rows[lacking & dosed & (columns["p"][0] != 0)]] = True
+    if plan.exposure.bands:
+        _warn_of_twice(mean, grid)
+
+    # With a column for each level, one amount for them all is one estimate: the first level's.
+    shared = grid.wide and None in amounts
+    source = np.broadcast_to(0 if shared else np.arange(dosed.shape[1]), dosed.shape)
+    found: dict[Hashable, list[Values]] = {
+        ("amount", OBSERVED): [np.where(lacking, np.nan, mean), np.where(lacking, 0, variance)],
+        "dosed": [dosed & ~lacking],
+        "source": [source],
+    }
+    if any(spec._rows().estimated() for spec in amounts.values()):
+        found["amount", "n"] = [np.where(lacking, _EXACT, np.minimum(n, _EXACT))]
+        found["amount", "se"] = [np.where(lacking, 0, se)]
+    return found
+
+
+def _warn_of_twice(doses: Floats, grid: Grid) -> None:
+    ordered = np.sort(np.where(grid.present, doses, np.nan))
+    if (twice := np.diff(ordered) == 0).any():
+        warn(
+            f"A stratum has two bands at one dose ({few(np.unique(ordered[:, 1:][twice]))}), and "
+            "their shares are added. If they are separate strata, group by what tells them apart; "
+            "if not, name the bands with level=."
+        )

@@ -1,0 +1,57 @@
+"""What risks that are made of others share."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._counterfactuals.base import UNCHANGED
+from .._errors import PifError
+from .._inference.parameters import Parameters, Terms
+from .._inputs.by_stratum import Argument, Where
+from .._inputs.entries import Entries
+from .._typing import Floats, Mask, Values
+from .base import Risk
+
+
+class Composite(Risk):
+    """It works out `under` from its parts, and everything else follows."""
+
+    @property
+    @abstractmethod
+    def parts(self) -> list[Risk]: ...
+
+    def excess(self, x: Sequence[Values], where: Where) -> Floats:
+        return self.under(UNCHANGED, x, where, False)[0]
+
+    def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
+        return self.under(UNCHANGED, x, where, True)[1]
+
+    def sources(self) -> list[Parameters]:
+        return list(dict.fromkeys(each for part in self.parts for each in part.sources()))
+
+    def arguments(self) -> list[Argument | None]:
+        return [each for part in self.parts for each in part.arguments()]
+
+    def lookups(self) -> list[tuple[Entries, frozenset[Hashable]]]:
+        return [each for part in self.parts for each in part.lookups()]
+
+    def doubts(self) -> list[str]:
+        return [each for part in self.parts for each in part.doubts()]
+
+    def by_level(self) -> tuple[pd.Index, Floats, Floats] | None:
+        raise PifError("This risk is made of several. Plot each of them.")
+
+
+def on_rows(values: Values, rows: Mask) -> Values:
+    """Numbers that were worked out for some rows, with 0 for the others."""
+    full = np.zeros(len(rows), np.asarray(values).dtype)
+    full[rows] = values
+    return full
+
+
+def terms_on_rows(terms: Terms, rows: Mask) -> Terms:
+    return [(of, on_rows(at, rows) if np.ndim(at) else at, on_rows(x, rows)) for of, at, x in terms]
