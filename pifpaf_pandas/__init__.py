@@ -15,6 +15,7 @@ from ._exposures.prevalence import Prevalence
 from ._inference.designs import Design, Replicates
 from ._inference.links import Link
 from ._inference.uncertain import Uncertain
+from ._inputs.files import read_table
 from ._methods.mixture import Mixture
 from ._methods.robust import Robust
 from ._methods.standard import Standard
@@ -60,6 +61,7 @@ __all__ = [
     "joint",
     "linear",
     "loglinear",
+    "read_table",
     "recode",
     "remove",
     "scale",
