@@ -4,18 +4,24 @@ The relative risks of BMI and smoking are illustrative: replace them before you 
 """
 
 import argparse
+import functools
 import sys
 
 import pandas as pd
 
 import pifpaf_pandas as pp
 
-# A file merged from NHANES' own tables has these names.
+# NHANES' own names. The weights that end in PRP or PP are those of 2017 to March 2020.
 NAMES = {
+    "SEQN": "seqn",
     "SDMVSTRA": "stratum",
     "SDMVPSU": "psu",
     "WTMEC2YR": "wt_exam",
+    "WTMECPRP": "wt_exam",
+    "WTINT2YR": "wt_interview",
+    "WTINTPRP": "wt_interview",
     "WTDRD1": "wt_diet",
+    "WTDRD1PP": "wt_diet",
     "RIDAGEYR": "age",
     "RIAGENDR": "sex",
     "RIDEXPRG": "pregnant",
@@ -36,12 +42,25 @@ RISKS = {
 WEIGHTS = {"bmi": "wt_exam", "smoking": "wt_exam", "ssb_g": "wt_diet"}
 
 
-def read(path):
-    people = pd.read_sas(path) if path.lower().endswith(".xpt") else pd.read_csv(path)
-    people = people.rename(columns=NAMES)
+def merge(people, more):
+    if not all("seqn" in table and table["seqn"].is_unique for table in (people, more)):
+        raise ValueError("to be merged, each file needs SEQN and one row for each person.")
+    if not more["seqn"].isin(people["seqn"]).any():
+        raise ValueError("the files share no SEQN. Take them from one survey cycle.")
+    return people.merge(more, on="seqn", how="outer")
+
+
+def read(paths):
+    tables = [
+        pp.read_table(path).rename(columns=lambda x: NAMES.get(x.upper(), x)) for path in paths
+    ]
+    names = pd.Index([name for table in tables for name in table if name != "seqn"])
+    if names.has_duplicates:
+        raise ValueError(f"more than one column holds {', '.join(names[names.duplicated()])}.")
+    people = functools.reduce(merge, tables)
     absent = [name for name in REQUIRED if name not in people]
     if absent:
-        raise ValueError(f"it lacks the columns {', '.join(absent)}.")
+        raise ValueError(f"the data lacks the columns {', '.join(absent)}.")
     # Filtering would drop PSUs from the design. A row whose group is missing stays in it.
     eligible = (people["age"] >= 20) & (people.get("pregnant", 0) != 1)
     people["sex"] = people["sex"].map(lambda x: {1: "male", 2: "female"}.get(x, x)).where(eligible)
@@ -81,7 +100,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "file",
-        help=f"a CSV or XPT file with {', '.join(REQUIRED)}, or NHANES' own names for them; "
+        nargs="+",
+        help="CDC's files, such as DEMO_J.xpt and BMX_J.xpt, which are merged on SEQN; or your "
+        f"own with {', '.join(REQUIRED)}, or NHANES' names for them; "
         "and, if you have them, pregnant, smoking (never, former, current), ssb_g and wt_diet",
     )
     parser.add_argument("--figure", help="where to save a forest plot")
@@ -91,7 +112,7 @@ def main():
         print("The relative risks of BMI and smoking are illustrative.\n")
         analyse(people, options.figure)
     except (ValueError, OSError) as error:
-        sys.exit(f"{options.file}: {error}")
+        sys.exit(str(error))
 
 
 if __name__ == "__main__":

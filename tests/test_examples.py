@@ -1,10 +1,15 @@
 """The examples run, as users run them."""
 
+import io
+import runpy
 import subprocess
 import sys
+from contextlib import redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pifpaf_pandas as pp
@@ -12,20 +17,32 @@ import pifpaf_pandas as pp
 from .helpers import DESIGN, SSB
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+pytestmark = pytest.mark.filterwarnings("error::pifpaf_pandas.PifWarning")
 
 
 def run(script, *arguments, fails=False):
-    command = [sys.executable, EXAMPLES / script, *arguments]
+    """Run in this process, where a PifWarning is an error, to save importing everything again."""
+    output, code = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), None
+    with mock.patch("sys.argv", [script, *map(str, arguments)]), redirect_stdout(output):
+        try:
+            runpy.run_path(str(EXAMPLES / script), run_name="__main__")
+        except SystemExit as stop:
+            code = stop.code
+    assert bool(code) == fails, code
+    return code if fails else output.buffer.getvalue().decode()
+
+
+def test_in_a_fresh_interpreter():
+    command = [sys.executable, EXAMPLES / "quickstart.py"]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert done.returncode == fails, done.stderr
+    assert done.returncode == 0, done.stderr
     assert "PifWarning" not in done.stderr
-    return done.stderr if fails else done.stdout
+    assert "simulated" in done.stdout
 
 
 @pytest.mark.parametrize(
     ("script", "expected"),
     [
-        ("quickstart.py", "simulated"),
         ("burden_cube.py", "95% intervals (draws)"),
         ("pollution_grid.py", "averted_cases"),
     ],
@@ -96,3 +113,29 @@ def test_nhanes_under_its_own_names(tmp_path):
     )
     raw.drop(columns="BMXBMI").to_csv(tmp_path / "raw.csv")
     assert "lacks the columns bmi" in run("nhanes.py", tmp_path / "raw.csv", fails=True)
+
+
+def test_nhanes_merges_cdcs_files(shared):
+    paths = [shared / f"data/{name}_J.xpt.gz" for name in ("BMX", "DEMO", "ALQ")]
+    people = pd.read_sas(paths[0]).merge(pd.read_sas(paths[1]), on="SEQN")
+    men = people.query("RIAGENDR == 1 and RIDAGEYR >= 20").dropna(subset="BMXBMI")
+    paf = 1 - 1 / np.average(1.6 ** ((men.BMXBMI - 25).clip(lower=0) / 5), weights=men.WTMEC2YR)
+    assert f"{paf:.1%} (" in run("nhanes.py", *paths)
+
+
+def test_nhanes_before_the_pandemic(tmp_path):
+    survey = pp.datasets.simulated_survey(3000).rename_axis("SEQN")
+    names = {"stratum": "SDMVSTRA", "psu": "SDMVPSU", "weight": "WTMECPRP", "age": "RIDAGEYR"}
+    demo = survey[[*names, "sex"]].rename(columns=names).assign(WTINTPRP=1.0)
+    rest = survey[["bmi", "ssb_ml", "weight"]].set_axis(["BMXBMI", "ssb_g", "WTDRD1PP"], axis=1)
+    paths = [tmp_path / "demo.csv.gz", tmp_path / "rest.csv"]
+    demo.to_csv(paths[0])
+    rest[::-1].to_csv(paths[1])
+    adults = survey.groupby(survey.sex.where(survey.age >= 20))
+    drinks = adults.pif.paf("ssb_ml", SSB, design=DESIGN).pif.format().estimate
+    assert "ssb_g " + " ".join(drinks) in " ".join(run("nhanes.py", *paths).split())
+    assert "more than one column" in run("nhanes.py", *paths, paths[1], fails=True)
+    rest.iloc[[0, 0]].to_csv(paths[1])
+    assert "one row for each person" in run("nhanes.py", *paths, fails=True)
+    rest.set_axis(rest.index + 10_000).to_csv(paths[1])
+    assert "one survey cycle" in run("nhanes.py", *paths, fails=True)
