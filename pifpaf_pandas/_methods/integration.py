@@ -21,6 +21,8 @@ from .response import Response
 _STEPS = np.arange(-22, 33) / 6  # far into the upper tail, where the risk is greatest
 _FROM_START, _FROM_END = (special.expit(sign * np.pi * np.sinh(_STEPS)) for sign in (1, -1))
 _WEIGHTS = np.pi / 6 * np.cosh(_STEPS) * _FROM_START * _FROM_END
+#: The rule on every other node, over the whole one. It too is exact for a constant.
+_COARSE = _WEIGHTS.sum() / _WEIGHTS[::2].sum()
 _MOST_HALVINGS = 40
 #: Pieces worked on at once.
 _BATCH = 4096
@@ -108,7 +110,7 @@ def _nodes(fitted: Fitted, response: Response) -> tuple[Codes, Floats, Floats, F
     tolerance, scale = 1e-7 if response.piecewise else 1e-12, np.zeros(len(rough))
     for level in range(_MOST_HALVINGS):
         x, weight, rise = _tanh_sinh(fitted.take(row), response.take(row), below, above, mass)
-        fine, coarse = rise.sum(axis=1), 2 * rise[:, ::2].sum(axis=1)
+        fine, coarse = rise.sum(axis=1), _COARSE * rise[:, ::2].sum(axis=1)
         scale = np.maximum(scale, np.bincount(row, np.abs(rise).sum(axis=1), len(rough)))
         again = np.abs(fine - coarse) > tolerance * scale[row] + 1e-15 * mass * (
             not response.piecewise

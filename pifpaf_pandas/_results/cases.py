@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -22,6 +23,8 @@ from .estimates import Estimates
 from .lookup import draws_of, errors_of, look_up, number_rows, read_by_key
 from .notices import Notices
 
+#: What keys that repeat one analysis are called by us, mice, SAS, Stata and SPSS.
+_REPEATS = re.compile(r"[._]?(draw|imputation|implicate|imp|mi_m)_?", re.IGNORECASE)
 _CASES = {"paf": "attributable_cases", "pif": "averted_cases"}
 
 
@@ -98,11 +101,12 @@ def total(old: Estimates, weights: Any, by: Any) -> Estimates:
         sums = np.bincount(group, weight)
         notices.add("The weights are all zero, so the total is NaN.", sums == 0, keys)
         weight = weight / np.where(sums > 0, sums, np.nan)[group]
-    if "draw" in old.keys.columns and "draw" not in names:
-        warn(
-            "The total adds up the draws as if they were strata. Keep them with by='draw', or "
-            "pool them first."
-        )
+    for name in (name for name in old.strata if name not in names):
+        if _REPEATS.fullmatch(str(name)):
+            warn(
+                f"The total adds up the {str(name).strip('._')}s as if they were strata. Pool them "
+                f"first, or keep them with by={name!r}."
+            )
     old = replace(old, counted_by=_follow_counts(old, names))
     counted, cure = weight > 0, "Use larger strata, or give these no cases to leave them out."
     absent = np.isnan(old.estimate)

@@ -43,6 +43,8 @@ class Estimates:
     #: Where they came from, in words; and by token, the draws of the uncertain inputs.
     resampled: str = ""
     drawn: Mapping[str, Floats] = field(default_factory=dict)
+    #: If they were pooled from this many draws, column j comes from draw j modulo that.
+    pooled: int = 1
     #: If the estimates are cases, the counts that they are a fraction of.
     counts: Floats | None = None
     #: The part of the standard error that comes from the counts.

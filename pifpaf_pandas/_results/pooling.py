@@ -63,6 +63,7 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
         resamples=resamples,
         resampled=old.resampled or "draws" * (kind == "draws"),
         drawn={},
+        pooled=m if kind == "draws" else 1,
         counts=None if old.counts is None else old.counts[rows].mean(axis=1),
         counts_se=np.sqrt(error.counts_variance()),
         kept=tuple(name for name in old.kept if name != key),

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import PifError, few
+from .._errors import PifError, few, warn
 from .._inputs.labels import distinct_rows
 from .._inputs.numbers import as_count
 from .._inputs.table import as_names
@@ -24,6 +24,10 @@ def format_table(frame: pd.DataFrame, decimals: int | None, columns: Any) -> pd.
     if isinstance(decimals, str) and decimals in result.table.names:
         raise PifError(
             f"The first argument is decimals. To spread a key, pass columns={decimals!r}."
+        )
+    if "draw" in result.keys and result.count(["draw"]) > 1 and (result.low == result.high).all():
+        warn(
+            "Each row is one draw, and so has no interval. Use fit(...).pool('draw', kind='draws')."
         )
     places = None if decimals is None else as_count(decimals, "decimals", 0)
     kinds = result.column("quantity")

@@ -167,10 +167,14 @@ class _Factors:
         if self.widest.resamples is not None:
             # Fits with one seed have matching draws, but their errors are independent.
             rng = np.random.default_rng(self.widest.seed)
-            draws = [
-                rng.permutation(np.asarray(s.resamples)[r], axis=1)
-                for s, r in zip(self.factors, self.rows, strict=True)
-            ]
+            pooled = self.widest.pooled
+            pooled = pooled if all(each.pooled == pooled for each in self.factors) else 1
+            draws = []
+            for old, rows in zip(self.factors, self.rows, strict=True):
+                # Pooled draws may be the same ones, so each stays with its own number.
+                own = np.asarray(old.resamples)[rows]
+                turns = rng.permutation(own.reshape(len(own), -1, pooled), axis=1)
+                draws.append(turns.reshape(own.shape))
             errors = [source for old in self.factors for source in old.error.sources]
             whole = replace(self.widest, error=replace(self.widest.error, sources=errors), drawn={})
             weights, drawn = draws_of(self.arguments, whole)
@@ -209,12 +213,15 @@ def _check_compatible(factors: list[Estimates]) -> None:
         raise PifError("The fits have different confidence levels. Fit them with the same one.")
     draws = {np.shape(old.resamples)[1:] for old in factors}  # type: ignore[arg-type]
     if len(draws) > 1:
-        raise PifError("Resample all the fits, with the same n_resamples, or none of them.")
+        raise PifError(
+            "Resample all the fits, with the same n_resamples, or none of them. Join draws before "
+            "you pool them."
+        )
     tokens = [source.token for old in factors for source in old.error.sources]
     if draws != {()} and len(set(tokens)) < len(tokens):
         raise PifError(
             "These resampled fits share a relative risk, an uncertain number or a sample, but "
-            "drew it separately. Fit them without resample=."
+            "drew it separately. Fit them without resample=, and join before you pool."
         )
 
 

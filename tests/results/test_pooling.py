@@ -105,3 +105,17 @@ def test_curve_draws_by_age():
     assert len(pp.curve(knots, draws=draws).plot().lines) >= 2
     with pytest.raises(pp.PifError, match="every knot"):
         pp.curve(knots, draws=draws.to_series().unstack("draw")[1:])
+
+
+def test_pooled_fits_are_joined_draw_by_draw():
+    fits = {name: TABLE.pif.fit(pp.Moments("x"), pp.loglinear(beta=BETAS)) for name in "ab"}
+    pooled = pp.joint({name: fit.pool("draw", kind="draws") for name, fit in fits.items()})
+    expected = pp.joint(fits).pool("draw", kind="draws")
+    same(pooled.to_frame(), expected.to_frame(), columns=["std_error", *LIMITS])
+
+
+def test_repeats_that_were_not_pooled_point_to_pool(imputed):
+    with pytest.warns(pp.PifWarning, match="adds up the imputations"):
+        imputed.groupby("imputation").pif.fit("ssb_ml", SSB).cases(100).total()
+    with pytest.warns(pp.PifWarning, match="pool"):
+        TABLE.pif.paf(pp.Moments("x"), pp.loglinear(beta=BETAS)).pif.format()
