@@ -28,6 +28,8 @@ from ._risks.base import RelativeRisk
 from ._risks.categorical import categorical
 from ._risks.curve import curve
 from ._risks.custom import custom
+from ._risks.mediated import mediated
+from ._risks.product import product
 from ._risks.slope import linear, loglinear
 
 __version__ = "0.2.0"
@@ -61,6 +63,8 @@ __all__ = [
     "joint",
     "linear",
     "loglinear",
+    "mediated",
+    "product",
     "read_table",
     "recode",
     "remove",

@@ -20,7 +20,7 @@ from .._inputs.table import Table, disputed
 from . import dask_groups, pandas_groups
 from .chunks import Task, check_out_of_core, merge_tree
 from .dask_groups import Grouping
-from .verbs import FrameAccessor
+from .frames import FrameAccessor
 
 
 class DaskGroupByAccessor(FrameAccessor):

@@ -19,9 +19,10 @@ from .._inference.designs import Design, Replicates
 from .._inputs.groups import Groups
 from .._inputs.subset import Subset
 from .._inputs.table import Table
+from .frames import FrameAccessor
 from .pandas_groups import read_groupby
 from .presenting import Presenting
-from .verbs import Changes, FrameAccessor, SubsetLike, make_call
+from .verbs import Changes, SubsetLike, make_call
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

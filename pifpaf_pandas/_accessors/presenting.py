@@ -21,7 +21,7 @@ class Presenting(ABC):
 
     def plot(
         self,
-        kind: Literal["forest", "curve", "heatmap"] = "forest",
+        kind: Literal["forest", "curve", "heatmap", "shares"] = "forest",
         *,
         x: Hashable = None,
         y: Hashable | list[Hashable] = None,
@@ -35,6 +35,8 @@ class Presenting(ABC):
         kind
             ``"forest"``: a row for each stratum, in the frame's order, with scenarios and
             outcomes side by side. ``"curve"``: a sweep with its band. ``"heatmap"``: two keys.
+            ``"shares"``: a bar for each stratum, stacked by risk factor; a row with no factor is
+            the whole, and gives its interval, as in `Fit.plot`.
         x
             The key along a curve (by default the scenario, or a numeric key), or across a
             heatmap. For a numeric axis, name the scenarios with numbers.

@@ -14,28 +14,25 @@ from numpy.typing import ArrayLike
 
 from .._checks import CHECKS
 from .._counterfactuals.base import Counterfactual
-from .._engine.answers import Again, answer, in_subset, make_fit
 from .._engine.interfaces import Resampling
-from .._engine.plan import Call, Plan
-from .._errors import PifError
+from .._engine.plan import Call
+from .._errors import PifError, few, suggest
 from .._exposures.moments import Moments, with_support
 from .._exposures.people import as_exposure
 from .._exposures.prevalence import Prevalence
 from .._inference.designs import Design, Replicates
 from .._inference.links import Link
 from .._inputs.subset import Subset
-from .._methods import METHODS
+from .._methods import METHODS, SHARES
 from .._methods.bounds import extremes
 from .._methods.method import choose
 from .._methods.mixture import Mixture
 from .._methods.robust import Robust
+from .._methods.shapley import factors_of
 from .._methods.standard import Standard
 from .._resampling.bootstrap import Bootstrap
 from .._resampling.monte_carlo import MonteCarlo
-from .._results.dataset import rows_to_dataset
-from .._results.estimates import tidy
 from .._results.fit import Fit
-from .._results.notices import Notices
 from .._risks.base import RelativeRisk
 from .._typing import Column
 
@@ -63,9 +60,11 @@ class Options(TypedDict, total=False):
 
 
 def make_call(exposure: Any, rr: Any, change: Any, method: Any, *options: Any) -> Call:
-    call = Call(
-        as_exposure(exposure), rr, change, partial(choose, METHODS, method), CHECKS, *options
-    )
+    method = partial(choose, METHODS, method)
+    return _seeded(Call(as_exposure(exposure), rr, change, method, CHECKS, *options))
+
+
+def _seeded(call: Call) -> Call:
     if call.resample is None:
         return call
     if not isinstance(call.resample, Resampling):
@@ -271,6 +270,42 @@ class Accessor(ABC):
         options = (weights, design, link, conf_level, resample, missing, Subset.of(subset))
         return self._fit(make_call(exposure, rr, counterfactual, method, *options, True), dim)
 
+    def apportion(self, exposures: ExposureLike, rr: Risks, **options: Unpack[Options]) -> Fit:
+        """Each exposure's Shapley (average) fraction, as a `Fit` with a ``risk`` key.
+
+        The shares add up to the joint PAF, which ``.joint("risk")`` gives. The exposures need
+        not be independent.
+
+        Parameters
+        ----------
+        exposures
+            Up to 12 columns of people.
+        rr
+            A risk of them all, such as `product`; or a dict of them by outcome.
+        options
+            Those of `fit`.
+
+        Examples
+        --------
+        >>> both = pp.product({"ssb_ml": rr, "bmi": pp.loglinear(1.5, per=5, tmrel=25)})
+        >>> survey.pif.apportion(["ssb_ml", "bmi"], both, design=design).to_frame().pif.format()
+             risk              estimate
+        0  ssb_ml   15.2% (9.1 to 20.8)
+        1     bmi  24.2% (23.2 to 25.1)
+        """
+        given: dict[str, Any] = dict(options)
+        if unknown := given.keys() - Options.__annotations__:
+            raise PifError(
+                f"apportion has no option {few(unknown)}. "
+                f"{suggest(min(unknown), Options.__annotations__)}"
+            )
+        dim, method = given.pop("dim", None), partial(choose, SHARES, given.pop("method", None))
+        given["subset"], exposure = Subset.of(given.get("subset")), as_exposure(exposures)
+        call = Call(
+            exposure, rr, factors_of(exposure, rr), method, CHECKS, joint=True, shares=True, **given
+        )
+        return self._fit(_seeded(call), dim)
+
     @overload
     def bounds(
         self,
@@ -334,32 +369,3 @@ class Accessor(ABC):
         return self._result(
             replace(call, missing=missing, subset=Subset.of(subset)), dim, as_dataset
         )
-
-
-class FrameAccessor(Accessor):
-    """For containers that are tables."""
-
-    @abstractmethod
-    def _bind(self, call: Call) -> tuple[Plan, Again]:
-        """The plan, and the function that reduces the data under it."""
-
-    def _result(self, call: Call, dim: Any, as_dataset: bool) -> Any:
-        _refuse_dim(dim)
-        plan, reduce_data = self._bind(call)
-        tally = reduce_data(plan)
-        with Notices() as notices:
-            columns, attrs = answer(plan, tally, reduce_data, notices)
-        keys, columns = in_subset(plan.keys_of(tally.labels), columns)
-        return (
-            rows_to_dataset(keys, columns, attrs, {}) if as_dataset else tidy(keys, columns, attrs)
-        )
-
-    def _fit(self, call: Call, dim: Any) -> Fit:
-        _refuse_dim(dim)
-        plan, reduce_data = self._bind(call)
-        return make_fit(plan, reduce_data(plan), reduce_data, {})
-
-
-def _refuse_dim(dim: Any) -> None:
-    if dim is not None:
-        raise PifError("dim is for xarray. A DataFrame's strata come from groupby.")

@@ -62,7 +62,7 @@ def _far(profile: Profile) -> float:
 
 def _review(found: Findings, seen: dict[str, Profile]) -> None:
     plan = found.plan
-    for whole in [] if plan.changes else plan.risks:
+    for whole in plan.risks if plan.quantity == "paf" else []:
         names = plan.exposure.names_for(whole)
         for risk, places, _ in whole.pieces(UNCHANGED, len(names)):
             own = [seen.get(repr(names[at])) for at in places]

@@ -43,6 +43,8 @@ class Change(Counterfactual):
     jumps = False
     #: How many exposures it tells apart.
     width = 1
+    #: Whether it takes several exposures together, and so has no parts.
+    jointly = False
 
     def check(self, levels: Sequence[Levels | None]) -> None:
         """Refuse exposures that it cannot change: each has levels, or is a number."""

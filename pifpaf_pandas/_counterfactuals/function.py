@@ -23,6 +23,7 @@ class Function(Change):
     function: Callable[[Any], Any]
 
     piecewise = False
+    jointly = True
     role = "The counterfactual function"
 
     def apply(self, x: Sequence[Values], where: Where) -> list[Values]:

@@ -59,7 +59,7 @@ def remove(low: Inputs | None = None, high: Inputs | None = None) -> Counterfact
     --------
     >>> ranges = {"a can or less": pp.remove(high=355), "more": pp.remove(355)}
     >>> survey.pif.pif("ssb_ml", rr, ranges).estimate.round(3).tolist()
-    [0.057, 0.111]
+    [0.058, 0.11]
     """
     return per_exposure(_remove, low, high)
 

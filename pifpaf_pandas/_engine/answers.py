@@ -105,5 +105,6 @@ def make_fit(plan: Plan, tally: Tally, again: Again, coords: Mapping[Hashable, A
             ),
             seed=0 if resamples is None else zlib.crc32(resamples[:1].tobytes()),
             coords=coords,
+            shares_by="risk" if plan.call.shares else None,
         )
     )

@@ -60,6 +60,8 @@ class Call:
     subset: Subset | None = None
     #: Whether it is for a Fit.
     joint: bool = False
+    #: Whether the counterfactuals only stand for risk factors, whose shares of the PAF are wanted.
+    shares: bool = False
 
     @property
     def default_interval(self) -> bool:
@@ -118,7 +120,7 @@ class Plan:
 
     @property
     def quantity(self) -> str:
-        return "pif" if self.changes else "paf"
+        return "pif" if self.changes and not self.call.shares else "paf"
 
     @property
     def variants(self) -> int:
@@ -127,7 +129,10 @@ class Plan:
     @cached_property
     def axes(self) -> dict[Hashable, pd.Index]:
         """The labels of a group's estimates."""
-        given = {"outcome": self.call.rr, "scenario": self.call.counterfactual}
+        given = {
+            "outcome": self.call.rr,
+            "risk" if self.call.shares else "scenario": self.call.counterfactual,
+        }
         named = {key: each for key, each in given.items() if isinstance(each, Mapping)}
         return self.extra | {k: pd.Index(list(v), tupleize_cols=False) for k, v in named.items()}
 

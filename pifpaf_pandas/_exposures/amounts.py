@@ -45,7 +45,8 @@ def read_amounts(
         (place,) = [None] if level is None else match([level], grid.labels, "amount")
         if place == -1:
             raise PifError(f"amount has the level {level!r}. {suggest(level, grid.labels)}")
-        at, read = np.s_[:, :] if place is None else np.s_[:, place], read_moments(own, spec)
+        at: Any = np.s_[:, :] if place is None else np.s_[:, place]
+        read = read_moments(own, spec)
         (size,), (_, spread) = read.get("n", [np.full(len(own.table), np.inf)]), read[OBSERVED]
         (error,) = read.get("se", [np.sqrt(spread / size)])
         for array, values in zip(

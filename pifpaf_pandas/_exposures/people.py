@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, KeysView, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -120,7 +120,7 @@ def as_exposure(given: Any) -> Exposure:
     """A kind of row describes itself; anything else names people's columns."""
     if hasattr(given, "_rows"):
         return given._rows()
-    names = tuple(given) if isinstance(given, list | pd.Index) else (given,)
+    names = tuple(given) if isinstance(given, list | pd.Index | KeysView) else (given,)
     if given is None or not names:
         raise PifError(f"exposure must name a column; got {given!r}.")
     return People(names)

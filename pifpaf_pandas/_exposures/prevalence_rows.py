@@ -20,6 +20,7 @@ from .._inputs.by_stratum import ByColumn
 from .._inputs.labels import as_index
 from .._inputs.levels import REFERENCE, ROUNDING, exceeds_one
 from .._inputs.table import Table, is_column
+from .._methods.amounts import flat_amounts
 from .._results.notices import name_rows
 from .._risks.base import Risk
 from .._typing import Codes, Floats, Mask, Values
@@ -106,11 +107,7 @@ class PrevalenceRows(Summaries):
         if {"n", "se", "root"} & rows.columns.keys():
             drawn["p"] = [draw_shares(rows, count, rng)]
         if ("amount", "se") in rows.columns:
-            own = {
-                name: [x.ravel() for x in rows.columns["amount", name]]
-                for name in (OBSERVED, "n", "se")
-            }
-            each = draw_moments(own, count, rng)
+            each = draw_moments(flat_amounts(rows), count, rng)
             drawn["amount", OBSERVED] = [
                 x.reshape(len(rows), -1, count).swapaxes(1, 2) for x in each
             ]
@@ -119,22 +116,20 @@ class PrevalenceRows(Summaries):
     def read(self, plan: Plan, table: Table) -> tuple[Rows, Tally]:
         reader, spec = Reader(plan, table), self.spec
         grid = self._grid(reader)
-        columns = {name: [x] for name, x in _read_shares(reader, spec, grid).items()}
+        shares = _read_shares(reader, spec, grid)
+        columns: dict[Hashable, list[Values]] = {name: [x] for name, x in shares.items()}
         n = None if spec.n is None else reader.numbers(spec.n, "n", least=1)
         for name in cov_columns(spec.cov):
             reader.numbers(name, "cov")
-        complete = ~reader.absent[grid.rows].any(axis=1)
+        complete: Values = ~reader.absent[grid.rows].any(axis=1)
         for outcome, risk in enumerate(plan.risks):
             columns[outcome, None] = [self._codes(risk, grid, complete, columns["p"][0])]
         if self._amounts:
             columns |= read_amounts(reader, self._amounts, grid, columns)
 
         usable = reader.usable()
-        where, first, used = (
-            plan.locate(table, usable),
-            grid.rows[:, 0],
-            usable[grid.rows].all(axis=1),
-        )
+        where, first = plan.locate(table, usable), grid.rows[:, 0]
+        used: Values = usable[grid.rows].all(axis=1)
         for change in [] if spec.percent or self._amounts else plan.changes:
             change.check_fractions(where)
         for name, same in (("n", n), ("weights", reader.weight)):

@@ -1,6 +1,6 @@
 """The estimators, one a file."""
 
-from . import amounts, approximate, categorical, empirical, mixture, robust, standard
+from . import amounts, approximate, categorical, empirical, mixture, robust, shapley, standard
 
 #: A kind of row takes the first that accepts it, unless the call names another.
 METHODS = (
@@ -13,3 +13,5 @@ METHODS = (
     categorical.METHOD,
     *amounts.METHODS,
 )
+#: Those that `apportion` offers.
+SHARES = (shapley.METHOD,)

@@ -6,7 +6,7 @@ dose-response, the mean of that over the distribution of its amount.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
@@ -84,16 +84,14 @@ class WithAmounts(RowByRow):
         code, source = codes[:, at], rows.columns["source"][0][:, at]
         level = Expected(np.zeros(len(rows)), slopes=list(np.zeros((2, len(rows)))))
         if change.moves_levels:
-            recoded = (levels := risk.levels()) and change.recode(code, levels)
+            levels = risk.levels()
+            recoded = None if levels is None else change.recode(code, levels)
             if recoded is None:  # it removes them all
                 return level, source
             # Those who move take the amount of the level that they join.
-            joined = rows.columns["source"][0][
-                np.arange(len(rows)), (codes == recoded[:, None]).argmax(1)
-            ]
-            source = np.where(
-                recoded == code, source, np.where((codes == recoded[:, None]).any(1), joined, -1)
-            )
+            there = codes == recoded[:, None]
+            joined = rows.columns["source"][0][np.arange(len(rows)), there.argmax(axis=1)]
+            source = np.where(recoded == code, source, np.where(there.any(axis=1), joined, -1))
             code, change = recoded, UNCHANGED
         if risk.levels():
             level.excess, level.gradient, _ = risk.without_amounts().under(
@@ -118,13 +116,17 @@ class WithAmounts(RowByRow):
         return level, source
 
 
+def flat_amounts(rows: Rows) -> dict[Hashable, list[Values]]:
+    """Every level's amount and its errors, as the columns of a table of moments."""
+    return {
+        name: [x.ravel() for x in rows.columns["amount", name]] for name in (OBSERVED, "n", "se")
+    }
+
+
 def _amount_noise(rows: Rows, slopes: Floats) -> list[Values]:
     if ("amount", "se") not in rows.columns:
         return []
-    own = {
-        name: [x.ravel() for x in rows.columns["amount", name]] for name in (OBSERVED, "n", "se")
-    }
-    noise = moment_noise(own, list(slopes.reshape(2, -1)))
+    noise = moment_noise(flat_amounts(rows), list(slopes.reshape(2, -1)))
     return [column for each in noise for column in each.reshape(len(rows), -1).T]
 
 

@@ -46,7 +46,7 @@ class Extremes(RowByRow):
 
 
 def extremes(exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Extremes:
-    need_numbers("approximate", risks)
+    need_numbers("approximate", exposure, risks)
     need_one_exposure("bounds", exposure)
     return Extremes("bounds", [risk for risk in risks for _ in Extremes.ends], changes)
 
@@ -65,7 +65,9 @@ def _two_points(response: Response, mean: Floats, variance: Floats, end: Floats)
 def _check(response: Response, mean: Floats, variance: Floats, low: Floats, high: Floats) -> None:
     cure = "Use the people's own values, or compare families with method=pp.Standard."
     if not response.piecewise:
-        raise PifError(f"There are no sharp bounds for pp.custom. {cure}")
+        raise PifError(
+            f"There are no sharp bounds for pp.custom, or for a risk that is made of others. {cure}"
+        )
     refuse(low >= high, low, "support must be (low, high), with low the smaller")
     for kink in response.kinks():
         inside = (low < kink) & (kink < high)

@@ -92,7 +92,7 @@ def with_distribution(
     risks: list[Risk],
     changes: list[Change],
 ) -> Estimator:
-    need_numbers(name, risks)
+    need_numbers(name, exposure, risks)
     if any(change.columns for change in changes):
         raise PifError(
             f"A column of counterfactual values does not fit the {name} method. Use "

@@ -37,8 +37,8 @@ def choose(
     return offered[key].build(given, exposure, risks, changes)
 
 
-def need_numbers(name: str, risks: Sequence[Risk]) -> None:
-    if any(risk.levels() for risk in risks):
+def need_numbers(name: str, exposure: Exposure, risks: Sequence[Risk]) -> None:
+    if any(risk.levels(at) for risk in risks for at in range(len(exposure.names))):
         raise PifError(
             f"The {name} method needs a numeric exposure, not pp.categorical. Use "
             "the empirical method on people, or on a table pp.Prevalence, with amount= for a dose."

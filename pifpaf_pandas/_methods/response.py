@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from .._counterfactuals.base import Change
-from .._inference.parameters import Terms, input_terms, scaled
+from .._inference.parameters import Terms, input_terms
 from .._inputs.by_stratum import Where, sources_of
 from .._risks.base import Doses, Piecewise, Risk
 from .._typing import Floats, Values
@@ -40,9 +40,7 @@ class Response:
         return self.risk.under(self.change, x, self.where, False)[0]
 
     def gradient(self, x: Sequence[Values]) -> Terms:
-        moved, kept = self.risk.changed(self.change, x, self.where)
-        terms = self.risk.gradient(moved, self.where, self.risk.excess(moved, self.where))
-        return terms if kept is None else scaled(terms, kept)
+        return self.risk.gradient_under(self.change, x, self.where)
 
     def in_inputs(self, function: Callable[[Where], Values], of_points: bool = False) -> Terms:
         """The derivative in the uncertain arguments of something that follows from h."""

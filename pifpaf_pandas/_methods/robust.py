@@ -112,7 +112,7 @@ class Trimmed(Empirical):
 
 
 def _build(option: Robust, exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Trimmed:
-    need_numbers("robust", risks)
+    need_numbers("robust", exposure, risks)
     return Trimmed("robust", risks, changes, option.fence)
 
 

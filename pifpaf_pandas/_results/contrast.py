@@ -70,6 +70,7 @@ def contrast(old: Estimates, key: Hashable, reference: Any, kind: str) -> Estima
     return replace(
         new,
         kept=tuple(name for name in keys.columns if name == key or name in old.kept),
+        shares_by=None if key == old.shares_by else old.shares_by,
         contrasted=(*old.contrasted, key),
         reference=", ".join(filter(None, [old.reference, f"{key}: {as_text(labels[place])}"])),
         measure="ratio" if kind == "ratio" else old.measure,

@@ -53,6 +53,8 @@ class Estimates:
     kept: tuple[Hashable, ...] = ()
     #: Those of them whose rows have the same cases: scenarios and risk factors.
     same_cases: tuple[Hashable, ...] = ()
+    #: The key whose rows are shares, and so add up to their joint fraction.
+    shares_by: Hashable = None
     #: The keys that a table of counts was labelled by.
     counted_by: tuple[Hashable, ...] | None = None
     measure: Literal["fraction", "cases", "ratio"] = "fraction"

@@ -16,6 +16,7 @@ from .._plots.curves import curves
 from .._plots.forest import forest
 from .._plots.heatmap import heatmap
 from .._plots.points import Points, as_text
+from .._plots.stacked import stacked
 from .quantities import Quantity
 from .reading import Result, read_result
 
@@ -24,7 +25,12 @@ if TYPE_CHECKING:
 
 Names = list[Hashable]
 
-_ROLES = {"forest": ("y", "hue"), "curve": ("x", "hue"), "heatmap": ("y", "x")}
+_ROLES = {
+    "forest": ("y", "hue"),
+    "curve": ("x", "hue"),
+    "heatmap": ("y", "x"),
+    "shares": ("y", "hue"),
+}
 #: Keys that are not strata, and so go side by side.
 _QUESTIONS = ("outcome", "scenario", "risk", "quantity", "method")
 #: A last stratum key with this few labels, such as sex, goes side by side too.
@@ -52,6 +58,12 @@ def plot_result(frame: pd.DataFrame, kind: str, given: dict[str, Any], ax: Axes 
     if kind == "forest":
         first, second = _forest_roles(result, first, second, rest)
         first = first or constant
+    elif kind == "shares":
+        second = second or (["risk"] if "risk" in result.keys else rest[-1:])
+        first = first + [name for name in rest if name not in second] or constant
+        first = [name for name in first if name not in second]
+        if not second:
+            raise PifError("A plot of shares needs a key of risk factors. Name it with hue=.")
     elif kind == "curve":
         first = first or _sweep(result, rest)
         second = second + [name for name in rest if name not in first]
@@ -61,6 +73,8 @@ def plot_result(frame: pd.DataFrame, kind: str, given: dict[str, Any], ax: Axes 
     points, quantity = _points(result, first + second, constant)
     if kind == "forest":
         return forest(points, first, second, ax)
+    if kind == "shares":
+        return stacked(points, first, second, ax)
     if len(first) != 1 or (kind == "heatmap" and len(second) != 1):
         needs = "one key as x" if kind == "curve" else "two keys"
         raise PifError(

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import PifError
+from .._errors import PifError, check_choice
 from .._inference.intervals import along_link
 from .._inference.links import Link
 from .._inputs.numbers import as_count
@@ -18,12 +18,19 @@ from .._inputs.seeds import generator
 from .._limits import MOST_VCOV_ROWS, check_size
 from .._typing import Input, Seed
 from .cases import cases, total
+from .combining import along_key
 from .contrast import contrast
 from .dataset import rows_to_dataset
 from .estimates import Estimates, tidy
+from .figures import plot_result
 from .notices import Notices, warn_of
 from .pooling import pool
 from .publication import format_table, to_html
+from .share_rules import RULES, ShareRule
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 #: Numbers by key, or a dict of them by one key.
 Counts: TypeAlias = "Input | Mapping[Any, Input]"
@@ -137,6 +144,61 @@ class Fit:
         0  male  paf_difference
         """
         return Fit(contrast(self._estimates, key, reference, kind))
+
+    def joint(self, key: Hashable, weights: Counts | None = None) -> Fit:
+        """The fraction due to all the factors along `key`: 1 - prod(1 - weight * fraction).
+
+        This takes their exposures as independent. Shares from `apportion` are added instead.
+
+        Parameters
+        ----------
+        key
+            The key that has a label for each factor.
+        weights
+            As in `pifpaf_pandas.joint`: a Series, or a dict by label.
+
+        Examples
+        --------
+        >>> table = pd.DataFrame({"p": [0.4, 0.3], "rr": [1.6, 1.9]}, ["schooling", "hearing"])
+        >>> table = table.rename_axis("factor")
+        >>> fit = table.pif.fit(pp.Prevalence("p"), pp.categorical(table.rr))
+        >>> fit.joint("factor").to_frame().estimate.round(3).tolist()
+        [0.365]
+        """
+        return Fit(along_key(self._estimates, key, weights, None))
+
+    def apportion(
+        self, key: Hashable, weights: Counts | None = None, *, rule: ShareRule = "weighted"
+    ) -> Fit:
+        """Split `joint` among the labels of `key`, by a `rule` of `pifpaf_pandas.apportion`.
+
+        Examples
+        --------
+        >>> table = pd.DataFrame({"p": [0.4, 0.3], "rr": [1.6, 1.9]}, ["schooling", "hearing"])
+        >>> table = table.rename_axis("factor")
+        >>> fit = table.pif.fit(pp.Prevalence("p"), pp.categorical(table.rr))
+        >>> fit.apportion("factor", rule="shapley").to_frame().estimate.round(3).tolist()
+        [0.173, 0.192]
+        """
+        check_choice("rule", rule, RULES)
+        return Fit(along_key(self._estimates, key, weights, rule))
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """A forest plot; or for shares, a stacked bar for each stratum with the whole's interval.
+
+        For other plots, use ``to_frame().pif.plot``.
+
+        Examples
+        --------
+        >>> both = pp.product({"ssb_ml": rr, "bmi": pp.loglinear(1.5, per=5, tmrel=25)})
+        >>> survey.groupby("state").pif.apportion(["ssb_ml", "bmi"], both).plot().get_xlabel()
+        'PAF (95% CI)'
+        """
+        key = self._estimates.shares_by
+        if key is None or self._estimates.measure == "ratio":
+            return plot_result(self.to_frame(), "forest", {"x": None, "y": None, "hue": None}, ax)
+        frame = pd.concat([self.to_frame(), self.joint(key).to_frame()], ignore_index=True)
+        return plot_result(frame, "shares", {"x": None, "y": None, "hue": [key]}, ax)
 
     def pool(self, key: Hashable, *, kind: Literal["imputations", "draws"]) -> Fit:
         """Remove a key that repeats one analysis.

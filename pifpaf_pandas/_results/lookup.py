@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from .._errors import PifError, few, refuse, warn
+from .._errors import PifError, few, refuse, suggest, warn
 from .._inference.parameters import as_matrices, input_terms
 from .._inference.sources import Source
 from .._inference.uncertain import Uncertain, draw_inputs
@@ -165,3 +165,20 @@ def draws_of(
 def number_rows(keys: pd.DataFrame, names: list[Hashable]) -> tuple[Codes, Codes]:
     """A code for each distinct combination of these keys, and the first row that has it."""
     return distinct_rows([factorize(keys[name])[0] for name in names], len(keys))
+
+
+def rows_by_label(old: Estimates, key: Hashable) -> Codes:
+    """For each new row, the old row of each of the key's labels."""
+    if key not in old.keys.columns:
+        raise PifError(f"The fit has no key {key!r}. {suggest(key, old.keys.columns)}")
+    if key in old.contrasted:
+        raise PifError(f"The labels of {key!r} were contrasted, so they cannot be combined.")
+    row, first = number_rows(old.keys, [name for name in old.keys.columns if name != key])
+    label, labels = number_rows(old.keys, [key])
+    rows = np.full((len(first), len(labels)), -1)
+    rows[row, label] = np.arange(len(row))
+    if (rows < 0).any() or rows.size != len(row):
+        uneven = np.bincount(row) != len(labels)
+        named = few(name_rows(old.keys.drop(columns=[key]).iloc[first], uneven))
+        raise PifError(f"Every stratum needs each {key!r} once, but not all have it: {named}.")
+    return rows

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from .._errors import PifError, check_choice, few, suggest, warn
+from .._errors import PifError, check_choice, warn
 from .._inference.covariance import Covariance
 from .._inference.intervals import along_link
 from .._inference.joint import JointError, propagate, standardised
@@ -20,8 +20,8 @@ from .._inputs.seeds import Stratified, generator
 from .._limits import check_size
 from .._typing import Codes, Floats, Sparse
 from .estimates import Estimates
-from .lookup import number_rows
-from .notices import name_rows, warn_of
+from .lookup import rows_by_label
+from .notices import warn_of
 
 #: Each draw is repeated until there are this many, if it has an error of its own.
 _WIDENED = 4000
@@ -29,7 +29,9 @@ _WIDENED = 4000
 
 def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
     check_choice("kind", kind, ("imputations", "draws"))
-    rows = _repeats(old, key)
+    rows = rows_by_label(old, key)
+    if rows.shape[1] < 2:
+        raise PifError(f"Pooling needs two or more labels of {key!r}.")
     (size, m), keys = rows.shape, old.keys.drop(columns=[key]).iloc[rows[:, 0]]
     values, each = old.estimate[rows], [picker(own, len(old.keys)) for own in rows.T]
     mean = scatter(np.arange(size)[:, None], rows, 1 / m, (size, len(old.keys)))
@@ -70,27 +72,6 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
         same_cases=tuple(name for name in old.same_cases if name != key),
         counted_by=tuple(name for name in old.counted_by or () if name != key) or None,
     )
-
-
-def _repeats(old: Estimates, key: Hashable) -> Codes:
-    """For each new row, the old row of each of the key's labels."""
-    if key not in old.keys.columns:
-        raise PifError(f"The fit has no key {key!r}. {suggest(key, old.keys.columns)}")
-    if key in old.contrasted:
-        raise PifError(
-            f"The labels of {key!r} were contrasted, so they do not repeat one analysis."
-        )
-    row, first = number_rows(old.keys, [name for name in old.keys.columns if name != key])
-    label, labels = number_rows(old.keys, [key])
-    if len(labels) < 2:
-        raise PifError(f"Pooling needs two or more labels of {key!r}.")
-    rows = np.full((len(first), len(labels)), -1)
-    rows[row, label] = np.arange(len(row))
-    if (rows < 0).any() or rows.size != len(row):
-        uneven = np.bincount(row) != len(labels)
-        named = few(name_rows(old.keys.drop(columns=[key]).iloc[first], uneven))
-        raise PifError(f"Every stratum needs each {key!r} once, but not all have it: {named}.")
-    return rows
 
 
 def _within(old: Estimates, mean: Sparse, each: list[Sparse]) -> list[Source]:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._counterfactuals.base import Change
+from .._counterfactuals.base import UNCHANGED, Change
 from .._errors import PifError
 from .._inference.parameters import Parameters, Terms, scaled
 from .._inputs.by_stratum import Argument, Where, entries_of
@@ -122,6 +122,22 @@ class Risk(RelativeRisk):
         if len(x) > 1 and any(each is not None for each in kept):
             raise PifError("pp.remove cannot tell this risk's least exposures. Use a function.")
         return change.apply(x, where), kept[0]
+
+    def gradient_under(self, change: Change, x: Sequence[Values], where: Where) -> Terms:
+        """As `under` gives it, at exposures that nobody need have."""
+        x, kept = self.changed(change, x, where)
+        terms = self.gradient(x, where, self.excess(x, where))
+        return terms if kept is None else scaled(terms, kept)
+
+    def factors(self, exposures: Sequence[Hashable]) -> list[Hashable]:
+        """The names of the risk factors that its exposures make up."""
+        return list(exposures)
+
+    def shares(self, x: Sequence[Values], where: Where, errors: bool) -> list[Evaluated]:
+        """Each factor's Shapley share of RR - 1."""
+        if len(self.factors(range(len(x)))) > 1:
+            raise PifError("apportion cannot take this risk apart. Describe it with pp.product.")
+        return [self.under(UNCHANGED, x, where, errors)]
 
     def check(self, change: Change, exposures: int) -> None:
         """Refuse a change that does not fit it."""

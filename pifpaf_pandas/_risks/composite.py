@@ -8,13 +8,14 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from .._counterfactuals.base import UNCHANGED
+from .._counterfactuals.base import UNCHANGED, Change
 from .._errors import PifError
-from .._inference.parameters import Parameters, Terms
+from .._inference.parameters import Parameters, Terms, scaled
+from .._inference.shapley import shapley
 from .._inputs.by_stratum import Argument, Where
 from .._inputs.entries import Entries
 from .._typing import Floats, Mask, Values
-from .base import Risk
+from .base import Evaluated, Risk
 
 
 class Composite(Risk):
@@ -28,7 +29,10 @@ class Composite(Risk):
         return self.under(UNCHANGED, x, where, False)[0]
 
     def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
-        return self.under(UNCHANGED, x, where, True)[1]
+        return self.gradient_under(UNCHANGED, x, where)
+
+    def gradient_under(self, change: Change, x: Sequence[Values], where: Where) -> Terms:
+        return self.under(change, x, where, True)[1]
 
     def sources(self) -> list[Parameters]:
         return list(dict.fromkeys(each for part in self.parts for each in part.sources()))
@@ -55,3 +59,20 @@ def on_rows(values: Values, rows: Mask) -> Values:
 
 def terms_on_rows(terms: Terms, rows: Mask) -> Terms:
     return [(of, on_rows(at, rows) if np.ndim(at) else at, on_rows(x, rows)) for of, at, x in terms]
+
+
+def shares_of_product(factors: list[Evaluated], errors: bool) -> list[Evaluated]:
+    shares, slopes = shapley(np.array(np.broadcast_arrays(*(each[0] for each in factors))), errors)
+    return [
+        (
+            shares[own],
+            [
+                t
+                for at, each in enumerate(factors)
+                if errors
+                for t in scaled(each[1], slopes[own, at])
+            ],
+            factors[own][2],
+        )
+        for own in range(len(factors))
+    ]

@@ -8,13 +8,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._counterfactuals.base import Change
+from .._counterfactuals.base import UNCHANGED, Change
 from .._errors import PifError, few, refuse
 from .._inputs.by_stratum import Argument, Where, values_of
 from .._inputs.entries import Entries
 from .._inputs.labels import match
 from .._typing import Codes, Floats, Inputs, Mask, Matrix, Numbers, Values
-from .base import Doses, Piecewise, RelativeRisk
+from .base import Doses, Evaluated, Piecewise, RelativeRisk
+from .composite import shares_of_product
 from .dose import NEEDS_TMREL, direction_doubts, read_dose
 from .reading import read_parameters
 
@@ -81,6 +82,14 @@ class LogLinear(Piecewise):
             if (kept := change.part(at).kept(column, where)) is not None:
                 moved[at] = np.where(kept, moved[at], where.value(self.tmrel[at] or 0.0))
         return moved, None
+
+    def shares(self, x: Sequence[Values], where: Where, errors: bool) -> list[Evaluated]:
+        factors = []
+        for at, column in enumerate(x):
+            own: Any = {name: getattr(self, name)[at : at + 1] for name in _SETTINGS}
+            alone = replace(self, order=(self.order[at] if self.order else at,), **own)
+            factors.append(alone.under(UNCHANGED, [column], where, errors))
+        return shares_of_product(factors, errors) if self.exponential else factors
 
     def doses(self, x: Sequence[Values], where: Where) -> Doses:
         terms = []

@@ -61,6 +61,9 @@ class LevelsWithAmounts(Composite):
     def levels(self, exposure: int = 0) -> Levels | None:
         return None if exposure else self.coding
 
+    def factors(self, exposures: Sequence[Hashable]) -> list[Hashable]:
+        return list(exposures[:1])
+
     def dose_responses(self) -> dict[int, Risk]:
         first = len(cast(pd.Index, self.coding.listed)) - len(self.curves)
         return dict(enumerate(self.curves.values(), start=first))
