@@ -61,15 +61,15 @@ def read(paths):
     absent = [name for name in REQUIRED if name not in people]
     if absent:
         raise ValueError(f"the data lacks the columns {', '.join(absent)}.")
-    # Filtering would drop PSUs from the design. A row whose group is missing stays in it.
-    eligible = (people["age"] >= 20) & (people.get("pregnant", 0) != 1)
-    people["sex"] = people["sex"].map(lambda x: {1: "male", 2: "female"}.get(x, x)).where(eligible)
+    # For subset=, as filtering would drop PSUs from the design.
+    people["eligible"] = (people["age"] >= 20) & (people.get("pregnant", 0) != 1)
+    people["sex"] = people["sex"].map(lambda x: {1: "male", 2: "female"}.get(x, x))
     weights = people.columns.intersection(["wt_exam", "wt_diet"])
     return people.fillna(dict.fromkeys(weights, 0))  # blank for those who skipped that part
 
 
-def design(exposure):
-    return pp.Design(WEIGHTS[exposure], strata="stratum", psu="psu")
+def sample(weight):
+    return {"design": pp.Design(weight, strata="stratum", psu="psu"), "subset": "eligible"}
 
 
 def show(title, table):
@@ -79,7 +79,7 @@ def show(title, table):
 def analyse(people, figure):
     by_sex = people.groupby("sex")
     fits = {
-        name: by_sex.pif.fit(name, risk, design=design(name))
+        name: by_sex.pif.fit(name, risk, **sample(WEIGHTS[name]))
         for name, risk in RISKS.items()
         if name in people and WEIGHTS[name] in people
     }
@@ -90,7 +90,7 @@ def analyse(people, figure):
     show("PAF of high BMI, men minus women", gap.pif.format())
 
     policies = {"5% lighter": pp.scale(0.95), "no BMI above 30": pp.cap(30)}
-    impact = by_sex.pif.pif("bmi", RISKS["bmi"], policies, design=design("bmi"))
+    impact = by_sex.pif.pif("bmi", RISKS["bmi"], policies, **sample(WEIGHTS["bmi"]))
     show("PIF", impact.pif.format(columns="scenario"))
     if figure:
         pafs.pif.plot(y="risk").figure.savefig(figure, dpi=200)
