@@ -76,6 +76,19 @@ def show(title, table):
     print(f"{title} (95% CI)\n{table.to_string(index=False)}\n")
 
 
+def show_together(people, names):
+    """Multiply the risks within each person, as the exposures are not independent."""
+    weight, title = "wt_exam", "Joint PAF"
+    if "ssb_g" in names:
+        # One day's record can hold many litres, and a product magnifies that person's risk.
+        people = people.assign(ssb_g=people["ssb_g"].clip(upper=12 * 355))
+        weight, title = "wt_diet", "Joint PAF, counting up to 12 drinks a day"
+    risk = pp.product({name: RISKS[name] for name in names})
+    shares = people.groupby("sex").pif.apportion(names, risk, **sample(weight))
+    show(title, shares.joint("risk").to_frame().pif.format())
+    show("Shares of the joint PAF", shares.to_frame().pif.format(columns="sex"))
+
+
 def analyse(people, figure):
     by_sex = people.groupby("sex")
     fits = {
@@ -86,6 +99,8 @@ def analyse(people, figure):
     frames = {name: fit.to_frame() for name, fit in fits.items()}
     pafs = pd.concat(frames, names=["risk"])
     show("PAF", pafs.pif.format(columns="sex"))
+    if len(fits) > 1:
+        show_together(people, list(fits))
     gap = fits["bmi"].contrast("sex", "female").to_frame()
     show("PAF of high BMI, men minus women", gap.pif.format())
 
