@@ -78,14 +78,10 @@ def show(title, table):
 
 def show_together(people, names):
     """Multiply the risks within each person, as the exposures are not independent."""
-    weight, title = "wt_exam", "Joint PAF"
-    if "ssb_g" in names:
-        # One day's record can hold many litres, and a product magnifies that person's risk.
-        people = people.assign(ssb_g=people["ssb_g"].clip(upper=12 * 355))
-        weight, title = "wt_diet", "Joint PAF, counting up to 12 drinks a day"
+    weight = "wt_diet" if "ssb_g" in names else "wt_exam"
     risk = pp.product({name: RISKS[name] for name in names})
     shares = people.groupby("sex").pif.apportion(names, risk, **sample(weight))
-    show(title, shares.joint("risk").to_frame().pif.format())
+    show("Joint PAF", shares.joint("risk").to_frame().pif.format())
     show("Shares of the joint PAF", shares.to_frame().pif.format(columns="sex"))
 
 

@@ -28,6 +28,7 @@ from ._risks.base import RelativeRisk
 from ._risks.categorical import categorical
 from ._risks.curve import curve
 from ._risks.custom import custom
+from ._risks.from_model import from_model
 from ._risks.mediated import mediated
 from ._risks.product import product
 from ._risks.slope import linear, loglinear
@@ -60,6 +61,7 @@ __all__ = [
     "curve",
     "custom",
     "datasets",
+    "from_model",
     "joint",
     "linear",
     "loglinear",

@@ -11,7 +11,16 @@ import pifpaf_pandas as pp
 
 PACKAGE = Path(pp.__file__).parent
 STAGES = [
-    *("_inputs", "_inference", "_counterfactuals", "_risks", "_plots", "_results", "_engine"),
+    *(
+        "_inputs",
+        "_inference",
+        "_models",
+        "_counterfactuals",
+        "_risks",
+        "_plots",
+        "_results",
+        "_engine",
+    ),
     *("_methods", "_exposures", "_resampling", "_checks", "_accessors"),
 ]
 

@@ -35,8 +35,8 @@ def check_out_of_core(plan: Plan) -> None:
         plan.call.resample._check_in_chunks(cure)
     if plan.estimator.rereads:
         raise PifError(
-            f"{plan.call.method!r} reads its rows several times, and cannot run on data in "
-            f"chunks. {cure}"
+            f"The {plan.estimator.name} method, as pp.Robust, a Weibull pp.Mixture and "
+            f"pp.from_model do, needs all the rows at once and cannot run on data in chunks. {cure}"
         )
 
 

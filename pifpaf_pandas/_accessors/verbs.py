@@ -18,8 +18,8 @@ from .._engine.interfaces import Resampling
 from .._engine.plan import Call
 from .._errors import PifError, few, suggest
 from .._exposures.moments import Moments, with_support
-from .._exposures.people import as_exposure
 from .._exposures.prevalence import Prevalence
+from .._exposures.reading import as_exposure
 from .._inference.designs import Design, Replicates
 from .._inference.links import Link
 from .._inputs.subset import Subset
@@ -60,8 +60,8 @@ class Options(TypedDict, total=False):
 
 
 def make_call(exposure: Any, rr: Any, change: Any, method: Any, *options: Any) -> Call:
-    method = partial(choose, METHODS, method)
-    return _seeded(Call(as_exposure(exposure), rr, change, method, CHECKS, *options))
+    exposure, rr = as_exposure(exposure, rr, method)
+    return _seeded(Call(exposure, rr, change, partial(choose, METHODS, method), CHECKS, *options))
 
 
 def _seeded(call: Call) -> Call:
@@ -141,8 +141,9 @@ class Accessor(ABC):
         design
             A `Design` or `Replicates`.
         method
-            ``"empirical"``, ``"approximate"``, ``"approximate-sd"``, `Standard`, `Mixture`
-            or `Robust`. The default follows from `exposure`.
+            ``"empirical"``, ``"approximate"``, ``"approximate-sd"``, `Standard`, `Mixture`,
+            `Robust`, ``"standardised"`` or, if the rows are cases, ``"case-based"``. The default
+            follows from `exposure` and `rr`.
         link
             The scale of the interval: ``"log-complement"``, ``"identity"``, ``"logit"``,
             ``"hawkins"``, ``"log"`` or a `Link`.
@@ -300,7 +301,8 @@ class Accessor(ABC):
                 f"{suggest(min(unknown), Options.__annotations__)}"
             )
         dim, method = given.pop("dim", None), partial(choose, SHARES, given.pop("method", None))
-        given["subset"], exposure = Subset.of(given.get("subset")), as_exposure(exposures)
+        given["subset"] = Subset.of(given.get("subset"))
+        exposure, rr = as_exposure(exposures, rr, options.get("method"))
         call = Call(
             exposure, rr, factors_of(exposure, rr), method, CHECKS, joint=True, shares=True, **given
         )

@@ -40,8 +40,10 @@ def _review(found: Findings, _: None) -> None:
         if found.plan.estimator.needs_parts:  # a fitted distribution has no single people
             found.flag(ABSURD, observed > ABSURD_RISK * weight)
         if found.tally.sums.peaks:
+            factors = len(found.plan.estimator.risk_of(at).factors(found.plan.exposure.names))
+            most = ABSURD_RISK * 10 ** max(factors - 1, 0)  # several factors multiply
             (held, risk), n = found.peaks(at), np.tile(sample.n, variants)
-            found.flag(ABSURD, (risk > ABSURD_RISK) & (observed > 0))
+            found.flag(ABSURD, (risk > most) & (observed > 0))
             # The share must come from the person's risk, not from a large weight or a tiny group.
             others = (observed - held) / (np.tile(sample.weight, variants) - held / risk)
             wild = (held > observed / 2) & (risk > NOTABLE_RISK * np.maximum(others, 1))

@@ -29,10 +29,11 @@ def _review(found: Findings, _: None) -> None:
     for at, support in enumerate(estimator.supports()):
         counts = found.tally.sums.counts.items()
         people = {role: found.by_group(x) for (feature, role), x in counts if feature in support}
-        if "risk" in people:
-            uncertain, numeric = found.sampling_variance[at] > 0, not estimator.risk_of(at).levels()
-            small = small | uncertain & numeric & (people["risk"] <= FEW_EXPOSED)
-            few = few | uncertain & (people.get("averted", people["risk"]) <= FEW_TOUCHED)
+        uncertain = found.sampling_variance[at] > 0
+        if "risk" in people and not estimator.risk_of(at).levels():
+            small |= uncertain & (people["risk"] <= FEW_EXPOSED)
+        if (touched := people.get("averted", people.get("risk"))) is not None:
+            few |= uncertain & (touched <= FEW_TOUCHED)
     found.flag(SMALL, small)
     found.flag(FEW_AFFECTED, few & ~small)
 

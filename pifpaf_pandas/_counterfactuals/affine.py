@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._errors import refuse
 from .._inputs.by_stratum import (
@@ -19,7 +18,6 @@ from .._inputs.by_stratum import (
     read_uncertain,
     values_of,
 )
-from .._inputs.levels import Levels
 from .._inputs.numbers import has_percent_sign
 from .._typing import Floats, Inputs, Mask, Values
 from .base import Change, Counterfactual, refuse_points
@@ -56,9 +54,9 @@ class Affine(Change):
         images = [*of_risk, where.value(self.floor)]
         return [*images, a / (1 - b), *((kink - a) / b for kink in images)]
 
-    def relabel(self, labels: pd.Index, levels: Levels) -> pd.Index | None:
-        is_cut = self.a == 0 and values_of(self.b).max(initial=0) <= 1
-        return None if is_cut else super().relabel(labels, levels)
+    @property
+    def thins(self) -> bool:  # type: ignore[override]
+        return bool(self.a == 0 and values_of(self.b).max(initial=0) <= 1)
 
     def share(self, where: Where) -> Values:
         share = where.value(self.b)

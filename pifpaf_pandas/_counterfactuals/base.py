@@ -39,6 +39,8 @@ class Change(Counterfactual):
     target: Any = None
     #: Whether it changes who is at which level, and not how much they have.
     moves_levels = False
+    #: Whether, of people in categories, it only takes a share to the reference.
+    thins = False
     #: Whether the relative risk jumps at one of its arguments.
     jumps = False
     #: How many exposures it tells apart.
@@ -76,10 +78,7 @@ class Change(Counterfactual):
 
     def relabel(self, labels: pd.Index, levels: Levels) -> pd.Index | None:
         """The level that people at each level move to; None if it moves them by `share`."""
-        raise PifError(
-            "For people in categories the counterfactual must be pp.recode, a function, "
-            "a column, or pp.scale with a factor up to 1."
-        )
+        return None
 
     def share(self, where: Where) -> Values:
         """Of the people at each exposed level, the share that stays exposed; None for all."""
@@ -94,8 +93,7 @@ class Change(Counterfactual):
 
 
 class _Unchanged(Change):
-    def relabel(self, labels: pd.Index, levels: Levels) -> None:
-        return None
+    thins = True
 
 
 UNCHANGED = _Unchanged()

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 
 from .._errors import PifError, refuse
 from .._inputs.by_stratum import Argument, ByColumn, Where, entries_of, everywhere, read_uncertain
@@ -42,9 +41,6 @@ class Remove(Change):
 
     def kinks(self, of_risk: list[Values], where: Where, exposure: int) -> list[Values]:
         return of_risk + [where.value(end) for end in self.arguments() if end is not None]
-
-    def relabel(self, labels: pd.Index, levels: Levels) -> None:
-        return None
 
     def share(self, where: Where) -> Values:
         return 0.0

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._inference.joint import JointError
+from .._inference.parameters import Parameters
 from .._inference.sources import Source, satterthwaite
 from .._inference.sparse import added, interleave, picker
 from .._results.estimates import Estimates
@@ -103,12 +104,15 @@ def find(plan: Plan, tally: Tally) -> Findings:
         found.flag(message, groups)
     estimable = np.tile(~np.any([incomplete, *sampling.unknown.values()], axis=0), slots.variants)
 
+    independent = _independent(plan, tally)
     for at, (fraction, observed) in enumerate(fractions(plan.estimator, tally.sums, slots, True)):
         known, own = estimable & ~np.isnan(observed), sampling.source({at: fraction}).variance()
         if tally.replicates:
             found.flag(EMPTY_REPLICATE, known & np.isnan(own))
             known &= ~np.isnan(own)
-        others = sum(of.error.variance(gradient) for of, gradient in fraction.gradients.items())
+        others = sum(
+            of.error.variance(x) for of, x in fraction.gradients.items() if of in independent
+        )
         found.flag(OVERFLOW, known & ~np.isfinite(own + others))
         known &= np.isfinite(own + others)
         for message, groups in fraction.flags.items():
@@ -121,13 +125,19 @@ def find(plan: Plan, tally: Tally) -> Findings:
     return found
 
 
+def _independent(plan: Plan, tally: Tally) -> list[Parameters]:
+    """The parameters whose error is not part of the sampling error."""
+    fitted = tally.influence.parameters if tally.influence else []
+    return [each for each in plan.parameters if each not in fitted]
+
+
 def _joint_error(found: Findings, unknown: Mask) -> JointError:
     """Its sources are left out unless they are needed."""
     plan, slots, estimates = found.plan, found.tally.slots, found.fractions
     if not plan.joint:
         return JointError([], {"": (found.sampling.sample, None)}, unknown, np.empty(0))
     sources = [found.sampling.source(dict(enumerate(estimates)))]
-    for of in plan.parameters:
+    for of in _independent(plan, found.tally):
         nothing = sparse.csr_array((slots.flat.groups, of.beta.size))
         loadings = interleave([each.gradients.get(of, nothing) for each in estimates])
         sources.append(Source(of.kind, loadings, of.error, of.token))

@@ -26,6 +26,8 @@ CHUNK = 1 << 17
 ENOUGH = 50
 #: Below this RR nobody is wild, so most rows skip the search for the greatest.
 NOTABLE_RISK = 10.0
+#: Columns that `roots` puts after the features, as they are.
+BESIDE = "beside"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,7 @@ class Ledger:
         """For each slot, the cross products of all the variants' weighted features, and of 1."""
         count, variants = len(self.slots), self.slots.variants
         width = 1 + variants * (1 + self.estimator.supports()[-1][-1])
+        width += len(rows.columns.get(BESIDE, []))
         blocks, owners = [np.empty((0, width))], [rows.slot[:0]]
         for chunk in self._chunks(rows):
             features = [Feature(1.0), *self._features(chunk)]
@@ -60,7 +63,9 @@ class Ledger:
                 columns = (
                     np.broadcast_to(x, (variants, len(chunk))) * chunk.weights for x in parts
                 )
-                blocks.append(np.vstack([np.ones(len(chunk)), *columns]).T)
+                blocks.append(
+                    np.vstack([np.ones(len(chunk)), *columns, *chunk.columns.get(BESIDE, [])]).T
+                )
                 owners.append(chunk.slot)
             if sum(map(len, owners[1:])) > len(owners[0]) + 2 * width:
                 held = Roots.gather(blocks, owners, count)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -189,9 +190,13 @@ def make_plan(call: Call, names: list[Hashable], keys: Sequence[Hashable]) -> Pl
             check_column(name, names, role)
 
     risks = [as_risk(each) for each in named(call.rr, "rr").values()]
-    risks = [risk.bind(exposure.names_for(risk), available) for risk in risks]
-    for risk, change in product(risks, changes):
-        exposure.check(risk, change)
+    with _dict_by_exposure(
+        call.rr, exposure, "outcomes. For one risk of each, use pp.product({...})"
+    ):
+        risks = [risk.bind(exposure.names_for(risk), available) for risk in risks]
+    with _dict_by_exposure(call.counterfactual, exposure, "scenarios. To change each, pass a list"):
+        for risk, change in product(risks, changes):
+            exposure.check(risk, change)
     tables = [each for risk in risks for each in risk.lookups()]
     tables += [(entries, frozenset()) for change in changes for entries in change.tables()]
     extra = _extra_dimensions(tables, available)
@@ -213,6 +218,21 @@ def make_plan(call: Call, names: list[Hashable], keys: Sequence[Hashable]) -> Pl
     if call.resample is not None:
         call.resample._check(plan)
     return plan
+
+
+@contextmanager
+def _dict_by_exposure(given: Any, exposure: Exposure, meaning: str) -> Iterator[None]:
+    """Explain an error that comes of taking a dict's keys for exposures."""
+    try:
+        yield
+    except PifError as error:
+        if (
+            isinstance(given, Mapping)
+            and len(exposure.names) > 1
+            and all(k in exposure.names for k in given)
+        ):
+            raise PifError(f"{error} A dict's keys are not exposures but {meaning}.") from None
+        raise
 
 
 def _product(axes: Mapping[Hashable, pd.Index]) -> dict[Hashable, Codes]:

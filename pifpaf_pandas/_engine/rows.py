@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._inference.parameters import Parameters
 from .._inputs.by_stratum import Where, take
 from .._typing import Codes, Floats, Mask, Values
 
@@ -29,8 +30,10 @@ class Rows:
     used: Mask | None = None
     #: More columns, whose second axis runs over the variants.
     varying: Mapping[Hashable, list[Values]] = field(default_factory=dict)
-    #: Replicate weights, which `take` leaves behind.
+    #: Replicate weights; and for parameters that were fitted to these rows, each row's influence
+    #: on them, used or not. `take` leaves both behind.
     replicates: Sequence[Floats] = ()
+    influence: Mapping[Parameters, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.slot)

@@ -64,6 +64,13 @@ class Sampling:
 
     def source(self, estimates: Mapping[int, Linearised]) -> Source:
         """Its rows run over variants, then groups, then these estimates."""
+        source = self._of_sums(estimates)
+        if self.tally.influence is None:
+            return source
+        more = interleave([self.tally.influence.loadings(each) for each in estimates.values()])
+        return replace(source, loadings=source.loadings + more)
+
+    def _of_sums(self, estimates: Mapping[int, Linearised]) -> Source:
         slots, units, design = self.slots, self.tally.units, self.plan.design
         if isinstance(design, Replicates):
             deviations = [self._replicates[at] - f.value[:, None] for at, f in estimates.items()]
@@ -100,8 +107,10 @@ class Sampling:
         slot = roots.group + len(own) * np.arange(variants)[:, None]
         features = roots.rows[:, 1:].T.reshape(len(self.tally.sums.totals), variants, -1)
         influence = [sum(x[slot] * features[at] for at, x in each.items()) for each in slopes]
-        unit, stratum = np.arange(len(roots.group)), own.unit[roots.group]
-        return self._by_unit(influence, self.slots.group[slot], unit, stratum, roots.rows[:, 0])
+        unit, stratum, size = np.arange(len(roots.group)), own.unit[roots.group], roots.rows[:, 0]
+        if self.tally.influence and (unused := self.tally.influence.unused):
+            stratum, size = np.append(stratum, unused.group), np.append(size, unused.rows[:, 0])
+        return self._by_unit(influence, self.slots.group[slot], unit, stratum, size)
 
     def _by_row(self, slopes: list[dict[int, Floats]]) -> Source:
         slots, strata, size = self.slots, self.strata, len(slopes)

@@ -19,6 +19,7 @@ from .._inputs.seeds import stream
 from .._inputs.table import Table
 from .._limits import check_size
 from .._typing import Floats
+from .influence import Influence, reduce_influence
 from .ledger import Ledger
 from .plan import Plan
 from .rows import Rows, Slots
@@ -43,6 +44,7 @@ class Tally:
     replicates: Sequence[Sums] = ()
     replicate_roots: Roots | None = None
     resamples: Floats | None = None
+    influence: Influence | None = None
     #: What each check saw, and what else is known of the rows. Entries merge with `|`.
     evidence: Mapping[Hashable, Any] = field(default_factory=dict)
 
@@ -63,7 +65,9 @@ def reduce_rows(plan: Plan, frame: pd.DataFrame, groups: Groups | None, piece: i
     )
     notations: dict[Hashable, Any] = {"notations": table.all_notations()}
     if plan.drawn is not None:
-        return _summed(plan, _with_draws(plan, rows, piece), replace(tally, evidence=notations))
+        return _summed(
+            plan, table, _with_draws(plan, rows, piece), replace(tally, evidence=notations)
+        )
     observers = {check.observe for check in plan.call.checks if check.observe}
     evidence: dict[Hashable, Any] = {observe: observe(plan, table, rows) for observe in observers}
     evidence = {**evidence, **tally.evidence, **notations}
@@ -72,7 +76,7 @@ def reduce_rows(plan: Plan, frame: pd.DataFrame, groups: Groups | None, piece: i
         tally = replace(tally, replicate_roots=roots)
     if plan.call.resample is not None:
         tally = replace(tally, resamples=plan.call.resample._in_piece(plan, rows, tally))
-    return _summed(plan, rows, replace(tally, evidence=evidence))
+    return _summed(plan, table, rows, replace(tally, evidence=evidence))
 
 
 def _table(plan: Plan, frame: pd.DataFrame, groups: Groups | None) -> tuple[Table, Floats | None]:
@@ -97,7 +101,7 @@ def _with_draws(plan: Plan, rows: Rows, piece: int) -> Rows:
     return replace(rows, varying={name: [x[:, draw] for x in each] for name, each in drawn.items()})
 
 
-def _summed(plan: Plan, rows: Rows, tally: Tally) -> Tally:
+def _summed(plan: Plan, table: Table, rows: Rows, tally: Tally) -> Tally:
     estimator, slots, joint = plan.estimator, tally.slots, plan.joint
     supports = estimator.supports()
     features = 1 + supports[-1][-1]
@@ -106,7 +110,7 @@ def _summed(plan: Plan, rows: Rows, tally: Tally) -> Tally:
     by_row = not (by_psu or rows.replicates) and (
         plan.exposure.sampled or (plan.drawn is None and plan.exposure.estimated())
     )
-    rooted = by_row and joint and slots.variants > 1
+    rooted = by_row and (rows.influence or (joint and slots.variants > 1))
     width = features + (features + 1) * len(rows.replicates)
     if rooted:
         width += features * min(features * slots.variants, len(rows) // max(len(slots), 1))
@@ -129,8 +133,14 @@ def _summed(plan: Plan, rows: Rows, tally: Tally) -> Tally:
         replace(ledger, pairs=squares).reduce(estimator.prepare(replace(rows, weight=w), slots))
         for w in rows.replicates
     ]
+    if rows.influence:
+        used = np.ones(len(rows), bool) if prepared.used is None else prepared.used
+        influence, roots = reduce_influence(plan, table, rows, used, ledger)
+        tally = replace(tally, influence=influence, roots=roots)
+    elif rooted:
+        tally = replace(tally, roots=replace(ledger, errors=not ledger.sampled).roots(prepared))
     if rooted:
-        return replace(tally, sums=sums, roots=replace(ledger, errors=True).roots(prepared))
+        return replace(tally, sums=sums)
     filled = sums.rows > 0
     if 0 < 2 * filled.sum() < len(filled):  # worth dropping the empty slots
         slots = replace(slots, part=slots.part[filled], unit=slots.unit[filled])

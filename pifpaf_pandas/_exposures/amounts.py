@@ -46,11 +46,17 @@ def read_amounts(
         if place == -1:
             raise PifError(f"amount has the level {level!r}. {suggest(level, grid.labels)}")
         at: Any = np.s_[:, :] if place is None else np.s_[:, place]
-        read = read_moments(own, spec)
-        (size,), (_, spread) = read.get("n", [np.full(len(own.table), np.inf)]), read[OBSERVED]
+        try:
+            read = read_moments(own, spec)
+        except PifError as error:
+            raise PifError(
+                f"In amount=, the {error} A band takes one dose, such as its midpoint."
+            ) from None
+        (size,) = read.get("n", [np.full(len(own.table), np.inf)])
+        centre, spread = read[OBSERVED]
         (error,) = read.get("se", [np.sqrt(spread / size)])
         for array, values in zip(
-            (mean, variance, n, se), (*read[OBSERVED], size, error), strict=True
+            (mean, variance, n, se), (centre, spread, size, error), strict=True
         ):
             array[at] = values[grid.rows[at]]
     lacking = np.isnan([mean, variance, n, se]).any(axis=0)

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, KeysView, Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._engine.interfaces import Exposure
@@ -44,13 +43,29 @@ class People(Exposure):
 
     def bind(self, names: list[Hashable]) -> People:
         # A tuple lists several columns, unless it is the name of one.
-        return People(tuple(as_names(self.names[0], names))) if len(self.names) == 1 else self
+        return (
+            replace(self, names=tuple(as_names(self.names[0], names)))
+            if len(self.names) == 1
+            else self
+        )
 
     def needs(self, changes: Sequence[Change], names: list[Hashable]) -> list[tuple[Any, str]]:
         for change in changes:
             check_target(change.target, self.title)
         targets = [(name, "counterfactual") for change in changes for name in change.columns]
         return [(name, "exposure") for name in self.names] + targets
+
+    def check(self, risk: Risk, change: Change) -> None:
+        super().check(risk, change)
+        for at, name in enumerate(self.names):
+            part = risk.change_of(change, at)
+            if risk.levels(at) and not (
+                part.thins or part.moves_levels or part.jointly or part.columns
+            ):
+                raise PifError(
+                    f"For people in categories ({name!r}) the counterfactual must be pp.recode, a "
+                    "function, a column, or pp.scale with a factor up to 1."
+                )
 
     def amounts(self, rows: Rows) -> dict[str, tuple[Floats, Values, Mask | None]]:
         numbers = ((name, rows.columns.get(("numbers", name))) for name in self.names)
@@ -63,7 +78,7 @@ class People(Exposure):
             wanted = check_weights(weight, f"weights column {plan.weights!r}", table.frame.index)
         if groups.codes.min(initial=0) < 0:
             wanted = both(wanted, groups.codes >= 0)
-        columns, absent = self._observed(plan, table, wanted)
+        columns, absent = self._observed(plan, table, weight, wanted)
         used, n_missing = wanted, np.zeros(len(groups))
         if absent is not None:
             lost = both(wanted, absent)
@@ -81,7 +96,7 @@ class People(Exposure):
                 columns[outcome, scenario] = [
                     values.of(name, risk.levels(at), change and risk.change_of(change, at))
                     for at, name in enumerate(self.names)
-                ]
+                ] + columns.get(("more", outcome), [])
         slot, slots, units = _slots(plan, table, where, used)
         replicates = plan.design._read(table) if isinstance(plan.design, Replicates) else []
         used = used if len(groups) else np.zeros(len(table), bool)
@@ -97,15 +112,18 @@ class People(Exposure):
         return np.append(cast(Levels, risk.levels(exposure)).codes(labels), UNKNOWN)[codes]
 
     def _observed(
-        self, plan: Plan, table: Table, wanted: Mask | None
+        self, plan: Plan, table: Table, weight: Floats | None, wanted: Mask | None
     ) -> tuple[dict[Hashable, list[Values]], Mask | None]:
         """The exposures that are numbers, and the rows that lack any exposure."""
         columns: dict[Hashable, list[Values]] = {}
-        masks = []
+        masks, amounts = [], any(risk.reads_amount for risk in plan.risks)
         for at, name in enumerate(self.names):
             for levels in dict.fromkeys(risk.levels(at) for risk in plan.risks):
                 if levels is None:
-                    (x,) = columns["numbers", name] = [table.numbers(name, "exposure")]
+                    role = (
+                        "The level comes first, and then the amount: its" if amounts else "exposure"
+                    )
+                    (x,) = columns["numbers", name] = [table.numbers(name, role)]
                     for lacking in _absent(x, wanted, f"exposure column {name!r}"):
                         needs = [r.reads(at, partial(self._codes, table, r)) for r in plan.risks]
                         every = any(each is None for each in needs)
@@ -114,16 +132,6 @@ class People(Exposure):
                     codes, labels = table.codes(name, "exposure")
                     masks.append(np.append(levels.unanswered(labels), True)[codes])
         return columns, np.any(masks, axis=0) if masks else None
-
-
-def as_exposure(given: Any) -> Exposure:
-    """A kind of row describes itself; anything else names people's columns."""
-    if hasattr(given, "_rows"):
-        return given._rows()
-    names = tuple(given) if isinstance(given, list | pd.Index | KeysView) else (given,)
-    if given is None or not names:
-        raise PifError(f"exposure must name a column; got {given!r}.")
-    return People(names)
 
 
 def _slots(

@@ -216,7 +216,10 @@ def _read_shares(reader: Reader, spec: Any, grid: Grid) -> dict[Hashable, Floats
                 raise PifError(
                     "A target changes the shares only. Give new amounts by pp.scale or the like."
                 )
-            shares["target", at] = read(p, "counterfactual", percent)
+            role = (
+                "counterfactual" if spec.amount is None else "A counterfactual share (not a dose)"
+            )
+            shares["target", at] = read(p, role, percent)
 
     for name, values in shares.items():
         if name != "se" and (over := exceeds_one(values)).any():

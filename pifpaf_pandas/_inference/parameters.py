@@ -134,6 +134,14 @@ def scaled(terms: Terms, factor: Values) -> Terms:
     return [(of, at, np.where(factor == 0, 0, factor * slope)) for of, at, slope in terms]
 
 
+def gathered(terms: Terms) -> Terms:
+    """The same gradient, with one term for each parameter that all rows share."""
+    shared: dict[tuple[Parameters, int], Values] = {}
+    for of, at, slope in terms:
+        shared = shared if np.ndim(at) else added(shared, {(of, int(at)): slope})
+    return [(of, at, x) for (of, at), x in shared.items()] + [t for t in terms if np.ndim(t[1])]
+
+
 def as_matrices(terms: Terms, rows: int) -> dict[Parameters, Sparse]:
     """For each set of parameters, the gradient as rows by parameters."""
     matrices: dict[Parameters, Sparse] = {}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import PifError, refuse, users_frame
+from .._errors import PifError, few, refuse, users_frame
 from .._typing import Mask
 from .numbers import as_numbers
 from .table import Table
@@ -41,7 +41,7 @@ class Subset:
     def columns(self, names: list[Hashable]) -> list[Hashable]:
         if isinstance(self.given, pd.Series):
             return []
-        if not isinstance(self.given, Hashable):
+        if not isinstance(self.given, Hashable) or callable(self.given):
             raise PifError(
                 "subset must be a boolean column's name, a boolean Series or a query such as "
                 f"'age >= 60'; got a {type(self.given).__name__}."
@@ -109,7 +109,10 @@ def _aligned(series: pd.Series, index: pd.Index) -> pd.Series:
 def _as_mask(values: Any) -> Mask:
     if not isinstance(values, pd.Series):
         raise PifError(f"subset must be true or false for each row; got {values!r}.")
-    numbers = as_numbers(values, "subset")
     problem = "subset must be true or false, or 1 or 0"
+    try:
+        numbers = as_numbers(values, "subset")
+    except PifError:
+        raise PifError(f"{problem}; got {few(values.unique())}. Write a condition on it.") from None
     refuse((numbers != 0) & (numbers != 1) & ~np.isnan(numbers), numbers, problem)
     return numbers == 1

@@ -1,6 +1,17 @@
 """The estimators, one a file."""
 
-from . import amounts, approximate, categorical, empirical, mixture, robust, shapley, standard
+from . import (
+    amounts,
+    approximate,
+    case_based,
+    categorical,
+    empirical,
+    mixture,
+    robust,
+    shapley,
+    standard,
+    standardised,
+)
 
 #: A kind of row takes the first that accepts it, unless the call names another.
 METHODS = (
@@ -12,6 +23,8 @@ METHODS = (
     robust.METHOD,
     categorical.METHOD,
     *amounts.METHODS,
+    standardised.METHOD,
+    *case_based.METHODS,
 )
 #: Those that `apportion` offers.
-SHARES = (shapley.METHOD,)
+SHARES = shapley.METHODS

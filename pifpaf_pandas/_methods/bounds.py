@@ -6,9 +6,8 @@ two points, one of them an end of the range (the Markov-Krein theorem).
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -31,6 +30,7 @@ class Extremes(RowByRow):
     """Each risk comes twice: for the least, and then for the greatest."""
 
     ends: ClassVar[tuple[str, ...]] = ("bound_low", "bound_high")
+    observed_role: ClassVar[Any] = None  # the risks of the worst case, not of the data
 
     def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
         (mean, variance), (low, high) = rows.columns[OBSERVED], rows.columns["support"]
@@ -39,10 +39,6 @@ class Extremes(RowByRow):
         ends = [_two_points(response, mean, variance, end) for end in (low, high)]
         excess = np.maximum(*ends) if outcome % 2 else np.minimum(*ends)
         return Feature(np.minimum(excess, UNBOUNDED), flags=response.risk.cautions([mean], excess))
-
-    def outcome_features(self, rows: Rows, outcome: int, errors: bool) -> Iterator[Feature]:
-        # With no role, since these are the risks of the worst case and not of the data.
-        yield self.expect(rows, outcome, None, errors)
 
 
 def extremes(exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Extremes:

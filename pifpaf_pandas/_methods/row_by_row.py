@@ -9,7 +9,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._engine.interfaces import Estimator, Feature
@@ -27,6 +27,8 @@ class RowByRow(Estimator):
     own_weight: ClassVar[bool] = False
     #: Whether a row is one value of exposure, and not a distribution.
     of_points: ClassVar[bool] = False
+    #: None if what is observed is no relative risk, for the checks to judge.
+    observed_role: ClassVar[Any] = "risk"
 
     @abstractmethod
     def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
@@ -53,7 +55,9 @@ class RowByRow(Estimator):
             yield from self.outcome_features(rows, outcome, errors)
 
     def outcome_features(self, rows: Rows, outcome: int, errors: bool) -> Iterator[Feature]:
-        yield (observed := replace(self._expect(rows, outcome, None, errors), role="risk"))
+        yield (
+            observed := replace(self._expect(rows, outcome, None, errors), role=self.observed_role)
+        )
         for scenario in range(len(self.changes)):
             changed = self._expect(rows, outcome, scenario, errors)
             noise = [a - b for a, b in zip(observed.noise, changed.noise, strict=False)]

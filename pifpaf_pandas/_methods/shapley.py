@@ -5,20 +5,28 @@ A person's relative risk is split among the factors, so the rows are reduced onc
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator
+import math
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import Exposure, Feature
+from .._counterfactuals.per_exposure import PerExposure
+from .._engine.interfaces import Estimator, Exposure, Feature
 from .._engine.plan import named
-from .._engine.rows import Rows
+from .._engine.rows import Rows, Slots
 from .._errors import PifError
+from .._inference.parameters import gathered, scaled
+from .._inference.sparse import added
 from .._inputs.by_stratum import Where
-from .._risks.base import as_risk
-from .._typing import Floats
+from .._risks.base import Risk, as_risk
+from .._typing import Floats, Values
+from . import case_based, standardised
+from .compared import REMOVED, Compared
 from .empirical import Empirical
 from .method import Method
 from .response import Response
@@ -45,6 +53,67 @@ class Shares(Empirical):
             yield Feature(share, left, role="averted")
 
 
+@dataclass(frozen=True, eq=False)
+class SharesBySubset(Compared):
+    """For a method that cannot split a row's risk: each row is tried under every subset."""
+
+    inner: Any = None
+    #: The place of each factor among the exposures, and how many these are.
+    places: Sequence[int] = ()
+    exposures: int = 0
+
+    def prepare(self, rows: Rows, slots: Slots) -> Rows:
+        return self.inner.prepare(rows, slots)
+
+    def after(
+        self, rows: Rows, outcome: int, x: list[Values], change: Change, errors: bool
+    ) -> Feature:
+        return self.inner.after(rows, outcome, x, change, errors)
+
+    def outcome_features(self, rows: Rows, outcome: int, errors: bool) -> Iterator[Feature]:
+        def values(where: Where) -> Floats:
+            return np.array(
+                [each.values for each in self._left(replace(rows, where=where), outcome, False)]
+            )
+
+        yield (observed := self._expect(rows, outcome, None, errors))
+        inputs = (
+            Response(self.risks[outcome], UNCHANGED, rows.where).in_inputs(values) if errors else []
+        )
+        for factor, left in enumerate(self._left(rows, outcome, errors)):
+            gradient = left.gradient + [(of, at, slopes[factor]) for of, at, slopes in inputs]
+            yield Feature(observed.values - left.values, gradient, left.flags, role="averted")
+
+    def _left(self, rows: Rows, outcome: int, errors: bool) -> list[Feature]:
+        """For each factor, the observed number less its share."""
+        count, x = len(self.places), rows.columns[outcome, None]
+        left = [Feature(0.0) for _ in self.places]
+        for gone in product([False, True], repeat=count):
+            removed, size = (
+                {at for at, out in zip(self.places, gone, strict=True) if out},
+                sum(gone),
+            )
+            parts = tuple(REMOVED if at in removed else UNCHANGED for at in range(self.exposures))
+            own = self.after(rows, outcome, x, PerExposure(parts) if size else UNCHANGED, errors)
+            for each, out in zip(left, gone, strict=True):
+                # Shapley's weight for the step that removes the factor, which ends or starts here.
+                weight = (1 if out else -1) / (count * math.comb(count - 1, size - out)) + (
+                    not size
+                )
+                each.values = each.values + weight * own.values
+                each.gradient = gathered(each.gradient + scaled(own.gradient, weight))
+                each.flags = added(each.flags, own.flags)
+        return left
+
+
+def _by_subset(
+    method: Method, name: str, exposure: Exposure, risks: list[Risk], changes: list[Change]
+) -> Estimator:
+    places = [exposure.names.index(each) for each in risks[0].factors(exposure.names)]
+    inner = method.build(name, exposure, risks, [])
+    return SharesBySubset(name, risks, changes, False, inner, places, len(exposure.names))
+
+
 def factors_of(exposure: Exposure, rr: Any) -> dict[Hashable, Change]:
     """The result's `risk` labels, each with a change that holds its place."""
     if not exposure.sampled:
@@ -61,4 +130,10 @@ def factors_of(exposure: Exposure, rr: Any) -> dict[Hashable, Change]:
     return dict.fromkeys(own[0], UNCHANGED)
 
 
-METHOD = Method("empirical", ("values",), lambda name, _, *asked: Shares(name, *asked))
+METHODS = (
+    Method("empirical", ("values",), lambda name, _, *asked: Shares(name, *asked)),
+    *(
+        each._replace(build=partial(_by_subset, each))
+        for each in (standardised.METHOD, case_based.METHODS[0])
+    ),
+)

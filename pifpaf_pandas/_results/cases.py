@@ -25,6 +25,7 @@ from .notices import Notices
 
 #: What keys that repeat one analysis are called by us, mice, SAS, Stata and SPSS.
 _REPEATS = re.compile(r"[._]?(draw|imputation|implicate|imp|mi_m)_?", re.IGNORECASE)
+_FACTORS = re.compile(r"(risk[ _]?)?factors?", re.IGNORECASE)
 _CASES = {"paf": "attributable_cases", "pif": "averted_cases"}
 
 
@@ -106,6 +107,11 @@ def total(old: Estimates, weights: Any, by: Any) -> Estimates:
             warn(
                 f"The total adds up the {str(name).strip('._')}s as if they were strata. Pool them "
                 f"first, or keep them with by={name!r}."
+            )
+        elif _FACTORS.fullmatch(str(name)):
+            warn(
+                f"The total adds up {name!r} as if it were strata, but risk factors share their "
+                f"cases. Call joint({name!r}) first, or keep them with by={name!r}."
             )
     old = replace(old, counted_by=_follow_counts(old, names))
     counted, cure = weight > 0, "Use larger strata, or give these no cases to leave them out."

@@ -19,6 +19,7 @@ from .._inputs.by_stratum import Argument, Where, entries_of
 from .._inputs.entries import Entries
 from .._inputs.levels import Levels
 from .._inputs.numbers import as_level
+from .._models.regression import Regression
 from .._typing import Codes, Floats, Mask, Values
 
 if TYPE_CHECKING:
@@ -87,6 +88,8 @@ class Risk(RelativeRisk):
     opaque: ClassVar[bool] = False
     #: Whether it has levels, and then an amount for some of them.
     reads_amount: ClassVar[bool] = False
+    #: The fitted model that gives it, which reads more than the exposure.
+    regression: Regression | None = None
 
     def __repr__(self) -> str:
         return f"{type(self).__name__.lower()}({self.parameters})"
@@ -154,6 +157,10 @@ class Risk(RelativeRisk):
     def reads(self, exposure: int, codes: Callable[[int], Codes]) -> Mask | None:
         """The rows that need an exposure, given the codes of the others; None for all."""
         return None
+
+    def as_ratios(self) -> Risk:
+        """The risk for taking ratios: of odds, rates or hazards, if a model gives it."""
+        return self
 
     def without_amounts(self) -> Risk:
         """A risk of the levels alone, which is 1 for those that read an amount."""
@@ -261,6 +268,8 @@ class Piecewise(Risk):
 def as_risk(risk: Any) -> Risk:
     if isinstance(risk, Risk):
         return risk
+    if type(risk).__module__.startswith(("statsmodels", "lifelines")):
+        raise PifError("To take the relative risk from a fitted model, pass pp.from_model(model).")
     if isinstance(risk, Number):
         raise PifError(
             f"rr={risk!r} could be a relative risk or its logarithm. Say which, and per how much "

@@ -20,6 +20,7 @@ from .._inputs.levels import REFERENCE, Levels
 from .._inputs.numbers import is_vector
 from .._typing import ByStratumLike, Codes, Floats, Matrix, Numbers, Values
 from .base import RelativeRisk, Risk
+from .composite import as_part
 from .reading import read_parameters
 from .reference import fill_reference
 from .with_amounts import LevelsWithAmounts
@@ -56,7 +57,10 @@ class Categorical(Risk):
             return self
         if not exposures:
             if None in entries.names:
-                raise PifError("rr is given by level, so pp.Prevalence needs level=.")
+                raise PifError(
+                    "rr is given by level, so pp.Prevalence needs level=. For a risk in each row, "
+                    "name the index, as set_index does."
+                )
             return self
         named = [name for name in entries.names if name in (None, exposures[0])]
         if len(named) > 1:
@@ -204,7 +208,9 @@ def categorical(
     >>> round(float(survey.pif.paf("smoking", smoking).estimate[0]), 2)
     0.21
     """
-    if isinstance(rr, Mapping) and (curves := {k: x for k, x in rr.items() if isinstance(x, Risk)}):
+    if isinstance(rr, Mapping) and (
+        curves := {k: as_part(x) for k, x in rr.items() if isinstance(x, Risk)}
+    ):
 
         def rest(given: Any) -> Any:
             is_dict = isinstance(given, Mapping)

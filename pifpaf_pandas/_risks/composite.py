@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from .._inference.shapley import shapley
 from .._inputs.by_stratum import Argument, Where
 from .._inputs.entries import Entries
 from .._typing import Floats, Mask, Values
-from .base import Evaluated, Risk
+from .base import Evaluated, Risk, as_risk
 
 
 class Composite(Risk):
@@ -76,3 +77,11 @@ def shares_of_product(factors: list[Evaluated], errors: bool) -> list[Evaluated]
         )
         for own in range(len(factors))
     ]
+
+
+def as_part(risk: Any) -> Risk:
+    if (part := as_risk(risk)).regression is not None:
+        raise PifError(
+            "pp.from_model cannot be part of another risk. Put all the exposures in its formula."
+        )
+    return part

@@ -14,8 +14,8 @@ from .._inference.parameters import Terms, scaled
 from .._inputs.by_stratum import Argument, Rule, Where, entries_of, read_uncertain
 from .._inputs.entries import Entries
 from .._typing import Floats, Input, Mask, Values
-from .base import Evaluated, RelativeRisk, Risk, as_risk
-from .composite import Composite
+from .base import Evaluated, RelativeRisk, Risk
+from .composite import Composite, as_part
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,7 +114,7 @@ def mediated(rr: RelativeRisk, share: Input) -> RelativeRisk:
     [0.242]
     """
     rule = Rule(_is_share, "share must lie between 0 and 1")
-    return Mediated(as_risk(rr), read_uncertain(share, "share", rule, "fraction"))
+    return Mediated(as_part(rr), read_uncertain(share, "share", rule, "fraction"))
 
 
 def _is_share(values: Floats) -> Mask:

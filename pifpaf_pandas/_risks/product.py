@@ -17,8 +17,8 @@ from .._inputs.by_stratum import Where
 from .._inputs.levels import Levels
 from .._inputs.table import as_names
 from .._typing import Codes, Mask, Values
-from .base import Evaluated, RelativeRisk, Risk, as_risk
-from .composite import Composite, shares_of_product
+from .base import Evaluated, RelativeRisk, Risk
+from .composite import Composite, as_part, shares_of_product
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,4 +163,4 @@ def product(risks: Mapping[Any, RelativeRisk]) -> RelativeRisk:
     """
     if not isinstance(risks, Mapping) or not risks:
         raise PifError(f"pp.product takes a dict of column to relative risk; got {risks!r}.")
-    return Product({name: as_risk(risk) for name, risk in risks.items()})
+    return Product({name: as_part(risk) for name, risk in risks.items()})

@@ -14,8 +14,6 @@ RISKS = {"bmi": BMI, "smoking": SMOKING, "ssb_g": SSB}
 POLICY = [pp.cap(30), pp.recode({"current": "former"}), pp.scale(0.5)]
 
 
-# One man reports so much to drink that the product of his risks is above 1,000.
-@pytest.mark.filterwarnings("ignore:A relative risk is above 1,000:pifpaf_pandas.PifWarning")
 @pytest.mark.parametrize("case", ["paf", "pif", "shares"])
 def test_nhanes_agrees_with_r(nhanes, case):
     by_sex, both = nhanes.groupby("sex").pif, (list(RISKS), pp.product(RISKS))

@@ -190,6 +190,8 @@ def test_the_plot_of_shares(survey):
         (lambda s: s.pif.apportion(pp.Moments("bmi"), BMI), "needs people"),
         (lambda s: s.pif.paf(NAMES, ALL, method=pp.Robust()), "numeric exposure"),
         (lambda s: pp.mediated(BMI, 60), "between 0 and 1"),
+        (lambda s: s.pif.apportion(NAMES, RISKS), "use pp.product"),
+        (lambda s: s.pif.pif(NAMES, ALL, {"bmi": pp.cap(30)}), "pass a list"),
         (lambda s: pp.product([BMI]), "takes a dict"),
         (
             lambda s: s.groupby("sex").pif.fit("bmi", BMI).joint("sex", {"men": 1}),
@@ -205,3 +207,8 @@ def test_the_plot_of_shares(survey):
 def test_mistakes_are_named(survey, call, message):
     with pytest.raises(pp.PifError, match=message):
         call(survey)
+
+
+def test_a_total_over_factors_points_to_joint():
+    with pytest.warns(pp.PifWarning, match="share their cases"):
+        LANCET.pif.fit(pp.Prevalence("p"), pp.categorical(LANCET.rr)).cases(1000).total()

@@ -1,0 +1,46 @@
+"""What the standardised and case-based estimators share: a PAF is the PIF of removing exposure."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from .._counterfactuals.base import Change
+from .._counterfactuals.remove import Remove
+from .._engine.interfaces import Exposure, Feature
+from .._engine.rows import Rows
+from .._risks.base import Risk
+from .._typing import Values
+from .row_by_row import RowByRow
+
+REMOVED = Remove(None, None)
+
+
+@dataclass(frozen=True, eq=False)
+class Compared(RowByRow):
+    """A number for each row as observed, and the same after a change."""
+
+    #: Whether the changes are the call's own, which the rows were read for.
+    asked: bool = True
+
+    of_points: ClassVar[bool] = True
+    observed_role: ClassVar[Any] = None
+
+    @classmethod
+    def build(cls, name: str, exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Self:
+        return cls(name, risks, changes or [REMOVED], bool(changes))
+
+    @abstractmethod
+    def after(
+        self, rows: Rows, outcome: int, x: list[Values], change: Change, errors: bool
+    ) -> Feature:
+        """The number less 1, where `x` is the exposure with any recoding done."""
+
+    def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
+        x = rows.columns[outcome, scenario if self.asked else None]
+        return self.after(rows, outcome, x, self.change(scenario), errors)
+
+    @property
+    def rereads(self) -> bool:
+        return any(risk.regression for risk in self.risks)  # to know the model's own rows

@@ -1,0 +1,36 @@
+"""The standardised, or model-based, estimator.
+
+PIF = 1 - sum w mu(changed) / sum w mu(observed), where mu is a fitted model's prediction for each
+person, with their other covariates as they are.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .._counterfactuals.base import Change
+from .._engine.interfaces import Feature
+from .._engine.rows import Rows
+from .._errors import PifError
+from .._typing import Values
+from .compared import Compared
+from .method import Method
+
+
+@dataclass(frozen=True, eq=False)
+class Standardised(Compared):
+    def __post_init__(self) -> None:
+        for model in filter(None, (risk.regression for risk in self.risks)):
+            if not model.predicts:
+                raise PifError(
+                    f"A {model.kind} model gives ratios but no risks, so it cannot be "
+                    "standardised. Pass method='case-based'."
+                )
+
+    def after(
+        self, rows: Rows, outcome: int, x: list[Values], change: Change, errors: bool
+    ) -> Feature:
+        return Feature(*self.risks[outcome].under(change, x, rows.where, errors))
+
+
+METHOD = Method("standardised", ("predictions",), Standardised.build)

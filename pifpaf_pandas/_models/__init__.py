@@ -1,0 +1,1 @@
+"""Regressions that users have fitted, read from their libraries."""
