@@ -9,7 +9,7 @@ import pytest
 def choices(rows, results):
     """For each threshold, values that a case of this size crosses, but only a few times."""
     return {
-        "_threads.LONG": [rows // 2],
+        "_threads.LONG": [max(rows // 2, 4)],  # a row for each lane
         "_engine.ledger.CHUNK": [rows // 2 + 1, rows // 4 + 1],
         "_engine.adding._WORTH_SORTING": [0, 1],
         "_methods.integration._BATCH": [8, 32],

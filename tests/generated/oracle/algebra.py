@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..specs import EXTRA, Numbers
-from .vector import STEP, require
+from .vector import ROUNDING, STEP, require
 
 
 @dataclass
@@ -55,6 +55,9 @@ def contrast(old, vector, key, reference, kind):
     above, below = old.values @ own.T, old.values @ base.T
     require(np.minimum(np.abs(above[0]), np.abs(below[0])) > 1e-4, "a side of a ratio is 0")
     require(np.abs(below / below[0] - 1) < STEP / 2, "a ratio bends too much for differences")
+    error = np.sqrt(np.abs(np.diag(vector.covariance(vector.jacobian(above / below)))))
+    relative = error / np.abs(above[0] / below[0])
+    require((relative < ROUNDING) | (relative > 2e-3), "a ratio's errors all but cancel")
     # The counts' error is now part of the ratio's own.
     return replace(new, values=above / below, link="log", counts=None, scale=None)
 

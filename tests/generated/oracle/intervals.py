@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .vector import ROUNDING
+
 #: Forward, inverse and derivative.
 LINKS = {
     "log-complement": (lambda f: np.log(1 - f), lambda y: 1 - np.exp(y), lambda f: 1 / (f - 1)),
@@ -52,7 +54,8 @@ class Expected:
         f = self.estimate / self.scale
         moved = self.scale * inverse(forward(f) + slope(f) * errors / self.scale)
         inside = np.isfinite(forward(f))
-        return np.where(self.std_error == 0, self.estimate, np.where(inside, moved, np.nan))
+        exact = self.std_error <= ROUNDING * self.size
+        return np.where(exact, self.estimate, np.where(inside, moved, np.nan))
 
     def draws(self, n, rng):
         """Shape (n, results)."""

@@ -15,15 +15,14 @@ def approximate(mean, cov):
     def expect(h, kinks):
         centre = h(mean)
 
+        def difference(direction, step):
+            moved = [m + 1j * step * d for m, d in zip(mean, direction, strict=True)]
+            return 2 * (centre - h(moved).real) / step**2
+
         def second(direction):
-            # Steps are imaginary, so they cross no kink. Two sizes cancel the leading error.
-            near, far = (
-                2
-                * (centre - h([m + 1j * t * d for m, d in zip(mean, direction, strict=True)]).real)
-                / t**2
-                for t in (0.01, 0.02)
-            )
-            return (4 * near - far) / 3
+            # Steps are imaginary, so they cross no kink. Three sizes cancel the leading errors.
+            near, middle, far = (difference(direction, step) for step in (0.03, 0.06, 0.09))
+            return (15 * near - 6 * middle + far) / 10
 
         diagonal = [second(axis) for axis in axes]
         term = sum(cov[a][a] * each for a, each in enumerate(diagonal))

@@ -7,6 +7,8 @@ from scipy.linalg import block_diag
 
 #: In standard deviations of the input.
 STEP = 1e-3
+#: What differences may leave of a standard error that is really zero.
+ROUNDING = 1e-11
 
 
 class IllPosed(Exception):
