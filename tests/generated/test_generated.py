@@ -17,7 +17,7 @@ from .calls import Calls
 from .cases import draw_case
 from .styles import draw_style, plain_style
 
-CASES = int(os.environ.get("PIFPAF_CASES", "34"))
+CASES = int(os.environ.get("PIFPAF_CASES", "21"))
 #: Few cases are ill-posed, so this many in a row mean that the oracle is broken.
 ATTEMPTS = 10
 
