@@ -98,7 +98,7 @@ def test_nhanes_on_the_real_file(shared, nhanes, tmp_path):
     assert f"{paf:.1%} (" in output
     assert "ssb_g" in output
     men = men.dropna(subset=["smoking", "ssb_g"])
-    risk = 1.6 ** ((men.bmi - 25).clip(lower=0) / 5) * 1.27 ** (men.ssb_g / 355).clip(upper=12)
+    risk = 1.6 ** ((men.bmi - 25).clip(lower=0) / 5) * 1.27 ** (men.ssb_g / 355)
     risk *= men.smoking.map({"never": 1, "former": 1.15, "current": 1.4})
     assert f" male {1 - 1 / np.average(risk, weights=men.wt_diet):.1%} (" in output
     assert (tmp_path / "figure.png").exists()

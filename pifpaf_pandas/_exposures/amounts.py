@@ -48,9 +48,9 @@ def read_amounts(
         at: Any = np.s_[:, :] if place is None else np.s_[:, place]
         try:
             read = read_moments(own, spec)
-        except PifError as error:
+        except PifError as problem:
             raise PifError(
-                f"In amount=, the {error} A band takes one dose, such as its midpoint."
+                f"In amount=, the {problem} A band takes one dose, such as its midpoint."
             ) from None
         (size,) = read.get("n", [np.full(len(own.table), np.inf)])
         centre, spread = read[OBSERVED]
@@ -59,7 +59,7 @@ def read_amounts(
             (mean, variance, n, se), (centre, spread, size, error), strict=True
         ):
             array[at] = values[grid.rows[at]]
-    lacking = np.isnan([mean, variance, n, se]).any(axis=0)
+    lacking: Values = np.isnan([mean, variance, n, se]).any(axis=0)
     reader.absent[grid.rows[lacking & dosed & (columns["p"][0] != 0)]] = True
     if plan.exposure.bands:
         _warn_of_twice(mean, grid)

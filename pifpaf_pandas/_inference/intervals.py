@@ -14,6 +14,7 @@ from .links import LINKS, Link
 
 # Above this the series below is exact to 1e-12 at usual levels, and far quicker.
 MANY_DOF = 500
+_ROUNDING = 1e-8
 
 
 def quantile(conf_level: float, dof: Floats) -> Floats:
@@ -58,7 +59,11 @@ def along_link(link: str | Link, estimate: Floats, errors: Floats) -> Floats:
                     f"link.inverse does not undo link.forward at {few(estimate[wrong])}."
                 )
         moved = call(scale.inverse, "link.inverse", errors.shape, centre + slope * errors)
-    return np.where(errors == 0, estimate, np.where(inside, moved, np.nan))
+    moved = np.where(inside, moved, np.nan)
+    if (tiny := np.abs(estimate) < _ROUNDING).any():  # a zero that rounding has moved
+        rounding = tiny & (np.abs(errors) < _ROUNDING) & (~inside | (np.abs(errors) > estimate))
+        moved = np.where(rounding, estimate + errors, moved)
+    return np.where(errors == 0, estimate, moved)
 
 
 def limits(

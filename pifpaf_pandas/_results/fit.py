@@ -241,7 +241,11 @@ class Fit:
         else:
             known = np.where(old.error.unknown[:, None], np.nan, resamples)
             matrix = pd.DataFrame(known.T).cov().to_numpy(copy=True)
-        index = old.keys.set_index(list(old.keys.columns)).index if old.keys.size else None
+        levels = [
+            pd.Index(_plain(column), name=name, tupleize_cols=False)
+            for name, column in old.keys.items()
+        ]
+        index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else next(iter(levels), None)
         return pd.DataFrame(matrix, index, index, copy=False)
 
     def draws(self, n: int, rng: Seed = None) -> pd.DataFrame:
@@ -334,3 +338,8 @@ class Fit:
     def _columns(self) -> dict[str, Any]:
         with Notices() as notices:
             return self._estimates.columns(notices)
+
+
+def _plain(key: pd.Series) -> Any:
+    # pandas 2 cannot make a level of an Arrow dictionary.
+    return key.tolist() if str(key.dtype).startswith("dictionary") else key

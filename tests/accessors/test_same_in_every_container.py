@@ -242,3 +242,9 @@ def test_datasets_still_merge_and_add():
     assert len(xr.Dataset({"paf": paf.estimate, "cases": cases.estimate})) == 2
     doubled = (2 * cases).assign_attrs(cases.attrs)
     assert doubled.pif.format().equals(fit.cases(2000).to_frame().pif.format())
+
+
+def test_vcov_with_an_arrow_dictionary_key():
+    table = pa.Table.from_pandas(DIARY.astype({"sex": "category"}), preserve_index=False)
+    groups = table.to_pandas(types_mapper=pd.ArrowDtype).groupby("sex", observed=True)
+    assert groups.pif.fit("x", {"a": RR, "b": RR}).vcov().index[-1] == ("m", "b")

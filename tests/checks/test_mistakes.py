@@ -241,3 +241,10 @@ def test_resampled_shares_whose_draws_change_sign():
         return pp.apportion(fits).to_frame()
 
     assert_allclose(shares(pp.Bootstrap(2000, rng=0)).std_error, shares(None).std_error, 0.1)
+
+
+@pytest.mark.filterwarnings("ignore:The approximate method cannot see")
+def test_a_zero_that_rounding_moved_keeps_its_limits():
+    rr, table = pp.custom(lambda x, b: np.exp(b * x), 0.2, 0.001), pd.DataFrame({"m": [1.6]})
+    result = table.pif.pif(pp.Moments("m", sd=1.0), rr, pp.cap(1.61), link="logit")
+    assert_allclose(result[NUMBERS], 0, atol=1e-8)
