@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ._inputs.numbers import as_count
+from ._lazy import special
 
 __all__ = ["simulated_survey"]
 

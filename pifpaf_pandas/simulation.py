@@ -13,7 +13,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import integrate
 
 from ._accessors.pandas import GroupByAccessor
 from ._errors import PifError, PifWarning
@@ -63,6 +62,8 @@ def true_paf(distribution: Any, *, rr: float = 1.27, zeros: float = 0, upper: fl
     if not end - start > 0.01:
         raise PifError(f"Under 1% of the distribution lies between 0 and upper={upper:g}.")
     breaks = distribution.ppf(start + (end - start) * np.array([1e-6, 0.1, 0.5, 0.9, 1 - 1e-6]))
+    from scipy import integrate  # slow to import, and needed only here
+
     excess, _ = integrate.quad(
         lambda x: np.expm1(np.log(rr) * x) * distribution.pdf(x), 0, upper, points=breaks, limit=200
     )

@@ -2,6 +2,8 @@
 
 import ast
 import inspect
+import subprocess
+import sys
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -77,3 +79,9 @@ def test_importing_runs_nothing_but_registration():
     ]
     assert calls
     assert not [each for each in calls if not each[1].endswith(".register()")]
+
+
+def test_importing_loads_neither_scipy_nor_tqdm():
+    slow = {"scipy.special", "scipy.sparse", "tqdm"}
+    code = f"import sys, pifpaf_pandas; assert not {slow} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)

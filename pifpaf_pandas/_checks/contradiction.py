@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
 
 from .._engine.finish import Findings
 from .._engine.interfaces import Check
+from .._lazy import special
 
 CONTRADICTS = (
     "The default interval includes 0 although that of the relative risk excludes 1: the fraction "

@@ -7,13 +7,14 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
 
+from .._lazy import sparse
 from .._typing import Codes, Floats, Sparse, Values
 from .rows import Rows
 
 #: Sorting a chunk pays when its slots hold this many rows on average.
 _WORTH_SORTING = 12
+_FEW_RUNS = 8
 
 
 class Adder:
@@ -49,6 +50,10 @@ class Adder:
         table = np.bincount(row * shape[1] + position, values, shape[0] * shape[1])
         return sparse.coo_array(table.reshape(shape))
 
+    def least(self, totals: Floats) -> float:
+        """Among the slots of these rows."""
+        return float(totals[:, np.unique(self.slot)].min())
+
     def _rows(self, slot: Codes, shape: tuple[int, int]) -> Codes:
         return slot + np.arange(0, shape[0], self.slots)[:, None]
 
@@ -59,6 +64,16 @@ class RunAdder(Adder):
     def __init__(self, slot: Codes, slots: int, scratch: Floats, starts: Codes) -> None:
         self.slot, self.slots, self.scratch, self.starts = slot, slots, scratch, starts
         self.runs = slot[starts]
+
+    def __call__(self, totals: Floats, values: Values, times: Values = None) -> None:
+        if times is None or len(totals) == 1 or len(self.runs) > _FEW_RUNS:
+            return super().__call__(totals, values, times)
+        # Under many variants, a dot product for each run saves a pass over them all.
+        for slot, run in zip(
+            self.runs, map(slice, self.starts, [*self.starts[1:], None]), strict=True
+        ):
+            totals[:, slot] += np.einsum("...n,...n->...", values[..., run], times[..., run])
+        return None
 
     def _reduce(self, function: np.ufunc, values: Values) -> Values:
         single = len(self.starts) == len(self.slot)
@@ -82,15 +97,13 @@ class RunAdder(Adder):
         return sparse.coo_array((values, (row, low)), shape=shape)
 
 
-def arrange(rows: Rows, slots: int, variants: int, scratch: Floats) -> tuple[Rows, Adder]:
+def arrange(rows: Rows, slots: int, scratch: Floats) -> tuple[Rows, Adder]:
     """The rows, perhaps sorted by slot, and the way to add them."""
     slot, count = rows.slot, len(rows)
     if _is_sorted(slot[:64]) and _is_sorted(slot):
         starts = np.flatnonzero(np.append(True, slot[1:] != slot[:-1]))
         return rows, RunAdder(slot, slots, scratch, starts)
     if count < _WORTH_SORTING * slots:
-        if variants > 1:
-            return arrange(rows.take(np.argsort(slot, kind="stable")), slots, variants, scratch)
         return rows, Adder(slot, slots, scratch)
     # Transposing a sparse matrix is a counting sort, and it carries the weights along.
     carried = np.empty(count, bool) if rows.weight is None else rows.weight

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import sparse
 
 from .._inference.joint import JointError
 from .._inference.parameters import Parameters
 from .._inference.sources import Source, satterthwaite
 from .._inference.sparse import added, interleave, picker
+from .._lazy import sparse
 from .._results.estimates import Estimates
 from .._results.notices import Notices
 from .._typing import Floats, Mask, Values

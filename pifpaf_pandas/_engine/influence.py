@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from .._inference.designs import Design
 from .._inference.parameters import Parameters
@@ -13,6 +12,7 @@ from .._inference.roots import Roots
 from .._inference.sparse import picker
 from .._inference.units import read_units
 from .._inputs.table import Table
+from .._lazy import sparse
 from .._limits import check_size
 from .._typing import Floats, Mask, Sparse
 from .ledger import BESIDE, Ledger

@@ -120,6 +120,11 @@ class Estimator(ABC):
         """Whether `prepare` must see all of a group's rows before they are summed."""
         return False
 
+    @property
+    def reweighs(self) -> bool:
+        """Whether `prepare` depends on the weights, and so must run again for each replicate."""
+        return self.rereads
+
     def prepare(self, rows: Rows, slots: Slots) -> Rows:
         """Add columns that depend on a whole part."""
         return rows

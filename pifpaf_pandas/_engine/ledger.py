@@ -13,7 +13,7 @@ import numpy as np
 
 from .._inference.parameters import Parameters
 from .._inference.roots import Roots
-from .._inference.sparse import added, picker, scatter
+from .._inference.sparse import added, in_columns, scatter
 from .._threads import in_lanes
 from .._typing import Floats, Sparse, Values
 from .adding import Adder, arrange
@@ -44,6 +44,8 @@ class Ledger:
     exact_peaks: bool = False
 
     def reduce(self, rows: Rows) -> Sums:
+        if self.slots.variants > 1:  # sorting costs little beside that much work on each row
+            rows = rows.take(np.argsort(rows.slot, kind="stable"))
         if len(self.slots) * self.slots.variants > CHUNK:  # each lane would need long sums
             return self._lane(rows)
         first, *rest = in_lanes(lambda lane: self._lane(rows.take(lane)), len(rows))
@@ -57,7 +59,7 @@ class Ledger:
         width += len(rows.columns.get(BESIDE, []))
         blocks, owners = [np.empty((0, width))], [rows.slot[:0]]
         for chunk in self._chunks(rows):
-            features = [Feature(1.0), *self._features(chunk)]
+            features = [Feature(1.0), *self.features(chunk)]
             errors = [[each.values] if self.sampled else each.noise for each in features]
             for parts in zip_longest(*errors, fillvalue=0):
                 columns = (
@@ -77,7 +79,7 @@ class Ledger:
         chunks = (rows.take(slice(at, at + step)).in_use() for at in range(0, len(rows), step))
         return filter(len, chunks)
 
-    def _features(self, rows: Rows) -> Iterator[Feature]:
+    def features(self, rows: Rows) -> Iterator[Feature]:
         """With a first axis for the variants, if there are several."""
         variants = self.slots.variants
 
@@ -103,8 +105,8 @@ class Ledger:
     def _lane(self, rows: Rows) -> Sums:
         running = _Running(self)
         for chunk in self._chunks(rows):
-            chunk, add = arrange(chunk, len(self.slots), self.slots.variants, running.scratch)
-            running.add(chunk, add, self._features(chunk))
+            chunk, add = arrange(chunk, len(self.slots), running.scratch)
+            running.add(chunk, add, self.features(chunk))
         return running.close()
 
 
@@ -177,6 +179,8 @@ class _Running:
                 parts[:] = [_fold(parts).tocoo()]
 
     def _add_peaks(self, at: int, excess: Floats, rows: Rows, add: Adder) -> None:
+        if self.shape[0] > 1:
+            excess = np.broadcast_to(excess, (self.shape[0], len(rows)))
         if self.ledger.exact_peaks:
             add.greatest(self._own(self.sums.peaks, (at, "risk")), excess + 1)
             add.greatest(self._own(self.sums.peaks, (at, "weighted")), (excess + 1) * rows.weights)
@@ -188,17 +192,23 @@ class _Running:
                 )
 
     def _count(self, at: int, feature: Feature, add: Adder) -> None:
-        add(counts := self._own(self.sums.counts, (at, feature.role)), (feature.values != 0) * 1.0)
+        counts = self._own(self.sums.counts, (at, feature.role))
+        if self.shape[0] > 1 and feature.role != "kept" and add.least(counts) > ENOUGH:
+            return
+        add(counts, (feature.values != 0) * 1.0)
         # Looking at chunks 1, 2, 4, ... keeps the cost of looking small.
         looks = feature.role != "kept" and self.chunks.bit_count() == 1
         if looks and self.ledger.slots.flat.by_group(counts).min() > ENOUGH:
             self.enough.add(at)
 
     def close(self) -> Sums:
-        gradients = {key: _fold(parts) for key, parts in self.varying.items()}
+        shared = defaultdict(list)
         for (at, of, position), slopes in self.shared.items():
-            matrix = picker(np.full(slopes.size, position), of.beta.size, slopes.ravel())
-            gradients = added(gradients, {(at, of): matrix})
+            shared[at, of].append((position, slopes.ravel()))
+        gradients = {key: _fold(parts) for key, parts in self.varying.items()}
+        for (at, of), terms in shared.items():
+            positions, slopes = zip(*sorted(terms, key=lambda term: term[0]), strict=True)
+            gradients = added(gradients, {(at, of): in_columns(slopes, positions, of.beta.size)})
         return replace(self.sums, gradients=gradients)
 
 

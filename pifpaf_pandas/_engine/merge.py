@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -50,7 +50,7 @@ def merge_tallies(separate: bool, *tallies: Tally) -> Tally:
         by_group([each.inside for each in tallies]),
         by_slot(each.sums for each in tallies),
         _merge_roots([each.roots for each in tallies], to_slot, len(slots)),
-        [by_slot(sums) for sums in zip(*(each.replicates for each in tallies), strict=True)],
+        tallies[0].replicates and by_slot(cast(Sums, each.replicates) for each in tallies),
         _merge_roots([each.replicate_roots for each in tallies], places, len(labels)),
         evidence=reduce(_merge_evidence, [each.evidence for each in tallies]),
     )

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations_with_replacement, product
+from typing import cast
 
 import numpy as np
-from scipy import sparse
 
 from .._inference.covariance import Covariance
 from .._inference.designs import Design, Replicates
@@ -16,10 +16,12 @@ from .._inference.roots import Roots
 from .._inference.sources import Sample, Source
 from .._inference.sparse import interleave, pattern, picker, scatter
 from .._inference.units import weigh_strata
+from .._lazy import sparse
 from .._typing import Codes, Floats, Mask, Values
 from .fractions import fractions
 from .plan import Plan
-from .sums import WEIGHT, Linearised
+from .replicates import under_replicates
+from .sums import WEIGHT, Linearised, Sums
 from .tally import Tally
 
 ONE_PSU = "There is one row, or all rows are in one PSU, so the error and limits are NaN."
@@ -56,11 +58,14 @@ class Sampling:
             self.scale = np.tile(np.nan_to_num(scale)[tally.slots.group], tally.slots.variants)
 
     @cached_property
-    def _replicates(self) -> Floats:
-        """Shape (estimates, groups, replicates)."""
-        estimator, slots = self.plan.estimator, self.tally.slots
-        runs = (fractions(estimator, sums, slots, False) for sums in self.tally.replicates)
-        return np.stack([[fraction.value for fraction, _ in run] for run in runs], axis=-1)
+    def _replicates(self) -> list[Floats]:
+        """For each estimate, its value by group and replicate."""
+        count = len(cast(Replicates, self.plan.design).replicates)
+        sums, slots = cast(Sums, self.tally.replicates), under_replicates(self.tally.slots, count)
+        return [
+            f.value.reshape(count, -1).T
+            for f, _ in fractions(self.plan.estimator, sums, slots, False)
+        ]
 
     def source(self, estimates: Mapping[int, Linearised]) -> Source:
         """Its rows run over variants, then groups, then these estimates."""
@@ -168,9 +173,12 @@ def _sample(plan: Plan, tally: Tally) -> Sample:
 
 def _moves_as_one(tally: Tally) -> Mask:
     """Groups in one PSU: replicates change their weights, but all by the same factor."""
-    every, by_group = (tally.sums, *tally.replicates), tally.slots.by_group
-    weight = np.array([by_group(sums.totals[WEIGHT][0]) for sums in every])
-    squared = np.array([by_group(sums.products[WEIGHT, WEIGHT][0]) for sums in every])
+    slots, every = tally.slots, (tally.sums, cast(Sums, tally.replicates))
+    gather = picker(slots.group, slots.groups)
+    weight = np.vstack([sums.totals[WEIGHT][:: slots.variants] for sums in every]) @ gather
+    squared = (
+        np.vstack([sums.products[WEIGHT, WEIGHT][:: slots.variants] for sums in every]) @ gather
+    )
     factor = weight / weight[0]
     # Kish's sample size then stays as it is, but for the rounding of published weights.
     reshaped = np.abs(squared / squared[0] / factor**2 - 1).max(axis=0)

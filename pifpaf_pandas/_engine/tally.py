@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement
 from typing import Any
@@ -22,6 +22,7 @@ from .._typing import Floats
 from .influence import Influence, reduce_influence
 from .ledger import Ledger
 from .plan import Plan
+from .replicates import reduce_replicates
 from .rows import Rows, Slots
 from .sums import WEIGHT, Sums
 
@@ -41,7 +42,7 @@ class Tally:
     #: By slot, in place of products of features, where variants need their covariances.
     roots: Roots | None = None
     #: The sums under each replicate weight, and by group the weights' own cross products.
-    replicates: Sequence[Sums] = ()
+    replicates: Sums | None = None
     replicate_roots: Roots | None = None
     resamples: Floats | None = None
     influence: Influence | None = None
@@ -71,9 +72,6 @@ def reduce_rows(plan: Plan, frame: pd.DataFrame, groups: Groups | None, piece: i
     observers = {check.observe for check in plan.call.checks if check.observe}
     evidence: dict[Hashable, Any] = {observe: observe(plan, table, rows) for observe in observers}
     evidence = {**evidence, **tally.evidence, **notations}
-    if isinstance(plan.design, Replicates) and plan.design.dof is None:
-        roots = Roots.of(rows.replicates, table.groups.codes, len(tally.labels), rows.used)
-        tally = replace(tally, replicate_roots=roots)
     if plan.call.resample is not None:
         tally = replace(tally, resamples=plan.call.resample._in_piece(plan, rows, tally))
     return _summed(plan, table, rows, replace(tally, evidence=evidence))
@@ -129,10 +127,10 @@ def _summed(plan: Plan, table: Table, rows: Rows, tally: Tally) -> Tally:
     sums = replace(
         ledger, pairs=sorted(pairs), errors=plan.drawn is None, exact_peaks=joint
     ).reduce(prepared)
-    replicates = [
-        replace(ledger, pairs=squares).reduce(estimator.prepare(replace(rows, weight=w), slots))
-        for w in rows.replicates
-    ]
+    if isinstance(plan.design, Replicates):
+        with_roots = plan.design.dof is None and plan.drawn is None
+        replicates, roots = reduce_replicates(ledger, rows, with_roots)
+        tally = replace(tally, replicates=replicates, replicate_roots=roots)
     if rows.influence:
         used = np.ones(len(rows), bool) if prepared.used is None else prepared.used
         influence, roots = reduce_influence(plan, table, rows, used, ledger)
@@ -145,5 +143,8 @@ def _summed(plan: Plan, table: Table, rows: Rows, tally: Tally) -> Tally:
     if 0 < 2 * filled.sum() < len(filled):  # worth dropping the empty slots
         slots = replace(slots, part=slots.part[filled], unit=slots.unit[filled])
         place = np.maximum(np.cumsum(filled) - 1, 0)
-        sums, *replicates = (each.moved(place, len(slots)) for each in [sums, *replicates])
-    return replace(tally, slots=slots, sums=sums, replicates=replicates)
+        sums = sums.moved(place, len(slots))
+        tally = replace(
+            tally, replicates=tally.replicates and tally.replicates.moved(place, len(slots))
+        )
+    return replace(tally, slots=slots, sums=sums)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 
 import numpy as np
-from scipy import special
 
 from .._engine.rows import OBSERVED, Rows
 from .._inputs.numbers import triangle
+from .._lazy import special
 from .._methods.distribution import exposures_in, sd_and_root
 from .._typing import Floats, Values
 

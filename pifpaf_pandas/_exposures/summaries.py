@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._counterfactuals.base import Change
 from .._engine.interfaces import Exposure
@@ -20,6 +19,7 @@ from .._inference.designs import check_weights
 from .._inputs.by_stratum import ByStratum, is_labelled, read_argument, read_values
 from .._inputs.numbers import Percent
 from .._inputs.table import Table, check_name, is_column
+from .._lazy import special
 from .._typing import Floats, Mask
 
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy import special
 
 from .._errors import PifError, few
 from .._inputs.functions import call, derivative
+from .._lazy import special
 from .._typing import Floats
 from .links import LINKS, Link
 

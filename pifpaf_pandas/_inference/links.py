@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 
 from .._errors import PifError, check_choice
+from .._lazy import special
 from .._typing import Floats
 
 
@@ -44,7 +44,9 @@ class Link:
 LINKS = {
     "log-complement": Link(lambda f: np.log1p(-f), lambda y: -np.expm1(y), lambda f: 1 / (f - 1)),
     "identity": Link(np.positive, np.positive, np.ones_like),
-    "logit": Link(special.logit, special.expit, lambda f: 1 / (f * (1 - f))),
+    "logit": Link(
+        lambda f: special.logit(f), lambda y: special.expit(y), lambda f: 1 / (f * (1 - f))
+    ),
     "hawkins": Link(np.arcsinh, np.sinh, lambda f: 1 / np.hypot(f, 1)),
     "log": Link(np.log, np.exp, np.reciprocal),
 }

@@ -5,17 +5,18 @@ from __future__ import annotations
 import uuid
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
 
 from .._errors import PifError, few
 from .._inputs.by_stratum import Where
 from .._inputs.entries import Entries
 from .._inputs.labels import match
 from .._inputs.seeds import Normals
+from .._lazy import sparse, special
 from .._typing import Codes, Floats, Sparse, Values
 from .covariance import Covariance
 from .sparse import added, picker
@@ -55,7 +56,7 @@ class Parameters:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Parameters) and other.token == self.token
 
-    @property
+    @cached_property
     def error(self) -> Covariance:
         rho, sd = self.correlation, self.sd.ravel()
         if self.root is not None:
@@ -72,7 +73,11 @@ class Parameters:
     def width(self) -> int:
         return int(self.beta.shape[1])
 
-    @property
+    @cached_property
+    def exact(self) -> bool:
+        return not self.blocks.any()
+
+    @cached_property
     def sd(self) -> Floats:
         return np.sqrt(np.diagonal(self.blocks, axis1=1, axis2=2)).reshape(self.beta.shape)
 

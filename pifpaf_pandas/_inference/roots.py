@@ -8,8 +8,8 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy import linalg
 
+from .._lazy import linalg
 from .._typing import Codes, Floats, Mask, Sparse
 
 #: A column adds to the rank if this share of its length is new. It is the tolerance of R's degf.
@@ -43,7 +43,7 @@ class Roots:
         rows, group = np.concatenate(blocks)[order], group[order]
         kept = np.ones(len(rows), bool)
         for start, stop in _runs(group, longer_than=rows.shape[1]):
-            root = _root(rows[start:stop], tolerance=1e-14)
+            root = root_of(rows[start:stop].T @ rows[start:stop])
             rows[start : start + len(root)], kept[start + len(root) : stop] = root, False
         return cls(rows[kept], group[kept], groups)
 
@@ -74,16 +74,16 @@ def _runs(group: Codes, longer_than: int) -> Iterator[tuple[int, int]]:
 
 
 def _rank(rows: Floats) -> int:
-    return len(_root(rows, _NEW**2))
+    return len(root_of(rows.T @ rows, _NEW**2))
 
 
-def _root(rows: Floats, tolerance: float) -> Floats:
+def root_of(products: Floats, tolerance: float = 1e-14) -> Floats:
     """A pivoted Cholesky factor of the cross products. Equal columns stay exactly equal."""
-    products = np.nan_to_num(rows.T @ rows, posinf=0, neginf=0)
+    products = np.nan_to_num(products, posinf=0, neginf=0)
     scale = np.sqrt(np.where(np.diag(products) > 0, np.diag(products), 1))
     factor, pivots, rank, _ = linalg.lapack.dpstrf(products / np.outer(scale, scale), tol=tolerance)
     if not rank:
-        return rows[:0]
+        return products[:0]
     chosen = pivots[:rank] - 1
     return linalg.solve_triangular(
         factor[:rank, :rank], products[chosen] / scale[chosen, None], "T"

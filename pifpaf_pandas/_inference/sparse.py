@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import sparse
 
+from .._lazy import sparse
 from .._typing import Codes, Floats, Sparse, Values
 
 Key = TypeVar("Key")
@@ -23,6 +23,13 @@ def picker(columns: Codes, width: int, values: Values = 1.0) -> Sparse:
     """A matrix whose row i holds values[i] in column columns[i]."""
     data = np.broadcast_to(values, len(columns)).astype(float)
     return sparse.csr_array((data, columns, np.arange(len(data) + 1)), shape=(len(data), width))
+
+
+def in_columns(values: Sequence[Floats], columns: Sequence[int], width: int) -> Sparse:
+    """A matrix that holds each of `values` in one of `columns`."""
+    rows, starts = len(values[0]), np.arange(0, len(values[0]) * len(values) + 1, len(values))
+    data = np.column_stack(values).ravel()
+    return sparse.csr_array((data, np.tile(columns, rows), starts), shape=(rows, width))
 
 
 def added(first: Mapping[Key, Any], second: Mapping[Key, Any]) -> dict[Key, Any]:

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import special
 
 from .._errors import PifError, few, refuse
 from .._inputs.align import align, origins
@@ -28,6 +27,7 @@ from .._inputs.by_stratum import (
 from .._inputs.entries import Entries
 from .._inputs.numbers import as_level
 from .._inputs.seeds import Normals
+from .._lazy import special
 from .._typing import ByStratumLike, Floats, Values
 from .parameters import Parameters, input_terms
 

@@ -6,9 +6,9 @@ from copy import copy
 from typing import Any, TypeAlias
 
 import numpy as np
-from scipy import special
 
 from .._errors import PifError
+from .._lazy import special
 from .._typing import Floats
 
 

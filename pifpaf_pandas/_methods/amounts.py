@@ -139,7 +139,9 @@ def _approximate(
 def _standard(
     option: Standard, exposure: Exposure, risks: list[Risk], changes: list[Change]
 ) -> Estimator:
-    return WithAmounts(f"standard-{option.family}", risks, changes, Matched(option))
+    return WithAmounts(
+        f"standard-{option.family}", risks, changes, Matched(option, bool(exposure.estimated()))
+    )
 
 
 #: With no spread the expansion is exact, and this is Walter's formula.

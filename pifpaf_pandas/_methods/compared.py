@@ -44,3 +44,7 @@ class Compared(RowByRow):
     @property
     def rereads(self) -> bool:
         return any(risk.regression for risk in self.risks)  # to know the model's own rows
+
+    @property
+    def reweighs(self) -> bool:
+        return False

@@ -18,6 +18,12 @@ from .row_by_row import RowByRow
 class Empirical(RowByRow):
     of_points: ClassVar[bool] = True
 
+    @property
+    def broadcasts(self) -> bool:  # type: ignore[override]
+        return all(risk.broadcasts for risk in self.risks) and all(
+            c.piecewise for c in self.changes
+        )
+
     def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
         risk, x = self.risks[outcome], rows.columns[outcome, scenario]
         return Feature(*risk.under(self.change(scenario), x, rows.where, errors))

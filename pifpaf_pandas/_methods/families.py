@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from typing import Any, Literal
 
 import numpy as np
-from scipy import special
 
 from .._errors import PifError, check_choice
 from .._inputs.numbers import as_number
+from .._lazy import special
 from .._typing import Floats, Mask, Values
 
 
@@ -34,6 +34,18 @@ class Family(ABC):
     def diverges(self, rate: Floats, power: Floats, a: Floats, b: Floats) -> Mask:
         """Whether E[exp(rate * X ** power)] is infinite, for a positive rate."""
 
+    @abstractmethod
+    def log_density(self, x: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+        """Less `log_constant`; and the derivatives of that in a and in b."""
+
+    @abstractmethod
+    def log_constant(self, a: Floats, b: Floats) -> tuple[Values, Values, Values]:
+        """The part of the log density that is free of x, and its derivatives."""
+
+    @abstractmethod
+    def steepness(self, x: Floats, a: Floats, b: Floats) -> Floats:
+        """The derivative of the log density in x."""
+
     def tilt(
         self, s: Floats, low: Floats, high: Floats, a: Floats, b: Floats
     ) -> tuple[Floats, Floats]:
@@ -42,6 +54,10 @@ class Family(ABC):
         NaN where there is no closed form.
         """
         return np.full_like(s, np.nan), np.full_like(s, np.nan)
+
+    def width(self, a: Floats, b: Floats) -> Floats:
+        """Roughly the range of its values, for the families that have a `tilt`."""
+        return 6 * b * (1 if self.located else np.sqrt(a))
 
     def mass(self, low: Values, high: Values, a: Floats, b: Floats) -> Floats:
         (below_low, above_low), (below_high, above_high) = (
@@ -61,6 +77,16 @@ class Gamma(Family):
 
     def from_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         return mean**2 / variance, variance / mean
+
+    def log_density(self, x: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+        log, z = np.log(x), x / b
+        return (a - 1) * log - z, log, z / b
+
+    def log_constant(self, a: Floats, b: Floats) -> tuple[Values, Values, Values]:
+        return -special.gammaln(a) - a * np.log(b), -special.digamma(a) - np.log(b), -a / b
+
+    def steepness(self, x: Floats, a: Floats, b: Floats) -> Floats:
+        return (a - 1) / x - 1 / b
 
     def tails(self, x: Values, a: Floats, b: Floats) -> tuple[Floats, Floats]:
         return special.gammainc(a, x / b), special.gammaincc(a, x / b)
@@ -92,6 +118,16 @@ class Normal(Family):
     def from_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         return mean, np.sqrt(variance)
 
+    def log_density(self, x: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+        z = (x - a) / b
+        return -(z**2) / 2, z / b, z**2 / b
+
+    def log_constant(self, a: Floats, b: Floats) -> tuple[Values, Values, Values]:
+        return -np.log(b * np.sqrt(2 * np.pi)), 0 * a, -1 / b
+
+    def steepness(self, x: Floats, a: Floats, b: Floats) -> Floats:
+        return (a - x) / b**2
+
     def tails(self, x: Values, a: Floats, b: Floats) -> tuple[Floats, Floats]:
         return special.ndtr((x - a) / b), special.ndtr((a - x) / b)
 
@@ -121,6 +157,16 @@ class Lognormal(Family):
         spread = np.log1p(variance / mean**2)
         return np.log(mean) - spread / 2, np.sqrt(spread)
 
+    def log_density(self, x: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+        value, in_a, in_b = Normal().log_density(log := np.log(x), a, b)
+        return value - log, in_a, in_b
+
+    def log_constant(self, a: Floats, b: Floats) -> tuple[Values, Values, Values]:
+        return Normal().log_constant(a, b)
+
+    def steepness(self, x: Floats, a: Floats, b: Floats) -> Floats:
+        return (Normal().steepness(np.log(x), a, b) - 1) / x
+
     def tails(self, x: Values, a: Floats, b: Floats) -> tuple[Floats, Floats]:
         return Normal().tails(np.log(x), a, b)
 
@@ -143,6 +189,16 @@ class Weibull(Family):
             slope = 2 * y * (special.digamma(1 + 2 * y) - special.digamma(1 + y)) / value
             y = y * (target / value) ** (1 / slope)
         return 1 / y, mean / special.gamma(1 + y)
+
+    def log_density(self, x: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+        power = np.exp(a * (log := np.log(x / b)))
+        return (a - 1) * log - power, log * (1 - power), (a * (power - 1) + 1) / b
+
+    def log_constant(self, a: Floats, b: Floats) -> tuple[Values, Values, Values]:
+        return np.log(a / b), 1 / a, -1 / b
+
+    def steepness(self, x: Floats, a: Floats, b: Floats) -> Floats:
+        return (a - 1 - a * (x / b) ** a) / x
 
     def tails(self, x: Values, a: Floats, b: Floats) -> tuple[Floats, Floats]:
         hazard = (x / b) ** a

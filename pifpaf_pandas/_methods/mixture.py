@@ -8,18 +8,18 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from .._counterfactuals.base import Change
 from .._engine.interfaces import Estimator, Exposure
 from .._engine.rows import OBSERVED, Rows, Slots
 from .._errors import refuse
 from .._inference.parameters import scaled
+from .._lazy import special
 from .._risks.base import Risk
 from .._typing import Codes, Floats, Values
 from .distribution import NO_FIT, Distribution, Expected, with_distribution
 from .families import FAMILIES, FamilyName, read_family
-from .integration import Fitted
+from .fitted import Fitted
 from .method import Method
 from .response import Response
 from .standard import STEP, expect_under

@@ -61,6 +61,7 @@ class Trimmed(Empirical):
     fence: float
 
     own_weight: ClassVar[bool] = True
+    broadcasts: ClassVar[bool] = False
 
     @property
     def rereads(self) -> bool:

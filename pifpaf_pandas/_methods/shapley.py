@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -37,6 +37,8 @@ MOST_FACTORS = 12
 @dataclass(frozen=True, eq=False)
 class Shares(Empirical):
     """`changes` only counts the factors."""
+
+    broadcasts: ClassVar[bool] = False
 
     def outcome_features(self, rows: Rows, outcome: int, errors: bool) -> Iterator[Feature]:
         risk, x = self.risks[outcome], rows.columns[outcome, None]

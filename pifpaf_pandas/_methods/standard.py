@@ -15,8 +15,10 @@ from .._risks.composite import on_rows, terms_on_rows
 from .._typing import Floats, Mask
 from .approximate import Taylor
 from .distribution import DIVERGES, NO_FIT, Distribution, Expected, with_distribution
+from .divergence import diverges
 from .families import FAMILIES, FamilyName, read_family
-from .integration import Fitted, diverges, integrate
+from .fitted import Fitted
+from .integration import integrate
 from .method import Method
 from .response import Response
 
@@ -73,19 +75,20 @@ def expect_under(
     rows = valid & ~infinite
     fitted, own = fitted.take(rows), response.take(rows)
 
-    excess, gradient, rough = integrate(fitted, own, errors)
-    expected = Expected(on_rows(excess, rows), flags={DIVERGES: infinite, NO_FIT: ~valid})
+    steps = [step[rows] for step in steps] * errors
+    nearby = [
+        fit(*(p[rows] + sign * step * (at == moved) for at, p in enumerate(parameters)))
+        for moved, step in enumerate(steps)
+        for sign in (1, -1)
+    ]
+    integral = integrate(fitted, own, nearby, errors)
+    expected = Expected(on_rows(integral.excess, rows), flags={DIVERGES: infinite, NO_FIT: ~valid})
     if not errors:
         return expected
-    expected.gradient = terms_on_rows(gradient, rows)
-
-    def nudged(moved: int, by: Floats) -> Floats:
-        values = (p[rows] + by * (at == moved) for at, p in enumerate(parameters))
-        return integrate(fit(*values), own, False)[0]
-
-    for at, step in enumerate(each[rows] for each in steps):
-        expected.slopes.append(on_rows((nudged(at, step) - nudged(at, -step)) / (2 * step), rows))
-    expected.flags[ROUGH] = on_rows(rough, rows)
+    expected.gradient = terms_on_rows(integral.gradient, rows)
+    for step, up, down in zip(steps, integral.nearby[::2], integral.nearby[1::2], strict=True):
+        expected.slopes.append(on_rows((up - down) / (2 * step), rows))
+    expected.flags[ROUGH] = on_rows(integral.rough, rows)
     for share in (0.01, 0.99):
         x = own.change.apply([fitted.quantile(share)], own.where)
         for message, mask in own.risk.cautions(x, own.risk.excess(x, own.where)).items():
@@ -96,6 +99,8 @@ def expect_under(
 @dataclass(frozen=True)
 class Matched(Distribution):
     method: Standard
+    #: Whether the mean and variance have an error, and so need derivatives.
+    uncertain: bool = True
 
     def expect(self, parameters: list[Floats], response: Response, errors: bool) -> Expected:
         family, (mean, variance) = FAMILIES[self.method.family], parameters
@@ -109,13 +114,13 @@ class Matched(Distribution):
         point = (variance <= 1e-12 * mean**2) & (low <= mean) & (mean <= high)
         valid = (variance > 0) & (mean > family.start) & ~point
         steps = [STEP * np.minimum(np.sqrt(variance), mean - family.start), STEP * variance]
-        expected = expect_under(fit, parameters, steps, valid, response, errors)
+        expected = expect_under(fit, parameters, steps * self.uncertain, valid, response, errors)
         if point.any():
             exact = Taylor().expect([mean, variance * point], response, errors)
             expected.excess = np.where(point, exact.excess, expected.excess)
             expected.gradient += scaled(exact.gradient, point)
             expected.slopes = [
-                np.where(point, *pair) for pair in zip(exact.slopes, expected.slopes, strict=True)
+                np.where(point, *pair) for pair in zip(exact.slopes, expected.slopes, strict=False)
             ]
             expected.flags[NO_FIT] &= ~point
         return expected
@@ -124,7 +129,13 @@ class Matched(Distribution):
 def _build(
     option: Standard, exposure: Exposure, risks: list[Risk], changes: list[Change]
 ) -> Estimator:
-    return with_distribution(f"standard-{option.family}", Matched(option), exposure, risks, changes)
+    return with_distribution(
+        f"standard-{option.family}",
+        Matched(option, exposure.sampled or bool(exposure.estimated())),
+        exposure,
+        risks,
+        changes,
+    )
 
 
 METHOD = Method(Standard, ("values", "moments"), _build)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._inference.sparse import picker
+from .._lazy import special
 from .._typing import Codes, Floats
 from .regression import Kind, check_fit
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._errors import PifError, few
 from .._inputs.by_stratum import everywhere
 from .._inputs.labels import as_index
 from .._inputs.numbers import as_array
+from .._lazy import special
 from .._risks.base import RelativeRisk, Risk
 from .._typing import Floats
 from .canvas import check_legible

@@ -84,7 +84,7 @@ class MonteCarlo(Resampling):
             self._sampling_errors(estimates) if plan.exposure.sampled else np.empty((rows, total))
         )
 
-        width = len(tally.slots) * (1 + len(tally.replicates))
+        width = len(tally.slots) * (1 + len(getattr(plan.design, "replicates", ())))
         width = width if plan.exposure.sampled else max(width, int(tally.sums.rows.sum()))
         step = max(BATCH // max(width * len(plan.questions), 1), 1)
         call = replace(plan.call, resample=None, joint=False)

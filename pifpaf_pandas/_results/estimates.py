@@ -8,11 +8,11 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._inference.intervals import limits, quantile
 from .._inference.joint import JointError
 from .._inference.links import Link, link_name
+from .._lazy import special
 from .._typing import Floats, Values
 from .notices import Notices
 

@@ -8,7 +8,6 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from .._errors import PifError, check_choice, warn
 from .._inference.covariance import Covariance
@@ -17,6 +16,7 @@ from .._inference.joint import JointError, propagate, standardised
 from .._inference.sources import Source
 from .._inference.sparse import picker, scatter
 from .._inputs.seeds import Stratified, generator
+from .._lazy import sparse
 from .._limits import check_size
 from .._typing import Codes, Floats, Sparse
 from .estimates import Estimates

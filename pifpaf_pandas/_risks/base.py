@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Number
 from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
@@ -24,6 +25,8 @@ from .._typing import Codes, Floats, Mask, Values
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LONG = 10_000
 
 #: Pairs of a parameter's position and what it is multiplied by.
 Doses: TypeAlias = list[tuple[Values, Values]]
@@ -86,6 +89,8 @@ class Risk(RelativeRisk):
     piecewise: ClassVar[bool] = False
     #: Whether a user's function gives it, so that nothing is known of its shape.
     opaque: ClassVar[bool] = False
+    #: Whether its arguments may have a first axis, of variants, that the exposure lacks.
+    broadcasts: ClassVar[bool] = False
     #: Whether it has levels, and then an amount for some of them.
     reads_amount: ClassVar[bool] = False
     #: The fitted model that gives it, which reads more than the exposure.
@@ -227,6 +232,7 @@ class Piecewise(Risk):
     parameters: Parameters
 
     piecewise: ClassVar[bool] = True
+    broadcasts: ClassVar[bool] = True
     exponential: ClassVar[bool] = True
 
     @abstractmethod
@@ -242,20 +248,24 @@ class Piecewise(Risk):
         first, *rest = (self.parameters.at(where, at) * value for at, value in terms)
         return sum(rest, first)
 
+    @cached_property
+    def _is_steep(self) -> bool:
+        """Whether no stratum's risk is so slight beside the others' that exp would lose it."""
+        sizes = np.abs(self.parameters.beta).max(axis=1)
+        return bool(sizes.min() >= 1e-3 * sizes.max())
+
     def excess(self, x: Sequence[Values], where: Where) -> Floats:
         eta: Any = self.combine(self.doses(x, where), where)
         if not self.exponential:
             return np.asarray(eta)
         # exp is twice as quick as expm1, and as exact for a long run that is not all near zero.
-        if (
-            np.size(eta) > 10_000
-            and self.parameters.entries is None
-            and np.abs(eta[::64]).max() > 0.1
-        ):
+        if np.size(eta) > _LONG and self._is_steep and np.abs(eta[..., ::16]).max(-1).min() > 0.01:
             return np.subtract(np.exp(eta, out=eta), 1, out=eta)
         return np.asarray(np.expm1(eta))
 
     def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
+        if self.parameters.exact:
+            return []
         doses = self.doses(x, where)
         if not self.exponential:
             return [(self.parameters, at, dose) for at, dose in doses]

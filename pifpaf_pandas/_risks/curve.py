@@ -68,7 +68,9 @@ class Curve(Piecewise):
         if self.tmrel is None:
             terms = self._interpolate(x[0], where)
             if self.floating is not None:
-                terms.append((self.parameters.start(where) + self.floating, -np.ones(len(x[0]))))
+                terms.append(
+                    (self.parameters.start(where) + self.floating, -np.ones(np.shape(x[0])))
+                )
             return terms
         tmrel = where.value(self.tmrel)
         exposed = self._exposed(x[0], tmrel)
@@ -94,7 +96,7 @@ class Curve(Piecewise):
         low, high = self.knots[[0, -1]]
         outside = (x[0] < low) | (x[0] > high)
         if self.tmrel is not None:  # past tmrel the risk is 1 by definition
-            outside &= excess != 0
+            outside = outside & (excess != 0)
         return {self.flat_message: outside}
 
     @property

@@ -41,6 +41,8 @@ class Custom(Risk):
         return excess
 
     def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
+        if self.parameters.exact:
+            return []
         slopes = np.empty((self.parameters.width, len(x[0])))
         for rows, beta in self._batches(where):
             for at in range(len(beta)):

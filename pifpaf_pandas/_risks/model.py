@@ -10,7 +10,6 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._errors import PifError, suggest
@@ -18,6 +17,7 @@ from .._inference.parameters import Parameters, Terms
 from .._inputs.by_stratum import Where
 from .._inputs.labels import as_index, match
 from .._inputs.levels import REFERENCE, Levels
+from .._lazy import special
 from .._models.regression import Regression, plain
 from .._typing import Floats, Values
 from .base import Evaluated, RelativeRisk, Risk

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 
 from .._errors import PifError, few, refuse
 from .._inference.covariance import check_covariance
@@ -17,6 +16,7 @@ from .._inputs.by_stratum import is_labelled
 from .._inputs.entries import Entries
 from .._inputs.labels import match
 from .._inputs.numbers import as_array, as_level, as_number, is_vector
+from .._lazy import special
 from .._typing import Floats, Values
 
 _NULL = {"log": 0.0, "excess": 0.0, "identity": 1.0}

@@ -1,0 +1,97 @@
+"""Sums under every replicate weight, as one matrix product for each chunk of rows."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from .._inference.roots import Roots, root_of
+from .._lazy import sparse
+from .._typing import Codes, Floats
+from .ledger import Ledger
+from .rows import Rows, Slots
+from .sums import WEIGHT, Sums
+
+#: The replicate weights of a chunk, times its features, stay near the cache.
+CHUNK = 1 << 20
+#: Up to this many numbers, each group's cross products are added up as they come.
+MOST_PRODUCTS = 1 << 23
+
+
+def under_replicates(slots: Slots, count: int) -> Slots:
+    """Each replicate is another run of the variants."""
+    shifts = {token: np.tile(each, count) for token, each in slots.where.shifts.items()}
+    return replace(
+        slots, variants=slots.variants * count, where=replace(slots.where, shifts=shifts)
+    )
+
+
+@np.errstate(all="ignore")
+def reduce_replicates(ledger: Ledger, rows: Rows, with_roots: bool) -> tuple[Sums, Roots | None]:
+    """The sums; and for the degrees of freedom, each group's roots of its replicate weights."""
+    estimator, slots, count = ledger.estimator, ledger.slots, len(rows.replicates)
+    features = 1 + estimator.supports()[-1][-1]
+    totals = np.zeros((len(slots), features, slots.variants, count))
+    squares, roots = np.zeros((len(slots), count)), _Products(slots.groups, count)
+    prepared = rows if estimator.reweighs else estimator.prepare(rows, slots)
+    step = max(CHUNK // max(count, features * slots.variants), 1)
+    for start in range(0, len(rows), step):
+        span = slice(start, start + step)
+        order = np.argsort(prepared.slot[span], kind="stable")
+        order = order if prepared.used is None else order[prepared.used[span][order]]
+        if not len(order):
+            continue
+        chunk = prepared.take(span).take(order)
+        weights = np.array([column[span] for column in rows.replicates]).T[order]
+        starts = np.flatnonzero(np.append(True, chunk.slot[1:] != chunk.slot[:-1]))
+        if not estimator.reweighs:
+            own = [1.0, *(each.values for each in ledger.features(chunk))]
+            values = np.array([np.broadcast_to(x, (slots.variants, len(chunk))) for x in own])
+            totals[chunk.slot[starts]] += _by_run(values, starts, weights)
+        squares[chunk.slot[starts]] += _by_run(np.ones((1, 1, len(chunk))), starts, weights**2)[
+            :, 0, 0
+        ]
+        if with_roots:
+            roots.add(weights, slots.group[chunk.slot], starts)
+
+    for at, weight in enumerate(rows.replicates if estimator.reweighs else ()):
+        sums = ledger.reduce(estimator.prepare(replace(rows, weight=weight), slots))
+        totals[..., at] = np.transpose(list(sums.totals.values()), (2, 0, 1))
+    by_feature = totals.transpose(1, 3, 2, 0).reshape(features, count * slots.variants, len(slots))
+    products = {(WEIGHT, WEIGHT): squares.T.repeat(slots.variants, axis=0)}
+    return Sums(dict(enumerate(by_feature)), products), roots.close() if with_roots else None
+
+
+def _by_run(values: Floats, starts: Codes, weights: Floats) -> Floats:
+    """From features by variants by rows: runs by features by variants by replicates."""
+    *shape, rows = values.shape
+    copies = math.prod(shape)
+    ends = np.append((starts + rows * np.arange(copies)[:, None]).ravel(), values.size)
+    matrix = sparse.csr_array(
+        (values.ravel(), np.tile(np.arange(rows), copies), ends), shape=(len(ends) - 1, rows)
+    )
+    return np.moveaxis((matrix @ weights).reshape(*shape, len(starts), -1), 2, 0)
+
+
+class _Products:
+    def __init__(self, groups: int, width: int) -> None:
+        self.groups = groups
+        self.products = np.zeros((groups * (groups * width**2 <= MOST_PRODUCTS), width, width))
+        self.rows, self.owners = [np.empty((0, width))], [np.empty(0, int)]
+
+    def add(self, rows: Floats, group: Codes, starts: Codes) -> None:
+        if not len(self.products):
+            self.rows.append(rows)
+            self.owners.append(group)
+            return
+        for start, stop in pairwise([*starts.tolist(), len(rows)]):
+            self.products[group[start]] += rows[start:stop].T @ rows[start:stop]
+
+    def close(self) -> Roots:
+        for group, products in enumerate(self.products):
+            self.rows.append(root_of(products))
+            self.owners.append(np.full(len(self.rows[-1]), group))
+        return Roots.gather(self.rows, self.owners, self.groups)
