@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise, product
 from typing import Any
 
@@ -25,7 +25,7 @@ from .chunks import Task
 from .cube import CELL, Cube
 
 #: Cells in memory are worked through this many at a time, where strata allow it.
-BLOCK_CELLS = 1 << 19
+BLOCK_CELLS = 1 << 18
 
 Slices = dict[Hashable, slice]
 
@@ -50,6 +50,29 @@ class Layout:
     def shape(self) -> list[int]:
         return [len(labels) for labels in self.axes.values()]
 
+    @cached_property
+    def _levels(self) -> list[tuple[Hashable, Hashable, pd.Categorical]]:
+        """Each key's axis and name, and its labels along that axis."""
+        frames = {name: _frame(name, labels) for name, labels in self.axes.items()}
+        return [
+            (axis, key, _coded(x)) for axis, frame in frames.items() for key, x in frame.items()
+        ]
+
+    def block_labels(self, slices: Slices) -> pd.DataFrame:
+        """As `labels`, and far quicker, for strata that fill a block."""
+        sizes = {name: slices[name].stop - slices[name].start for name in self.axes}
+        columns = [
+            pd.Categorical.from_codes(
+                _flat((axis,), x.codes[slices[axis]], sizes), dtype=x.dtype, validate=False
+            )
+            for axis, _, x in self._levels
+        ]
+        frame = pd.DataFrame(
+            dict(enumerate(columns)), pd.RangeIndex(math.prod(sizes.values())), copy=False
+        )
+        frame.columns = pd.Index([key for _, key, _ in self._levels], tupleize_cols=False)
+        return frame
+
     def labels(self, strata: Codes, coded: bool = True) -> pd.DataFrame:
         """The labels of numbered strata; as categories if `coded`, which is far smaller."""
         parts = [pd.DataFrame(index=pd.RangeIndex(len(strata)))]
@@ -59,13 +82,21 @@ class Layout:
             else [strata] * len(self.axes)
         )
         for (name, labels), place in zip(self.axes.items(), places, strict=True):
-            frame = label_frame(labels if labels.nlevels > 1 else labels.rename(name), "")
+            frame = _frame(name, labels)
             parts.append(
                 (frame.apply(_coded) if coded and len(frame) else frame)
                 .take(place)
                 .reset_index(drop=True)
             )
         return pd.concat(parts[1:], axis=1) if self.axes else parts[0]
+
+
+def _frame(name: Hashable, labels: pd.Index) -> pd.DataFrame:
+    return label_frame(labels if labels.nlevels > 1 else labels.rename(name), "")
+
+
+def _flat(dims: Any, values: Any, sizes: dict[Hashable, int]) -> Any:
+    return xr.Variable(dims, values).set_dims(sizes).to_numpy().reshape(-1)
 
 
 def _coded(values: Any) -> pd.Categorical:
@@ -98,7 +129,7 @@ def cuts(cube: Cube, split: bool) -> dict[Hashable, list[slice]]:
 def map_blocks(
     cube: Cube, edges: dict[Hashable, list[slice]], function: Callable[..., Any]
 ) -> Iterator[tuple[Slices, Any]]:
-    """function(layout, slices, *arrays) for each block; delayed if the cube is lazy."""
+    """function(layout, slices, *arrays) for each block: delayed, or as a call to make."""
     task = Task(function, Layout.of(cube))
     chunks = {
         name: tuple(part.stop - part.start for part in parts) for name, parts in edges.items()
@@ -108,7 +139,7 @@ def map_blocks(
         for at, each in enumerate(cube.arrays)
         if each.chunks is not None
     }
-    run = task.delayed() if cube.lazy else task
+    run = task.delayed() if cube.lazy else partial(partial, task)
     for numbers in product(*(range(len(parts)) for parts in edges.values())):
         number = dict(zip(edges, numbers, strict=True))
         slices = {name: edges[name][at] for name, at in number.items()}
@@ -150,8 +181,7 @@ def _flatten(layout: Layout, slices: Slices, arrays: Any) -> tuple[pd.DataFrame,
     cells = math.prod(sizes.values())
     check_size("Chunk the Dataset with Dask.", cells_in_memory_at_once=cells)
 
-    def flat(dims: Any, values: Any) -> Any:
-        return xr.Variable(dims, values).set_dims(sizes).to_numpy().reshape(-1)
+    flat = partial(_flat, sizes=sizes)
 
     def numbered(dims: list[Hashable]) -> Codes:
         shape = [sizes[name] for name in dims]
@@ -187,4 +217,5 @@ def _flatten(layout: Layout, slices: Slices, arrays: Any) -> tuple[pd.DataFrame,
     for name in kept:
         along = np.arange(slices[name].start, slices[name].stop)
         strata = (strata[:, None] * len(layout.axes[name]) + along).ravel()
-    return frame, strata, Groups(codes, layout.labels(strata))
+    labels = layout.labels(strata) if layout.groupers else layout.block_labels(slices)
+    return frame, strata, Groups(codes, labels)

@@ -22,6 +22,7 @@ from .._results.dataset import from_dataset, spread, to_dataset
 from .._results.estimates import distinct_names, tidy
 from .._results.fit import Fit
 from .._results.notices import Notices
+from .._threads import side_by_side
 from .._typing import Codes
 from . import blocks
 from .blocks import Layout, Slices
@@ -84,7 +85,7 @@ def _reduce(cube: Cube, forced: frozenset[str] = frozenset()) -> Any:
     reduce = partial(blocks.reduce_block, forced)
     tallies = [tally for _, tally in blocks.map_blocks(cube, edges, reduce)]
     if not cube.lazy:
-        return tallies[0]
+        return tallies[0]()
     if not forced and any(grouper.name in cube.variables for grouper in cube.groupers):
         return Task(_settle, cube).delayed()(merge_tree(tallies))
     return merge_tree(tallies)
@@ -139,25 +140,31 @@ def _solve_cells(cube: Cube) -> Arrays:
     shape = [*map(len, cube.kept.values()), len(cube.plan.questions)]
     cure = "Chunk the Dataset with Dask and use as_dataset=True."
     check_size(cure, strata_and_scenarios=math.prod(shape), columns=5)
-    results: Any = blocks.map_blocks(cube, blocks.cuts(cube, split=True), blocks.solve_block)
-    if cube.lazy:
-        from dask.base import compute
-
-        places, tasks = zip(*results, strict=True)
-        results = zip(places, compute(*tasks), strict=True)
     arrays = {
         n: x if isinstance(x, str) else np.empty(shape, x)
         for n, x in column_types(cube.plan).items()
     }
-    notices = Notices()
-    for slices, (columns, raised) in results:
-        notices.update(raised)
+
+    def store(slices: Slices, columns: Arrays, raised: Notices) -> Notices:
+        place = tuple(slices[name] for name in cube.kept)
         for name, array in arrays.items():
             if not isinstance(array, str):
-                array[tuple(slices[d] for d in cube.kept)] = columns[name].reshape(
-                    _shape(cube, slices)
-                )
-    notices.warn()
+                array[place] = columns[name].reshape(_shape(cube, slices))
+        return raised
+
+    tasks = list(blocks.map_blocks(cube, blocks.cuts(cube, split=True), blocks.solve_block))
+    if cube.lazy:
+        from dask.base import compute
+
+        results = compute(*(task for _, task in tasks))
+        raised = [
+            store(slices, *result) for (slices, _), result in zip(tasks, results, strict=True)
+        ]
+    else:
+        raised = side_by_side(lambda each: store(each[0], *each[1]()), tasks)
+    with Notices() as notices:
+        for each in raised:
+            notices.update(each)
     return arrays
 
 

@@ -25,6 +25,8 @@ def _review(found: Findings, _: None) -> None:
         if len(risks) < len(fraction.gradients):
             variance = sum((of.error.variance(x) for of, x in risks.items()), 0 * variance)
         half, f = z * np.sqrt(variance), fraction.value
+        if not (np.abs(f) * np.minimum(1 - f, 1) < half).any():  # a quick, looser test
+            continue
         crosses = np.abs(np.log1p(-f)) < 0.98 * half / (1 - f)
         if not crosses.any() or any(of.null is None for of in risks):
             continue

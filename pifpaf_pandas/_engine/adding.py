@@ -64,6 +64,9 @@ class RunAdder(Adder):
     def __init__(self, slot: Codes, slots: int, scratch: Floats, starts: Codes) -> None:
         self.slot, self.slots, self.scratch, self.starts = slot, slots, scratch, starts
         self.runs = slot[starts]
+        unbroken = self.runs[-1] - self.runs[0] == len(starts) - 1
+        #: The runs' slots, as an index. A slice is several times quicker.
+        self.place = slice(int(self.runs[0]), int(self.runs[-1]) + 1) if unbroken else self.runs
 
     def __call__(self, totals: Floats, values: Values, times: Values = None) -> None:
         if times is None or len(totals) == 1 or len(self.runs) > _FEW_RUNS:
@@ -80,13 +83,15 @@ class RunAdder(Adder):
         return values if single else function.reduceat(values, self.starts, axis=-1)
 
     def _add(self, totals: Floats, values: Floats) -> None:
-        totals[:, self.runs] += self._reduce(np.add, values)
+        totals[:, self.place] += self._reduce(np.add, values)
 
     def count(self, totals: Floats) -> None:
-        totals[:, self.runs] += np.diff(self.starts, append=len(self.slot))
+        totals[:, self.place] += (
+            1 if len(self.starts) == len(self.slot) else np.diff(self.starts, append=len(self.slot))
+        )
 
     def greatest(self, totals: Floats, values: Floats) -> None:
-        totals[:, self.runs] = np.maximum(totals[:, self.runs], self._reduce(np.maximum, values))
+        totals[:, self.place] = np.maximum(totals[:, self.place], self._reduce(np.maximum, values))
 
     def entries(self, position: Codes, values: Floats, shape: tuple[int, int]) -> Sparse:
         low = self._reduce(np.minimum, position)

@@ -62,6 +62,8 @@ class Findings:
     def in_order(self, arrays: Sequence[Floats]) -> Floats:
         """As the result's rows run: over groups, then variants, then estimates."""
         slots = self.tally.slots
+        if len(arrays) == slots.variants == 1:
+            return arrays[0]
         return np.reshape(arrays, (len(arrays), slots.variants, slots.groups)).T.ravel()
 
 
@@ -73,6 +75,10 @@ def finish(plan: Plan, tally: Tally, notices: Notices) -> Estimates:
     sample, each = found.sampling.sample, tally.slots.variants * len(found.fractions)
     sampling = found.in_order(found.sampling_variance)
     variance = sampling + found.in_order(found.parameter_variance)
+
+    def by_row(values: Values) -> Values:
+        return values if each == 1 else values.repeat(each)
+
     for note in found.notes:
         notices.note(note)
     for message, groups in found.flags.items():
@@ -86,9 +92,9 @@ def finish(plan: Plan, tally: Tally, notices: Notices) -> Estimates:
         conf_level=plan.conf_level,
         estimate=found.in_order([fraction.value for fraction in found.fractions]),
         std_error=np.sqrt(variance),
-        dof=satterthwaite(variance, [(sampling, sample.design_dof().repeat(each))]),
-        n=sample.n.repeat(each).astype(np.int64 if plan.exposure.sampled else float),
-        n_missing=sample.n_missing.repeat(each).astype(np.int64),
+        dof=satterthwaite(variance, [(sampling, by_row(sample.design_dof()))]),
+        n=by_row(sample.n.astype(np.int64) if plan.exposure.sampled else sample.n),
+        n_missing=by_row(sample.n_missing.astype(np.int64)),
         error=_joint_error(found, np.isnan(variance)),
     )
 

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._inference.parameters import Parameters
 from .._inference.sparse import added, picker, scale_rows
-from .._typing import Floats, Values
+from .._inputs.labels import is_counting
+from .._typing import Floats, Sparse, Values
 from .interfaces import Estimator
 from .rows import Slots
 from .sums import WEIGHT, Linearised, Sums
@@ -32,7 +34,7 @@ def fractions(
     """
     sums, slots = sums.moved(slots.part, len(slots.part_group)), slots.flat
     group: Any = slots.part_group
-    whole = len(group) == slots.groups and (group == np.arange(slots.groups)).all()
+    whole = len(group) == slots.groups and is_counting(group)
     gather = None if whole else picker(group, slots.groups).T.tocsr()
     group = slice(None) if whole else group
 
@@ -41,7 +43,10 @@ def fractions(
 
     filled = pooled(sums.totals[WEIGHT].ravel()) != 0
     for observed, averted in estimator.totals(sums, slots.where, errors):
-        flags = {text: pooled(x) > 0 for text, x in added(observed.flags, averted.flags).items()}
+        flags = {
+            text: pooled(x).astype(bool, copy=False)
+            for text, x in added(observed.flags, averted.flags).items()
+        }
         total, saved, expected = pooled(observed.value), pooled(averted.value), filled
         for message in estimator.voids.keys() & flags.keys():
             expected = expected & ~flags[message]
@@ -58,7 +63,18 @@ def fractions(
             slopes = {at: -ratio[group] * slope for at, slope in observed.slopes.items()}
             for at, slope in sorted(added(averted.slopes, slopes).items()):
                 fraction.slopes[at] = slope * scale[group]
-            gradients = {of: scale_rows(x, -ratio[group]) for of, x in observed.gradients.items()}
-            for of, gradient in added(averted.gradients, gradients).items():
-                fraction.gradients[of] = scale_rows(pooled(gradient), scale)
+            for of, gradient in _gradients(averted, observed, ratio[group], scale[group]).items():
+                fraction.gradients[of] = pooled(gradient)
         yield fraction, np.where(regular, total, np.nan)
+
+
+def _gradients(
+    averted: Linearised, observed: Linearised, ratio: Floats, scale: Floats
+) -> dict[Parameters, Sparse]:
+    """(averted - ratio * observed) * scale. For a PAF the two are often one matrix."""
+    if averted.gradients.keys() == observed.gradients.keys() and all(
+        gradient is observed.gradients[of] for of, gradient in averted.gradients.items()
+    ):
+        return {of: scale_rows(x, (1 - ratio) * scale) for of, x in averted.gradients.items()}
+    less = {of: scale_rows(x, -ratio) for of, x in observed.gradients.items()}
+    return {of: scale_rows(x, scale) for of, x in added(averted.gradients, less).items()}

@@ -207,8 +207,8 @@ class _Running:
             shared[at, of].append((position, slopes.ravel()))
         gradients = {key: _fold(parts) for key, parts in self.varying.items()}
         for (at, of), terms in shared.items():
-            positions, slopes = zip(*sorted(terms, key=lambda term: term[0]), strict=True)
-            gradients = added(gradients, {(at, of): in_columns(slopes, positions, of.beta.size)})
+            positions, columns = zip(*sorted(terms, key=lambda term: term[0]), strict=True)
+            gradients = added(gradients, {(at, of): in_columns(columns, positions, of.beta.size)})
         return replace(self.sums, gradients=gradients)
 
 

@@ -19,6 +19,8 @@ from .sums import WEIGHT, Sums
 CHUNK = 1 << 20
 #: Up to this many numbers, each group's cross products are added up as they come.
 MOST_PRODUCTS = 1 << 23
+#: Runs of a slot that are this long on average each get a dense product.
+_LONG_RUN = 24
 
 
 def under_replicates(slots: Slots, count: int) -> Slots:
@@ -38,24 +40,27 @@ def reduce_replicates(ledger: Ledger, rows: Rows, with_roots: bool) -> tuple[Sum
     squares, roots = np.zeros((len(slots), count)), _Products(slots.groups, count)
     prepared = rows if estimator.reweighs else estimator.prepare(rows, slots)
     step = max(CHUNK // max(count, features * slots.variants), 1)
+    buffer = np.empty(count * min(step, len(rows)))
     for start in range(0, len(rows), step):
         span = slice(start, start + step)
-        order = np.argsort(prepared.slot[span], kind="stable")
+        order = np.argsort(
+            prepared.slot[span].astype(np.min_scalar_type(-len(slots) - 1)), kind="stable"
+        )
         order = order if prepared.used is None else order[prepared.used[span][order]]
         if not len(order):
             continue
         chunk = prepared.take(span).take(order)
-        weights = np.array([column[span] for column in rows.replicates]).T[order]
+        weights = buffer[: count * len(order)].reshape(count, -1)
+        for column, own in zip(rows.replicates, weights, strict=True):
+            column[span].take(order, out=own, mode="clip")
         starts = np.flatnonzero(np.append(True, chunk.slot[1:] != chunk.slot[:-1]))
         if not estimator.reweighs:
-            own = [1.0, *(each.values for each in ledger.features(chunk))]
-            values = np.array([np.broadcast_to(x, (slots.variants, len(chunk))) for x in own])
+            each = [1.0, *(feature.values for feature in ledger.features(chunk))]
+            values = np.array([np.broadcast_to(x, (slots.variants, len(chunk))) for x in each])
             totals[chunk.slot[starts]] += _by_run(values, starts, weights)
-        squares[chunk.slot[starts]] += _by_run(np.ones((1, 1, len(chunk))), starts, weights**2)[
-            :, 0, 0
-        ]
         if with_roots:
             roots.add(weights, slots.group[chunk.slot], starts)
+        squares[chunk.slot[starts]] += np.add.reduceat(np.square(weights, out=weights), starts, 1).T
 
     for at, weight in enumerate(rows.replicates if estimator.reweighs else ()):
         sums = ledger.reduce(estimator.prepare(replace(rows, weight=weight), slots))
@@ -68,27 +73,38 @@ def reduce_replicates(ledger: Ledger, rows: Rows, with_roots: bool) -> tuple[Sum
 def _by_run(values: Floats, starts: Codes, weights: Floats) -> Floats:
     """From features by variants by rows: runs by features by variants by replicates."""
     *shape, rows = values.shape
+    if _LONG_RUN * len(starts) <= rows:
+        flat, runs = values.reshape(-1, rows), pairwise([*starts.tolist(), rows])
+        return np.reshape(
+            [flat[:, a:b] @ weights[:, a:b].T for a, b in runs], (len(starts), *shape, -1)
+        )
     copies = math.prod(shape)
     ends = np.append((starts + rows * np.arange(copies)[:, None]).ravel(), values.size)
     matrix = sparse.csr_array(
         (values.ravel(), np.tile(np.arange(rows), copies), ends), shape=(len(ends) - 1, rows)
     )
-    return np.moveaxis((matrix @ weights).reshape(*shape, len(starts), -1), 2, 0)
+    return np.moveaxis((matrix @ weights.T).reshape(*shape, len(starts), -1), 2, 0)
 
 
 class _Products:
     def __init__(self, groups: int, width: int) -> None:
         self.groups = groups
         self.products = np.zeros((groups * (groups * width**2 <= MOST_PRODUCTS), width, width))
+        self.runs, self.full = [0] * len(self.products), [False] * len(self.products)
         self.rows, self.owners = [np.empty((0, width))], [np.empty(0, int)]
 
-    def add(self, rows: Floats, group: Codes, starts: Codes) -> None:
+    def add(self, weights: Floats, group: Codes, starts: Codes) -> None:
         if not len(self.products):
-            self.rows.append(rows)
+            self.rows.append(weights.T.copy())
             self.owners.append(group)
             return
-        for start, stop in pairwise([*starts.tolist(), len(rows)]):
-            self.products[group[start]] += rows[start:stop].T @ rows[start:stop]
+        for start, stop in pairwise([*starts.tolist(), len(group)]):
+            if not self.full[own := group[start]]:
+                self.products[own] += weights[:, start:stop] @ weights[:, start:stop].T
+                self.runs[own] += 1
+                # More rows cannot raise a rank that is full. Looking ever less often costs little.
+                if self.runs[own].bit_count() == 1:
+                    self.full[own] = len(root_of(self.products[own], 1e-4)) == len(weights)
 
     def close(self) -> Roots:
         for group, products in enumerate(self.products):

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._inference.parameters import Parameters
 from .._inputs.by_stratum import Where, take
+from .._inputs.labels import is_counting
 from .._typing import Codes, Floats, Mask, Values
 
 #: Where `Rows.columns` holds the first risk's exposure, as it was observed.
@@ -94,14 +95,26 @@ class Slots:
     @classmethod
     def of_parts(cls, group: Codes, where: Where, groups: int, variants: int) -> Slots:
         """One for each part, as when there is no design."""
-        return cls(np.arange(len(group)), np.zeros(len(group), int), group, where, groups, variants)
+        return cls(
+            group if is_counting(group) else np.arange(len(group)),
+            np.zeros(len(group), int),
+            group,
+            where,
+            groups,
+            variants,
+        )
 
     def __len__(self) -> int:
         return len(self.part)
 
     @cached_property
+    def are_groups(self) -> bool:
+        """Whether each group is one slot, in order, so that nothing needs gathering."""
+        return len(self) == self.groups and is_counting(self.part) and is_counting(self.part_group)
+
+    @cached_property
     def group(self) -> Codes:
-        return self.part_group[self.part]
+        return self.part if self.are_groups else self.part_group[self.part]
 
     @cached_property
     def flat(self) -> Slots:
@@ -119,4 +132,6 @@ class Slots:
 
     def by_group(self, values: Values) -> Floats:
         """Add up a number for each slot."""
+        if self.are_groups:
+            return np.ravel(values)
         return np.bincount(self.group, np.ravel(values), self.groups).astype(float)

@@ -51,7 +51,7 @@ class Sampling:
         #: The groups that have no error, by the reason why.
         self.unknown = {ONE_PSU: lone}
         #: A multiplier for the influences in each slot.
-        self.scale: Values = 1.0
+        self.scale: Floats | None = None
         if self.strata is not None and self.strata.averaging != 1 and sample.units is not None:
             scale = self.strata.domain_scale(pattern(sample.units[0] @ sample.units[2]))
             self.unknown[ALL_LONELY] = np.isnan(scale) & (sample.n > 0) & ~lone
@@ -82,7 +82,7 @@ class Sampling:
             loadings = interleave([sparse.csr_array(each) for each in deviations])
             return Source("sampling", loadings, Covariance.independent(design._factors()))
         slopes = [
-            {at: slope[slots.part] * self.scale for at, slope in fraction.slopes.items()}
+            {at: self._by_slot(slope) for at, slope in fraction.slopes.items()}
             for fraction in estimates.values()
         ]
         if units is not None and units.psus is not None:
@@ -90,10 +90,16 @@ class Sampling:
             return self._by_unit(influence, slots.group, slots.unit, units.stratum, units.size)
         if self.tally.roots is not None:
             return self._by_root(slopes, self.tally.roots)
-        if len(self.tally.sums.products) <= 1:  # a table that states no sampling error
+        if self.tally.sums.products.keys() <= {
+            (WEIGHT, WEIGHT)
+        }:  # a table that states no sampling error
             nothing = sparse.csr_array((slots.groups * len(slopes), 0))
             return Source("sampling", nothing, Covariance.independent(np.zeros(0)))
         return self._by_row(slopes)
+
+    def _by_slot(self, slope: Floats) -> Floats:
+        slope = slope if self.slots.are_groups else slope[self.slots.part]
+        return slope if self.scale is None else slope * self.scale
 
     def _by_unit(
         self, influence: list[Values], group: Codes, unit: Codes, stratum: Codes, size: Floats
@@ -136,13 +142,18 @@ class Sampling:
         return np.asarray(sum(x * self.tally.sums.totals[at].ravel() for at, x in slopes.items()))
 
     def _products(self, first: dict[int, Floats], second: dict[int, Floats]) -> Floats:
-        total, size = np.zeros((2, len(self.slots)))
-        for (a, left), (b, right) in product(first.items(), second.items()):
-            term = left * self.tally.sums.products[min(a, b), max(a, b)].ravel() * right
+        products = self.tally.sums.products
+        total, *rest = (
+            left * products[pair].ravel() * right
+            for (a, left), (b, right) in product(first.items(), second.items())
+            if (pair := (min(a, b), max(a, b))) in products
+        )
+        size = np.abs(total)
+        for term in rest:
             total += term
             size += np.abs(term)
         # When everyone has the same exposure the terms cancel, leaving only rounding.
-        return np.where(np.abs(total) < 1e-13 * size, 0, total)
+        return np.where(np.abs(total) < 1e-13 * size, 0, total) if rest else total
 
 
 def _sample(plan: Plan, tally: Tally) -> Sample:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._inference.parameters import Parameters
 from .._inference.sparse import added, picker
+from .._inputs.labels import is_counting
 from .._typing import Codes, Floats, Mask, Sparse, Values
 
 #: Feature 0 is always 1, so its sum is the weight.
@@ -73,7 +74,7 @@ class Sums:
 
     def moved(self, place: Codes, size: int) -> Sums:
         """Add each slot to its `place` among `size` new ones."""
-        if len(place) == size and (place == np.arange(size)).all():
+        if len(place) == size and is_counting(place):
             return self
         variants = len(self.totals[WEIGHT])
         flat = (place + size * np.arange(variants)[:, None]).ravel()

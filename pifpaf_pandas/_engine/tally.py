@@ -120,6 +120,8 @@ def _summed(plan: Plan, table: Table, rows: Rows, tally: Tally) -> Tally:
     squares = [(WEIGHT, WEIGHT)] if joint or rows.replicates else []
     together = [] if rooted or not by_row else [range(features)] if joint else supports
     pairs = {*squares, *(p for each in together for p in combinations_with_replacement(each, 2))}
+    if not plan.exposure.sampled:  # a table's weights have no error
+        pairs = {pair for pair in pairs if WEIGHT not in pair}
     ledger, prepared = (
         Ledger(estimator, slots, plan.exposure.sampled),
         estimator.prepare(rows, slots),

@@ -66,7 +66,7 @@ def read_amounts(
 
     # With a column for each level, one amount for them all is one estimate: the first level's.
     shared = grid.wide and None in amounts
-    source = np.broadcast_to(0 if shared else np.arange(dosed.shape[1]), dosed.shape)
+    source = np.broadcast_to(0 if shared else np.arange(grid.rows.shape[1]), dosed.shape)
     found: dict[Hashable, list[Values]] = {
         ("amount", OBSERVED): [np.where(lacking, np.nan, mean), np.where(lacking, 0, variance)],
         "dosed": [dosed & ~lacking],

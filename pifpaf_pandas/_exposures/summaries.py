@@ -117,6 +117,8 @@ class Reader:
     ) -> Floats:
         """Each row's value. A row that lacks it counts as missing."""
         values = read_values(self.table, spec, role, percent)
+        if least < values.min(initial=np.inf) and values.max(initial=0) < np.inf:
+            return values
         name = f"{role} ({spec!r})"
         refuse(self.wanted & np.isinf(values), values, f"{name} must be finite")
         problem = "cannot be negative" if least == 0 else f"must be at least {least:g}"
@@ -138,7 +140,9 @@ class Reader:
         count, group, plan = len(self.groups), rows.slot, self.plan
         people = np.full(count, np.nan)
         if n is not None and rows.used is not None:
-            people = np.bincount(group[rows.used], n[rows.used], count).astype(float)
+            people = np.bincount(np.maximum(group, 0), np.where(rows.used, n, 0), count)[
+                :count
+            ].astype(float)
         slots = Slots.of_parts(np.arange(count), plan.where, count, plan.variants)
         return Tally(
             self.groups.labels,

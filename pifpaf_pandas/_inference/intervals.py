@@ -21,6 +21,8 @@ def quantile(conf_level: float, dof: Floats) -> Floats:
     """Student's t for a two-sided interval; normal where `dof` is infinite."""
     p = (1 + conf_level) / 2
     z = float(special.ndtri(p))
+    if not (dof < np.inf).any():
+        return np.full(np.shape(dof), z)
     # Fisher's expansion of t in powers of 1 / dof (Abramowitz and Stegun 26.7.5).
     series = [
         (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
@@ -40,30 +42,38 @@ def along_link(link: str | Link, estimate: Floats, errors: Floats) -> Floats:
 
     NaN where the estimate is outside the link's range.
     """
-    scale = LINKS[link] if isinstance(link, str) else link
+    scale = LINKS[link] if isinstance(link, str) else _guarded(link)
     with np.errstate(all="ignore"):
-        centre = call(scale.forward, "link.forward", estimate.shape, estimate.copy())
+        centre = scale.forward(estimate)
         if scale.derivative is None:
             # Links bend sharply at 0 and 1, so the step stays well short of both.
             room = np.minimum(np.abs(estimate), np.abs(1 - estimate))
-            forward = partial(call, scale.forward, "link.forward", estimate.shape)
-            slope = derivative(forward, estimate, 1e-3 * np.where(room > 0, room, 1e-3))
+            slope = derivative(scale.forward, estimate, 1e-3 * np.where(room > 0, room, 1e-3))
         else:
-            slope = call(scale.derivative, "link.derivative", estimate.shape, estimate.copy())
+            slope = scale.derivative(estimate)
         inside = np.isfinite(centre) & np.isfinite(slope)
         if isinstance(link, Link):
-            back = call(scale.inverse, "link.inverse", estimate.shape, centre.copy())
-            wrong = inside & ~np.isclose(back, estimate, rtol=1e-6, atol=1e-9)
+            wrong = inside & ~np.isclose(scale.inverse(centre), estimate, rtol=1e-6, atol=1e-9)
             if wrong.any():
                 raise PifError(
                     f"link.inverse does not undo link.forward at {few(estimate[wrong])}."
                 )
-        moved = call(scale.inverse, "link.inverse", errors.shape, centre + slope * errors)
-    moved = np.where(inside, moved, np.nan)
+        moved = scale.inverse(centre + slope * errors)
+    moved = moved if inside.all() else np.where(inside, moved, np.nan)
     if (tiny := np.abs(estimate) < _ROUNDING).any():  # a zero that rounding has moved
         rounding = tiny & (np.abs(errors) < _ROUNDING) & (~inside | (np.abs(errors) > estimate))
         moved = np.where(rounding, estimate + errors, moved)
-    return np.where(errors == 0, estimate, moved)
+    return moved if errors.all() else np.where(errors == 0, estimate, moved)
+
+
+def _guarded(link: Link) -> Link:
+    """A user's link, whose functions get copies and have their results checked."""
+
+    def guard(role: str, values: Floats) -> Floats:
+        return np.array(call(getattr(link, role), f"link.{role}", values.shape, values.copy()))
+
+    slope = None if link.derivative is None else partial(guard, "derivative")
+    return Link(partial(guard, "forward"), partial(guard, "inverse"), slope)
 
 
 def limits(

@@ -90,6 +90,8 @@ class Sample:
 
 def satterthwaite(total: Floats, parts: list[tuple[Floats, Floats]]) -> Floats:
     """Degrees of freedom of `total`, given each sample's (variance, degrees of freedom)."""
+    if all(np.all(dof == np.inf) for _, dof in parts):
+        return np.full(len(total), np.inf)
     with np.errstate(all="ignore"):
         dof = 1 / sum((variance / total) ** 2 / dof for variance, dof in parts)
     return np.where(total == 0, np.inf, dof)

@@ -38,7 +38,8 @@ def added(first: Mapping[Key, Any], second: Mapping[Key, Any]) -> dict[Key, Any]
 
 
 def scale_rows(matrix: Sparse, factor: Floats) -> Sparse:
-    data = matrix.data * np.repeat(factor, np.diff(matrix.indptr))
+    counts = np.diff(matrix.indptr)
+    data = matrix.data * (factor if (counts == 1).all() else np.repeat(factor, counts))
     return sparse.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
 
 

@@ -102,3 +102,10 @@ def distinct_rows(columns: Sequence[Any], rows: int) -> tuple[Codes, Codes]:
 
 def split_by(codes: Codes, sizes: Sequence[int]) -> list[Codes]:
     return np.split(codes, np.cumsum(sizes)[:-1])
+
+
+def is_counting(codes: Codes) -> bool:
+    """Whether these are 0, 1, 2 and so on."""
+    return not len(codes) or bool(
+        codes[0] == 0 and codes[-1] == len(codes) - 1 and (codes[1:] > codes[:-1]).all()
+    )

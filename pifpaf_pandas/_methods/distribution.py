@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -148,12 +148,20 @@ def sd_and_root(moments: list[Floats], width: int) -> tuple[Floats, Floats]:
     return sd, vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
 
 
+def _relative_error(n: Floats) -> Floats:
+    """Of a variance."""
+    return np.sqrt(2 / np.where(n > 1, n - 1, np.inf))
+
+
 def moment_noise(columns: Mapping[Hashable, list[Values]], slopes: list[Values]) -> list[Values]:
     """var(mean) = se^2 or var / n, and var(variance) = 2 var^2 / (n - 1), or their matrix forms."""
     moments, se, n = columns[OBSERVED], columns.get("se"), columns.get("n")
     if se is None and n is None:
         return []
     width = exposures_in(moments)
+    if width == 1:  # the same, without the matrices
+        mean_error = slopes[0] * (se[0] if se else np.sqrt(moments[1] / cast(list[Floats], n)[0]))
+        return [mean_error] + [slopes[1] * moments[1] * _relative_error(each) for each in n or ()]
     sd, root = sd_and_root(moments, width)
     mean_se = (
         sd / np.sqrt(n[0])[:, None] if se is None and n is not None else np.column_stack(se or [])
@@ -165,9 +173,7 @@ def moment_noise(columns: Mapping[Hashable, list[Values]], slopes: list[Values])
         ]
         root = root * sd[:, :, None]
         moved = np.einsum("rab,rac,rcd->bdr", root, symmetric(halves, width), root)
-        noise += list(
-            moved.reshape(width**2, -1) * np.sqrt(2 / np.where(n[0] > 1, n[0] - 1, np.inf))
-        )
+        noise += list(moved.reshape(width**2, -1) * _relative_error(n[0]))
     return noise
 
 

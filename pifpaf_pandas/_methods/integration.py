@@ -13,7 +13,7 @@ import numpy as np
 
 from .._inference.parameters import Terms
 from .._inputs.by_stratum import take
-from .._typing import Codes, Floats, Mask
+from .._typing import Codes, Floats, Mask, Values
 from .fitted import Fitted, Pieces, inside, smooth_pieces
 from .response import Response
 from .short_pieces import short_pieces
@@ -75,7 +75,7 @@ def integrate(
     return Integral(totals[0] / masses[0], totals[1:] / masses[1:], terms, rough)
 
 
-def _product(weight: Floats, values: Floats) -> Floats:
+def _product(weight: Values, values: Floats) -> Floats:
     # So far out that the risk overflows, a convergent integral has nothing left to add.
     return np.where((weight < 1e-100) & ~np.isfinite(values), 0, weight * values)
 

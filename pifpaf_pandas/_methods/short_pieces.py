@@ -36,7 +36,7 @@ def short_pieces(
         rise[short] = response.take(row[short]).slope([middle[short]]) * half[short]
     short &= np.abs(left) + np.abs(rise) * (response.piecewise and response.exponential) < _RISE
     rest = row[~short], low[~short], high[~short]
-    row, half, middle, a, b, rise = (each[short] for each in (row, half, middle, a, b, rise))
+    row, (half, middle, a, b, rise) = row[short], (x[short] for x in (half, middle, a, b, rise))
     if not len(row):
         return (row, middle, middle, middle), np.zeros((2, count)), rest
 

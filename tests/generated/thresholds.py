@@ -17,6 +17,7 @@ def choices(rows, results):
         "_engine.adding._FEW_RUNS": [0, 1000],
         "_engine.replicates.CHUNK": [500, 2000],
         "_engine.replicates.MOST_PRODUCTS": [0],
+        "_engine.replicates._LONG_RUN": [0, 1000],
         "_methods.short_pieces._RISE": [0],
         "_risks.base._LONG": [16],
         "_accessors.key_codes._STEP": [2, 16],
