@@ -39,7 +39,7 @@ class DaskGroupByAccessor(FrameAccessor):
         check_out_of_core(plan)
         if call.exposure.level is not None:
             raise PifError(
-                "pp.Prevalence(level=...), or one of bands, cannot run on a Dask frame, since a "
+                "Bands and pp.Prevalence(level=...) cannot run on a Dask frame, since a "
                 "stratum's levels may lie in different partitions. Load the table with .compute() "
                 "first."
             )

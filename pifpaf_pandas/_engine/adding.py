@@ -94,8 +94,9 @@ class RunAdder(Adder):
         totals[:, self.place] = np.maximum(totals[:, self.place], self._reduce(np.maximum, values))
 
     def entries(self, position: Codes, values: Floats, shape: tuple[int, int]) -> Sparse:
-        low = self._reduce(np.minimum, position)
-        if (low != self._reduce(np.maximum, position)).any():
+        by_row = position.shape[-1] > 1  # or else it differs only by variant
+        low = self._reduce(np.minimum, position) if by_row else position
+        if by_row and (low != self._reduce(np.maximum, position)).any():
             return super().entries(position, values, shape)
         parts = self._rows(self.runs, shape), low, self._reduce(np.add, values)
         row, low, values = (x.ravel() for x in np.broadcast_arrays(*parts))

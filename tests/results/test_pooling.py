@@ -119,3 +119,23 @@ def test_repeats_that_were_not_pooled_point_to_pool(imputed):
         imputed.groupby("imputation").pif.fit("ssb_ml", SSB).cases(100).total()
     with pytest.warns(pp.PifWarning, match="pool"):
         TABLE.pif.paf(pp.Moments("x"), pp.loglinear(beta=BETAS)).pif.format()
+
+
+@pytest.mark.parametrize("design", [None, DESIGN])
+def test_each_label_of_an_extra_dimension_is_its_own_call(survey, design):
+    along = xr.DataArray([0.0, 1, 2], dims="draw")
+
+    def pif(at):
+        curve = pp.curve(
+            [0, 25, 99],
+            [1, 1.2, 4],
+            ci=([1, 1.1, 3], [1, 1.3, 5]),
+            tmrel=22 + 2 * at,
+            correlation=1,
+        )
+        risks = {"a": curve, "b": pp.loglinear(1.02 + at / 100, var_beta=1e-5, tmrel=20)}
+        return survey.groupby("sex").pif.pif("bmi", risks, pp.cap(27 + at), design=design)
+
+    every = pif(along)
+    for at in range(3):
+        same(every[every.draw == at], pif(at))
