@@ -13,7 +13,8 @@ from .._counterfactuals.base import Change
 from .._engine.plan import Plan
 from .._engine.rows import Rows
 from .._engine.tally import Tally
-from .._errors import PifError, warn
+from .._errors import PifError, few, warn
+from .._inference.designs import Design
 from .._inputs.table import Table
 from .._models.matching import find_rows
 from .._models.regression import Regression, plain
@@ -41,6 +42,7 @@ class StudyPeople(People):
         for outcome, risk in enumerate(cast(list[Model], plan.risks)):
             del columns["more", outcome]
             if place := columns.pop(("place", outcome), None):
+                _check_design(risk.regression, plan)
                 influence[risk.parameters] = _influence(risk, table, *place)
         if influence and plan.call.resample is not None:
             raise PifError(
@@ -61,27 +63,56 @@ class StudyPeople(People):
             ]
             absent = absent | np.any([pd.isna(each) for each in covariates], axis=0)
             names = [name for name in model.rows.columns if name in table.names]
-            levels = {
-                name: table.column(name, "The model").array
-                for name in names
-                if name not in table.frame
-            }
-            frame = table.frame.assign(**levels) if levels else table.frame
+            frame = _with_index_levels(table, names)
             # A row with a gap is never the model's, whether or not it was given the row.
             complete = ~absent & frame[names].notna().all(axis=1).to_numpy()
             place = find_rows(model, frame, weight, both(wanted, complete))
             if place is None:
                 offset, events = _of_other_people(model, table, plan.estimator.name == "case-based")
                 absent = absent | np.isnan(offset) | np.isnan(events)
+                for name, values in zip(risk.covariates, covariates, strict=True):
+                    _check_levels(model, name, values[both(wanted, ~absent)])
             else:
-                offset, events, absent = (
-                    model.offset[place],
-                    model.events[place],
-                    absent | (place < 0),
-                )
+                offset, events = model.offset[place], model.events[place]
+                absent = absent | (place < 0)
                 columns["place", outcome] = [place]
             columns["more", outcome] = [*covariates, offset, events]
         return columns, absent
+
+
+def _with_index_levels(table: Table, names: list[Hashable]) -> pd.DataFrame:
+    frame = table.frame.copy(deep=False)
+    for name in names:
+        if name not in frame:
+            frame[name] = table.column(name, "The model").array
+    return frame
+
+
+def _check_design(model: Regression, plan: Plan) -> None:
+    """On a model's own rows, the call's design alone says how they were sampled."""
+    no_psus = plan.design is None or (isinstance(plan.design, Design) and plan.design.psu is None)
+    if model.clusters and no_psus:
+        warn(
+            f"The model has {model.clusters}, but the call takes its rows as independent. Name "
+            "their column in design=pp.Design(psu=...)."
+        )
+    if model.tabulated and plan.call.design is None:
+        warn(
+            "The model's weights look like counts of people, but the interval takes each row as "
+            "one sampled person. Repeat the rows, as by data.loc[data.index.repeat(counts)], and "
+            "fit again. If they are sampling weights, pass them as design=pp.Design(...)."
+        )
+
+
+def _check_levels(model: Regression, name: Hashable, values: Values) -> None:
+    """A formula engine may take a level that it never saw for the first one."""
+    if (seen := model.levels.get(name)) is None:
+        return
+    if unseen := [level for level in pd.unique(values).tolist() if level not in seen]:
+        raise PifError(
+            f"The model never saw {name!r} = {few(unseen)}; it has {few(seen)}. Recode these "
+            "people, or leave them out with subset=."
+        )
 
 
 def _influence(risk: Model, table: Table, place: Codes) -> Floats:
@@ -100,11 +131,8 @@ def _influence(risk: Model, table: Table, place: Codes) -> Floats:
 
 def _of_other_people(model: Regression, table: Table, cases: bool) -> tuple[Floats, Floats]:
     """The offset and the events, as far as they are needed."""
-    if model.overconfident:
-        warn(
-            "The model's own covariance takes its weights for precisions, so it is wrong for "
-            "sampling weights. Fit it with cov_type='HC0' or 'cluster'."
-        )
+    if model.covariance_doubt:
+        warn(model.covariance_doubt)
     offset, events = np.full(len(table), model.offset[0]), np.ones(len(table))
     if cases:
         if model.events_from is None:

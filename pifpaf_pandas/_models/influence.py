@@ -8,7 +8,7 @@ import pandas as pd
 from .._inference.sparse import picker
 from .._lazy import special
 from .._typing import Codes, Floats
-from .regression import Kind, check_fit
+from .regression import Kind, check_fit, directions
 
 
 @np.errstate(all="ignore")
@@ -72,10 +72,7 @@ def _cox_stratum(beta: Floats, own: pd.DataFrame, efron: bool, x: Floats) -> tup
 
 def _over(scores: Floats, information: Floats, x: Floats) -> Floats:
     """Columns that repeat others, or are empty, are left aside."""
-    products = x.T @ x
-    length = np.sqrt(np.where(np.diag(products) > 0, np.diag(products), 1))
-    values, vectors = np.linalg.eigh(products / np.outer(length, length))
-    basis = vectors[:, values > 1e-13 * values[-1]] / length[:, None]
+    basis, _ = directions(x)
     try:
         influence = scores @ (basis @ np.linalg.solve(basis.T @ information @ basis, basis.T))
     except np.linalg.LinAlgError:

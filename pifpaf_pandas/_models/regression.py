@@ -14,10 +14,20 @@ from .._errors import PifError
 from .._typing import Floats, Values
 
 Kind: TypeAlias = Literal["logistic", "log-binomial", "Poisson", "conditional logistic", "Cox"]
-_NAMES = re.compile(r"""Q\(\s*['"](.+?)['"]\s*\)|`(.+?)`|'[^']*'|"[^"]*"|(?<![\w.])([^\W\d]\w*)""")
+#: A column, and what gives a model's numbers from it.
+Source: TypeAlias = tuple[Hashable, Callable[[pd.Series], Values]]
+_NAMES = re.compile(
+    r"""
+    Q\(\s*['"](.+?)['"]\s*\) | `(.+?)`  # a quoted name
+    | '[^']*' | "[^"]*"                 # text, which names nothing
+    | (?<![\w.]) ([^\W\d]\w*) \b        # a bare name,
+      (?! \s* (?: \( | =(?!=) ))        # unless it is a function's or a keyword's
+    """,
+    re.VERBOSE,
+)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Regression:
     kind: Kind
     beta: Floats
@@ -27,6 +37,10 @@ class Regression:
     predictors: list[Hashable]
     #: Builds the design matrix from those columns.
     terms: Callable[[pd.DataFrame], Floats]
+    #: The mean row of the design matrix.
+    centre: Floats
+    #: As columns, the combinations of terms whose effect its rows could not show.
+    unseen: Floats
     #: The rows that it was fitted to, with the columns that are known of them.
     rows: pd.DataFrame
     #: For each of those: the events, the weight, and the offset of the linear predictor.
@@ -37,15 +51,18 @@ class Regression:
     influence: Floats | Callable[[Floats], Floats]
     #: The rows that it left out for a missing value.
     dropped: pd.DataFrame
-    #: The columns of the events and of the offset, each with what gives them from it.
-    events_from: tuple[Hashable, Callable[[pd.Series], Values]] | None = None
-    offset_from: tuple[Hashable, Callable[[pd.Series], Values]] | None = None
+    events_from: Source | None = None
+    offset_from: Source | None = None
     #: The levels of the predictors that are in categories, or yes/no.
     levels: Mapping[Hashable, list[Any]] = field(default_factory=dict)
     #: All the columns of its rows, which tell people apart better than its own few.
     whole: pd.DataFrame | None = None
-    #: Whether its covariance takes sampling weights for precisions.
-    overconfident: bool = False
+    #: Why its own covariance may be too small, which matters on other people.
+    covariance_doubt: str | None = None
+    #: What ties its rows together, if they are known not to be independent.
+    clusters: str | None = None
+    #: Whether each row seems to stand for a count of people.
+    tabulated: bool = False
 
     @property
     def predicts(self) -> bool:
@@ -67,6 +84,15 @@ def plain(column: pd.Series) -> Values:
     if column.dtype.kind in "iuf":
         return column.to_numpy(float, na_value=np.nan)
     return column.to_numpy(object, na_value=np.nan)
+
+
+def directions(matrix: Floats) -> tuple[Floats, Floats]:
+    """The combinations of columns that some row has, and those that are 0 in every row."""
+    products = matrix.T @ matrix / len(matrix)
+    size = np.sqrt(np.where(np.diag(products) > 0, np.diag(products), 1))
+    values, vectors = np.linalg.eigh(products / np.outer(size, size))
+    seen, vectors = values > 1e-13 * values[-1], vectors / size[:, None]
+    return vectors[:, seen], vectors[:, ~seen]
 
 
 def check_fit(matrix: Floats, step: Floats) -> None:

@@ -6,13 +6,13 @@ import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._errors import PifError, suggest
+from .._errors import PifError, suggest, warn
 from .._inference.parameters import Parameters, Terms
 from .._inputs.by_stratum import Where
 from .._inputs.labels import as_index, match
@@ -23,12 +23,15 @@ from .._typing import Floats, Values
 from .base import Evaluated, RelativeRisk, Risk
 from .categorical import categorical
 
+#: The values that an exposure may take after a change, each with the share of people who take it.
+_Versions: TypeAlias = list[tuple[Values, Any]]
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(Risk):
     """`x` holds the exposures, the formula's other columns, the offset and the events.
 
-    Its "RR" is a prediction over the mean one or, with `as_ratio`, exp of the linear predictor.
+    Its "RR" is a prediction over the mean one or, with `as_ratio`, a ratio to the mean person.
     """
 
     parameters: Parameters
@@ -48,6 +51,11 @@ class Model(Risk):
 
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Model:
         check_in_formula(exposures, self.regression, "The exposure")
+        if (offset := self.regression.offset_from) and offset[0] in exposures:
+            raise PifError(
+                f"The model's offset comes from {offset[0]!r}, and would not change with it. Fit "
+                "the model with that column in its formula alone."
+            )
         return replace(self, names=tuple(exposures), codings=tuple(map(self.coding, exposures)))
 
     def coding(self, name: Hashable) -> Levels | None:
@@ -89,54 +97,49 @@ class Model(Risk):
         return value if listed is None else listed[match([value], listed, "reference")[0]]
 
     def under(self, change: Change, x: Sequence[Values], where: Where, errors: bool) -> Evaluated:
-        count = len(self.names)
-        numbers = (
-            change.apply(x[:count], where) if change.jointly and not any(self.codings) else None
-        )
-        versions = []  # for each exposure, its possible values with the share of people at each
-        for at, (column, coding) in enumerate(zip(x, self.codings, strict=False)):
-            part = change.part(at)
-            if coding is None:
-                moved, kept = (
-                    numbers[at] if numbers else part.apply([column], where)[0],
-                    part.kept(column, where),
-                )
-                versions.append(
-                    [(moved if kept is None else np.where(kept, moved, self.least(at)), 1)]
-                )
-                continue
-            values, share = (
-                np.array(cast(pd.Index, coding.listed).tolist(), object)[column],
-                part.share(where),
-            )
-            own = (
-                [(values, 1)]
-                if share is None
-                else [(values, share), (np.full(len(column), self.least(at), object), 1 - share)]
-            )
-            versions.append([(each, share) for each, share in own if np.any(share)])
+        exposures, rest = x[: len(self.names)], x[len(self.names) :]
+        if change.jointly and not any(self.codings):
+            versions: list[_Versions] = [[(moved, 1)] for moved in change.apply(exposures, where)]
+        else:
+            versions = [
+                self._versions(at, change.part(at), column, where)
+                for at, column in enumerate(exposures)
+            ]
 
         total, gradient = np.zeros(len(x[0])), np.zeros((self.parameters.width, len(x[0])))
         for chosen in product(*versions):
             share = math.prod(share for _, share in chosen)
-            terms = self.terms([values for values, _ in chosen] + list(x[count:]))
+            terms = self.terms([*(values for values, _ in chosen), *rest])
+            if self.as_ratio:  # far from 1, a ratio less 1 would lose its digits
+                terms = terms - self.regression.centre
             value, slope = self._predict(terms, x[-2], where)
             total += share * value
             if errors:
                 gradient += terms.T * (share * slope)
-        return (
-            total - 1,
-            [(self.parameters, at, each) for at, each in enumerate(gradient) if errors],
-            {},
-        )
+        by_term = [(self.parameters, at, each) for at, each in enumerate(gradient)]
+        return total - 1, by_term if errors else [], {}
+
+    def _versions(self, exposure: int, change: Change, column: Values, where: Where) -> _Versions:
+        if (coding := self.codings[exposure]) is None:
+            (moved,), kept = change.apply([column], where), change.kept(column, where)
+            return [(moved if kept is None else np.where(kept, moved, self.least(exposure)), 1)]
+        values = np.array(cast(pd.Index, coding.listed).tolist(), object)[column]
+        if (share := change.share(where)) is None:
+            return [(values, 1)]
+        least = np.full(len(column), self.least(exposure), object)
+        return [
+            (each, part) for each, part in [(values, share), (least, 1 - share)] if np.any(part)
+        ]
 
     def terms(self, x: Sequence[Values]) -> Floats:
-        frame = pd.DataFrame(
-            dict(zip([*self.names, *self.covariates], x, strict=False))
-        ).infer_objects()
+        model, columns = (
+            self.regression,
+            dict(zip([*self.names, *self.covariates], x, strict=False)),
+        )
+        frame = pd.DataFrame(columns).infer_objects()
         try:
             with np.errstate(all="ignore"):
-                terms = self.regression.terms(frame)
+                terms = model.terms(frame)
         except Exception as error:
             raise PifError(
                 f"The model cannot predict for these values, or for the changed ones: {error}"
@@ -145,14 +148,18 @@ class Model(Risk):
             raise PifError(
                 "The formula's terms are not finite for these values, or for the changed ones."
             )
+        if (np.abs(terms @ model.unseen - model.centre @ model.unseen) > 1e-4).any():
+            raise PifError(
+                "The model never saw people like these, or like the changed ones: one of its "
+                "terms repeats others, or a combination of levels is empty. Drop that term."
+            )
         return terms
 
     def _predict(self, terms: Floats, offset: Floats, where: Where) -> tuple[Floats, Floats]:
         """The "RR", and its slope in the linear predictor."""
         model, every = self.regression, np.arange(self.parameters.width)
-        beta = self.parameters.at(
-            replace(where, shifts={}, draw=np.reshape(where.current_draw, (-1, 1))), every
-        )
+        by_row = replace(where, shifts={}, draw=np.reshape(where.current_draw, (-1, 1)))
+        beta = self.parameters.at(by_row, every)
         eta = np.einsum("...j,...j->...", terms, beta)
         if self.as_ratio:
             return np.exp(eta), np.exp(eta)
@@ -176,41 +183,41 @@ class Model(Risk):
                 "Say which of the model's columns the table is of: give pp.from_model its "
                 "reference=."
             )
-        own, rows = (
-            self.bind([next(iter(self.reference)) if name is None else name], []),
-            self.regression.rows,
-        )
-        if (
-            (coding := own.codings[0]) is None
-            or coding.listed is None
-            or set(own.covariates) - set(rows)
-        ):
+        own = self.bind([next(iter(self.reference)) if name is None else name], [])
+        levels, contrasts = own._contrasts()
+        if name is None and len(levels) > 1:
+            raise PifError("The model's exposure has several levels, so the table needs level=.")
+        beta = contrasts @ self.regression.beta
+        variance = contrasts @ self.regression.covariance @ contrasts.T
+        if doubt := self.regression.covariance_doubt:
+            warn(doubt)
+        if name is None:
+            return categorical(beta=beta.item(), var_beta=variance.item())
+        by_level = dict(zip(levels, beta, strict=True))
+        return categorical(beta=by_level, var_beta=variance, reference=own.least(0))
+
+    def _contrasts(self) -> tuple[list[Any], Floats]:
+        """The levels beside that of least risk, and how each one's terms differ from its terms."""
+        coding, rows = self.codings[0], self.regression.rows
+        if coding is None or coding.listed is None or set(self.covariates) - set(rows):
             raise PifError(
                 "A table of cases needs an exposure in categories, and a statsmodels model."
             )
-        others, least = (
-            [plain(rows[each][:: max(len(rows) // 200, 1)]) for each in own.covariates],
-            own.least(0),
-        )
-        size, levels = len(others[0]) if others else 1, [x for x in coding.listed if x != least]
+        # Rows that are spread over the data, and one for each level of a covariate.
+        trial = np.arange(len(rows)) % max(len(rows) // 200, 1) == 0
+        for name in self.regression.levels.keys() & self.covariates:
+            trial |= ~rows[name].duplicated().to_numpy()
+        others, least = [plain(rows[name])[trial] for name in self.covariates], self.least(0)
+        levels = [level for level in coding.listed if level != least]
         first, *rest = (
-            own.terms([np.full(size, level, object), *others]) for level in [least, *levels]
+            self.terms([np.full(trial.sum(), level, object), *others]) for level in [least, *levels]
         )
         contrasts = np.array(rest) - first
-        if np.ptp(contrasts, axis=1).max() > 1e-9 or (name is None and len(levels) > 1):
+        if np.ptp(contrasts, axis=1).max() > 1e-9:
             raise PifError(
-                "A table of cases needs its level=, and a model in which the exposure has no "
-                "interaction."
+                "A table of cases needs a model in which the exposure has no interaction."
             )
-        beta, variance = (
-            contrasts[:, 0] @ self.regression.beta,
-            contrasts[:, 0] @ self.regression.covariance @ contrasts[:, 0].T,
-        )
-        if name is None:
-            return categorical(beta=beta.item(), var_beta=variance.item())
-        return categorical(
-            beta=dict(zip(levels, beta, strict=True)), var_beta=variance, reference=least
-        )
+        return levels, contrasts[:, 0]
 
 
 def check_in_formula(names: Iterable[Hashable], model: Regression, role: str) -> None:

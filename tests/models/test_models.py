@@ -1,8 +1,11 @@
 """Fractions from the user's own regression."""
 
+from functools import cache
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -28,6 +31,11 @@ def rounded(result):
 
 
 def study(n=600, seed=0):
+    return _study(n, seed).copy()
+
+
+@cache
+def _study(n, seed):
     rng, data = np.random.default_rng(seed), pp.datasets.simulated_survey(n, rng=seed)
     risk = 0.12 * np.exp(0.5 * (data.smoking == "current") + 0.03 * (data.bmi - 27))
     time = np.ceil(rng.exponential(5 / risk) / 4)
@@ -37,12 +45,11 @@ def study(n=600, seed=0):
     return data.assign(time=np.minimum(time, 12), died=1 * (time <= 12), cluster=data.psu % 6)
 
 
-@pytest.mark.parametrize(
-    "fit",
-    [lambda f, d: smf.logit(f, d).fit(disp=0), lambda f, d: smf.glm(f, d, family=BINOMIAL).fit()],
-)
-def test_the_reference_table(fit):
-    rr = pp.from_model(fit("y ~ x + z", TABLE))
+def test_the_reference_table():
+    glm = pp.from_model(smf.glm("y ~ x + z", TABLE, family=BINOMIAL).fit())
+    assert rounded(TABLE.pif.paf("x", glm)) == [[0.297285, 0.074014]]
+    assert rounded(TABLE.pif.paf("x", glm, **CASES)) == [[0.365311, 0.080787]]
+    rr = pp.from_model(smf.logit("y ~ x + z", TABLE).fit(disp=0))
     for data in (TABLE, TABLE.sample(frac=1, random_state=0, ignore_index=True), TABLE.to_xarray()):
         assert rounded(data.pif.paf("x", rr)) == [[0.297285, 0.074014]]
         assert rounded(data.pif.paf("x", rr, **CASES)) == [[0.365311, 0.080787]]
@@ -73,51 +80,60 @@ def test_nhanes_agrees_with_r(shared, nhanes, case, family, exposure, change, ke
     same(result, r[(r.key == "all") == (key is None)], 1e-6, ["estimate", "std_error", "n"])
 
 
-def glm(formula, family, **columns):
-    def fit(data, weight):
-        more = {role: data[name] for role, name in columns.items()}
-        return smf.glm(formula, data, family=family, var_weights=weight, **more).fit(
-            tol=1e-12, tol_criterion="params"
-        )
-
-    return fit
-
-
 @pytest.mark.filterwarnings(SMALL, "ignore:The Log link function")
-@pytest.mark.parametrize("method", [None, "case-based"])
 @pytest.mark.parametrize(
-    "fit",
+    ("formula", "family", "years"),
     [
-        glm("ill ~ smoking * sex + bs(bmi, df=3, lower_bound=5, upper_bound=80)", BINOMIAL),
-        glm("ill ~ C(smoking) + np.log(bmi)", sm.families.Binomial(sm.families.links.Log())),
-        glm("ill ~ smoking + bmi + center(age)", POISSON, exposure="years"),
+        ("smoking * sex + bs(bmi, df=3, lower_bound=5, upper_bound=80)", BINOMIAL, False),
+        ("C(smoking) + np.log(bmi)", sm.families.Binomial(sm.families.links.Log()), False),
+        ("smoking + bmi + center(age)", POISSON, True),
     ],
 )
-def test_errors_are_derivatives_of_refitting(fit, method):
+def test_errors_are_derivatives_of_refitting(formula, family, years):
     """Under a nudge to each cluster's weights, with rows that are dropped or outside the subset."""
     data = study().assign(bmi=lambda df: df.bmi.mask(df.index % 50 == 0))
-    change = [pp.recode({"current": "former"}), pp.cap(28)]
+    offset, exact = np.log(data.years) * years, {"tol": 1e-12, "tol_criterion": "params"}
+    model = smf.glm(
+        f"ill ~ {formula}", data, family=family, var_weights=data.weight, offset=offset
+    ).fit(**exact)
 
-    def fraction(weight, **options):
-        rr, groups = pp.from_model(fit(data, weight)), data.assign(w=weight).groupby("sex")
-        return groups.pif.fit(
-            ["smoking", "bmi"], rr, change, method=method, subset="age > 30", **options
-        )
+    rows = data[data.bmi.notna()]
+    changed = rows.assign(
+        smoking=rows.smoking.mask(rows.smoking == "current", "former"), bmi=rows.bmi.clip(upper=28)
+    )
+    before = patsy.dmatrix(formula, data)
+    (after,) = patsy.build_design_matrices([before.design_info], changed)
+    ill, own_offset = rows.ill.to_numpy(), offset[rows.index].to_numpy()
+    groups = np.array([(rows.sex == sex) & (rows.age > 30) for sex in ("female", "male")])
 
     def nudged(by):
-        return fraction(data.weight * (1 + by[data.cluster]), weights="w").to_frame().estimate
+        weight = rows.weight.to_numpy() * (1 + by[rows.cluster])
+        refit = sm.GLM(ill, np.asarray(before), family, own_offset, var_weights=weight)
+        beta, totals = refit.fit(model.params.to_numpy(), **exact).params, groups * weight
+        old, new = (family.link.inverse(x @ beta + own_offset) for x in (before, after))
+        among_cases = totals @ (ill * np.exp((after - before) @ beta)) / (totals @ ill)
+        return 1 - np.array([totals @ new / (totals @ old), among_cases])
 
-    z = gradient(nudged, np.zeros(6), 1e-4)
-    assert_allclose(
-        fraction(data.weight, design=pp.Design("w", psu="cluster")).vcov(), 1.2 * z.T @ z, 1e-4
-    )
+    slopes, estimates = gradient(nudged, np.zeros(6), 1e-4), nudged(np.zeros(6))
+    for at, method in enumerate([None, "case-based"]):
+        fit = data.groupby("sex").pif.fit(
+            ["smoking", "bmi"],
+            pp.from_model(model),
+            [pp.recode({"current": "former"}), pp.cap(28)],
+            method=method,
+            subset="age > 30",
+            design=pp.Design("weight", psu="cluster"),
+        )
+        assert_allclose(fit.to_frame().estimate, estimates[at])
+        assert_allclose(fit.vcov(), 1.2 * slopes[:, at].T @ slopes[:, at], 1e-4)
 
 
 @pytest.mark.filterwarnings(SMALL)
 @pytest.mark.parametrize("method", [None, "case-based"])
 def test_every_design_agrees_with_its_rows_as_psus(method):
     data = study().assign(row=range(600), stratum=lambda df: df.stratum % 3)
-    rr = pp.from_model(glm("ill ~ smoking + bmi", BINOMIAL)(data, data.weight), reference=NEVER)
+    model = smf.glm("ill ~ smoking + bmi", data, family=BINOMIAL, var_weights=data.weight)
+    rr = pp.from_model(model.fit(tol=1e-12, tol_criterion="params"), reference=NEVER)
     nudges = pd.DataFrame({at: data.weight * (1 + 1e-4 * (data.cluster == at)) for at in range(6)})
     replicates = pp.Replicates("weight", list(nudges), kind="jk1", scale=1.2e8, dof=5)
     groups, changes = data.join(nudges).groupby("sex").pif, {"a": pp.scale(0.5), "b": pp.remove()}
@@ -136,10 +152,10 @@ def test_every_design_agrees_with_its_rows_as_psus(method):
 def test_on_other_people_the_model_is_an_independent_study():
     model, people = (
         smf.poisson("ill ~ smoking + bmi", data := study(), exposure=data.years).fit(disp=0),
-        study(900, 1),
+        study(200, 1),
     )
     terms = np.column_stack(
-        [np.ones(900), people.smoking == "former", people.smoking == "never", people.bmi]
+        [np.ones(200), people.smoking == "former", people.smoking == "never", people.bmi]
     )
     capped = np.column_stack([terms[:, :3], people.bmi.clip(upper=25)])
     observed, changed = (lambda beta, x=x: people.years * np.exp(x @ beta) for x in (terms, capped))
@@ -167,20 +183,17 @@ def jackknife_se(data, key, fraction):
 
 @pytest.mark.parametrize("ties", ["breslow", "efron"])
 def test_cox(ties):
-    def fit(data):
-        return smf.phreg(
-            "time ~ current + bmi", data, status=data.died, strata=data.sex, ties=ties
-        ).fit()
-
     def fraction(data):
-        return 1 - np.exp(-fit(data).params[0] * data.current[data.died == 1]).mean()
+        terms = data[["current", "bmi"]].to_numpy()
+        refit = sm.PHReg(data.time, terms, data.died, strata=data.sex, ties=ties)
+        beta = refit.fit(start_params=model.params, method="newton", tol=1e-4).params[0]
+        return 1 - np.exp(-beta * data.current[data.died == 1]).mean()
 
     data = study(400).assign(
         current=lambda df: 1 * (df.smoking == "current"), cluster=np.arange(400) % 20
     )
-    result = data.pif.paf(
-        "current", pp.from_model(fit(data)), design=pp.Design(psu="cluster"), **CASES
-    )
+    model = smf.phreg("time ~ current + bmi", data, status="died", strata="sex", ties=ties).fit()
+    result = data.pif.paf("current", pp.from_model(model), design=pp.Design(psu="cluster"), **CASES)
     assert_allclose(result.estimate, fraction(data))
     assert_allclose(result.std_error, jackknife_se(data, "cluster", fraction), 0.05)
     assert result.n[0] == data.died.sum()
@@ -239,6 +252,11 @@ def test_a_table_of_cases():
     assert_allclose(result.estimate, data.pif.paf("smoking", rr, **CASES).estimate)
 
 
+@cache
+def usual_logit():
+    return logit()
+
+
 def logit(formula="ill ~ smoking + bmi", data=None, **options):
     return smf.logit(formula, study() if data is None else data).fit(disp=0, **options)
 
@@ -274,15 +292,15 @@ def logit(formula="ill ~ smoking + bmi", data=None, **options):
             "first level",
         ),
         (lambda d: pp.from_model(logit("ill ~ I(bmi - bmi.mean())")), "each row alone"),
-        (lambda d: pp.from_model(logit(), reference={"smoking": "nver"}), "never saw"),
-        (lambda d: d.pif.paf("smoking", logit()), "pp.from_model"),
-        (lambda d: d.pif.paf("age", pp.from_model(logit())), "not in the model's formula"),
-        (lambda d: d.pif.paf("smoking", pp.from_model(logit())), "reference="),
+        (lambda d: pp.from_model(usual_logit(), reference={"smoking": "nver"}), "never saw"),
+        (lambda d: d.pif.paf("smoking", usual_logit()), "pp.from_model"),
+        (lambda d: d.pif.paf("age", pp.from_model(usual_logit())), "not in the model's formula"),
+        (lambda d: d.pif.paf("smoking", pp.from_model(usual_logit())), "reference="),
         (
-            lambda d: d.pif.pif("bmi", pp.from_model(logit()), pp.cap(25), weights="weight"),
+            lambda d: d.pif.pif("bmi", pp.from_model(usual_logit()), pp.cap(25), weights="weight"),
             "unweighted",
         ),
-        (lambda d: d[:400].pif.pif("bmi", pp.from_model(logit()), pp.cap(25)), "only partly"),
+        (lambda d: d[:400].pif.pif("bmi", pp.from_model(usual_logit()), pp.cap(25)), "only partly"),
         (lambda d: d.pif.pif("bmi", pp.from_model(logit(data=d[:400])), pp.cap(25)), "only partly"),
         (
             lambda d: (
@@ -295,17 +313,19 @@ def logit(formula="ill ~ smoking + bmi", data=None, **options):
             "only partly",
         ),
         (
-            lambda d: d.pif.pif("bmi", pp.from_model(logit()), pp.cap(25), resample=pp.Bootstrap()),
+            lambda d: d.pif.pif(
+                "bmi", pp.from_model(usual_logit()), pp.cap(25), resample=pp.Bootstrap()
+            ),
             "cannot refit",
         ),
         (
             lambda d: dd.from_pandas(d, npartitions=2).pif.pif(
-                "bmi", pp.from_model(logit()), pp.cap(25)
+                "bmi", pp.from_model(usual_logit()), pp.cap(25)
             ),
             "from_model",
         ),
-        (lambda d: d.pif.paf(pp.Moments("bmi"), pp.from_model(logit())), "needs people"),
-        (lambda d: pp.product({"bmi": pp.from_model(logit())}), "part of another"),
+        (lambda d: d.pif.paf(pp.Moments("bmi"), pp.from_model(usual_logit())), "needs people"),
+        (lambda d: pp.product({"bmi": pp.from_model(usual_logit())}), "part of another"),
     ],
 )
 def test_mistakes_are_named(call, message):
