@@ -3,17 +3,20 @@
 specs       what a case is, in plain data
 data        the surveys and tables
 cases       a seed's case
+arguments   its numbers: exact, uncertain, shared or columns
+steps       its calls on a Fit
 oracle/     the right answer, from NumPy and SciPy alone
 styles      ways of putting one case that must not change its answer
 calls       the case as a user would type it
 containers  the table as a frame or a Dataset
 thresholds  the only private names: the sizes at which fast paths start
+running     a case that is well posed, and the notes on its failure
 checks      the comparisons, and their tolerances
 
 To add a feature, describe it in specs, draw it in cases, and teach it to the oracle and to calls.
 A kind of row or a method also needs an entry in cases.ROWS_AND_METHODS. A call on a Fit is a Step,
 and a function of that name in oracle.algebra. To make an argument uncertain, give its Numbers a
-covariance, and the oracle carries it; calls must then type it.
+covariance and a way to be typed, as arguments.varying does, and the oracle carries it.
 
-For a long run, at about a second a case: PIFPAF_CASES=2000 pytest tests/generated
+For a long run, at about two seconds a case: PIFPAF_CASES=2000 pytest tests/generated
 """

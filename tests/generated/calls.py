@@ -1,7 +1,12 @@
 """A case as a user would type it, with public names only."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+import xarray as xr
 from scipy import special
 
 import pifpaf_pandas as pp
@@ -15,8 +20,8 @@ RESAMPLES = 500
 class Calls:
     def __init__(self, case, style):
         self.case, self.style = case, style
-        # One risk in the case must be one object in the calls, to be one estimate.
-        self._risks = {}
+        # A risk or an uncertain number must be one object in the calls, to be one estimate.
+        self._risks, self._uncertain = {}, {}
 
     def fits(self):
         """Every Fit of the case with its name, as the oracle gives them: analyses, then steps."""
@@ -30,6 +35,8 @@ class Calls:
     def frame(self, analysis):
         """The result of `paf` or `pif`, which need no joint covariance and take other paths."""
         data, arguments, options = self._request(analysis)
+        if analysis.shapley:
+            return data.pif.apportion(*arguments, **options).to_frame()
         verb = data.pif.paf if len(arguments) == 2 else data.pif.pif
         if "as dataset" not in self.style:
             return verb(*arguments, **options)
@@ -40,16 +47,26 @@ class Calls:
 
     def _fit(self, analysis):
         data, arguments, options = self._request(analysis)
-        return data.pif.fit(*arguments, **options)
+        return (data.pif.apportion if analysis.shapley else data.pif.fit)(*arguments, **options)
 
     def _step(self, step, fits, last):
         arguments = dict(step.arguments)
-        if step.joins:
-            weights = {name: self._number(each) for name, each in arguments["weights"].items()}
-            return getattr(pp, step.name)(fits, self.style.shuffled(weights) or None)
+        if step.joins or step.name == "along":
+            weights = {name: self._number(each) for name, each in arguments.pop("weights").items()}
+            if not step.joins:  # a Fit's dict of weights takes no DataArrays
+                weights = {name: _no_array(each) for name, each in weights.items()}
+            weights = self.style.shuffled(weights) or None
+            if step.joins:
+                return getattr(pp, step.name)(fits, weights, **arguments)
+            if arguments["rule"]:
+                return last.apportion(weights=weights, **arguments)
+            return last.joint(arguments["key"], weights)
+        if step.name == "sum_of_shares":
+            return last.joint(**arguments)
         if step.name == "cases":
             counts, link = arguments["counts"], arguments["link"]
-            var = None if counts.cov is None else self._number(counts, np.diag(counts.cov))
+            plain = counts.cov is None or counts.uncertain
+            var = None if plain else self._number(counts, np.diag(counts.cov))
             return last.cases(self._number(counts), var, **({"link": link} if link else {}))
         if step.name == "total":
             by = self.style.shuffled(arguments["by"]) or None
@@ -70,8 +87,10 @@ class Calls:
         options["link"] = analysis.link
         if analysis.link == "custom":
             options["link"] = pp.Link(np.sinh, np.arcsinh)
-        if case.bootstrap:
-            options["resample"] = pp.Bootstrap(RESAMPLES, kind=case.bootstrap, rng=1)
+        if case.resample == "monte carlo":
+            options["resample"] = pp.MonteCarlo(RESAMPLES, rng=1)
+        elif case.resample:
+            options["resample"] = pp.Bootstrap(RESAMPLES, kind=case.resample, rng=1)
         return data, arguments, options
 
     def _named(self, by_name):
@@ -80,8 +99,30 @@ class Calls:
     def _number(self, numbers, values=None):
         if numbers is None:
             return None
+        if numbers.column:
+            return numbers.column
+        if numbers.uncertain and values is None:
+            if numbers not in self._uncertain:
+                self._uncertain[numbers] = self._new_uncertain(numbers)
+            return self._uncertain[numbers]
         values = numbers.values if values is None else values
         return float(values[0]) if numbers.repeated else self._labelled(numbers.labels, values)
+
+    def _new_uncertain(self, numbers):
+        """Every way has the same central value and, by the delta method, the same variance."""
+        typed, way = partial(self._number, numbers), numbers.uncertain
+        centre, se = numbers.values, np.sqrt(np.diag(numbers.cov))
+        if way == "ci":
+            half = special.ndtri(0.95) * se
+            ci = typed(centre - half), typed(centre + half)
+            return pp.Uncertain(typed(centre), ci=ci, ci_level=0.9)
+        if way == "between":
+            return pp.Uncertain.between(typed(centre - 3**0.5 * se), typed(centre + 3**0.5 * se))
+        if way == "quotient" and centre.all():
+            return 10 / pp.Uncertain(typed(10 / centre), se=typed(10 * se / centre**2))
+        if way == "exp" and (centre > 0).all():
+            return np.exp(pp.Uncertain(typed(np.log(centre)), se=typed(se / centre)))
+        return pp.Uncertain(typed(centre), se=typed(se))
 
     def _labelled(self, labels, values):
         """A float, a Series or a DataArray."""
@@ -107,6 +148,11 @@ class Calls:
             for role in (*exposure.error, exposure.spread)
             if role in ("n", "se", "sd", "var")
         }
+        if exposure.amount:
+            return self._with_amounts(exposure, groups)
+        if "ci" in exposure.error:
+            ends = (_one_or_list([f"{name}_{end}" for name in names]) for end in ("low", "high"))
+            options |= {"ci": tuple(ends), "ci_level": 0.9}
         if exposure.spread == "matrix":
             options["var"] = [["x_var", "xy_cov"], ["xy_cov", "y_var"]]
         if exposure.kind == "moments":
@@ -115,17 +161,67 @@ class Calls:
             options["cov"] = self._matrix(level_covariance(100 if exposure.percent else 1))
         if exposure.kind == "levels":
             options["level"] = "level"
-            within = [key for key in STRATA if key in self.case.table and key not in groups]
-            options["within"] = within or None
+            options["within"] = self._within(groups)
         return pp.Prevalence("p", percent=exposure.percent, **options)
+
+    def _within(self, groups):
+        return [key for key in STRATA if key in self.case.table and key not in groups] or None
+
+    def _shares(self, exposure, name):
+        """A column or, in a wide table, one for each level."""
+        if exposure.layout != "wide":
+            return name
+        return self.style.shuffled({each: f"{name} {each}" for each in self.case.table.level})
+
+    def _with_amounts(self, exposure, groups):
+        shares = partial(self._shares, exposure)
+        options = {
+            (): {},
+            ("n",): {"n": "n"},
+            ("se",): {"se": shares("p_se")},
+            ("ci",): {"ci": (shares("p_low"), shares("p_high")), "ci_level": 0.9},
+        }[exposure.error]
+        if exposure.layout == "long":
+            options |= {"level": "level", "within": self._within(groups)}
+        amount = "x" if exposure.amount == "column" else pp.Moments("x", sd="x_sd", n="n")
+        return pp.Prevalence(shares("p"), amount=amount, percent=exposure.percent, **options)
 
     def _matrix(self, frame):
         return frame.iloc[self.style.order(len(frame)), self.style.order(len(frame))]
 
     def _risk(self, risk, exposure):
         if risk not in self._risks:
-            self._risks[risk] = self._new_risk(risk, exposure)
+            makers = {"product": self._product, "dosed": self._dosed, "model": self._model}
+            made = makers.get(risk.shape, self._new_risk)(risk, exposure)
+            if risk.mediated:
+                made = pp.mediated(made, self._number(risk.mediated))
+            self._risks[risk] = made
         return self._risks[risk]
+
+    def _product(self, risk, exposure):
+        named = zip(exposure.names, risk.factors, strict=True)
+        factors = {name: self._risk(each, exposure.only(name)) for name, each in named}
+        return pp.product(self.style.shuffled(factors))
+
+    def _dosed(self, risk, exposure):
+        former, dose = risk.factors
+        typed = partial(self._labelled, former.beta.labels.drop(columns="part"))
+        levels = {"former": typed(np.exp(former.beta.values))}
+        levels["current"] = self._risk(dose, exposure.only("x"))
+        var_beta = {"former": typed(np.diag(former.beta.cov))}
+        return pp.categorical(
+            self.style.shuffled(levels), var_beta=var_beta, reference="never", correlation=0
+        )
+
+    def _model(self, risk, exposure):
+        table, options = self.case.table, {"family": sm.families.Binomial()}
+        if risk.family == "poisson":
+            options = {"family": sm.families.Poisson(), "exposure": table.years}
+        model = smf.glm("ill ~ level + x * y", table, var_weights=table.weight, **options)
+        with np.errstate(all="ignore"):  # statsmodels divides by weights that may be 0
+            result = model.fit(tol=1e-12, tol_criterion="params")
+        least = {"level": "never", "x": 0}
+        return pp.from_model(result, reference={name: least[name] for name in exposure.names})
 
     def _new_risk(self, risk, exposure):
         beta, cov = risk.beta.values, risk.beta.cov
@@ -162,7 +258,7 @@ class Calls:
             )
         options |= {"tmrel": self._each(risk.tmrel), "protective": _one_or_list(risk.protective)}
         if risk.shape == "curve":
-            return pp.curve(KNOTS, **options)
+            return pp.curve(KNOTS, two_sided=risk.two_sided, **options)
         return getattr(pp, risk.shape)(per=self._each(risk.per), **options)
 
     def _by_part(self, risk, values):
@@ -178,14 +274,19 @@ class Calls:
         return _one_or_list(each)
 
     def _change(self, change, exposure):
+        if change.each:
+            named = zip(exposure.names, change.each, strict=True)
+            return [self._change(each, exposure.only(name)) for name, each in named]
         targets = _one_or_list([f"{name}_target" for name in exposure.names])
         if change.kind == "column":
             return targets
         if change.kind == "target" and exposure.kind == "moments":
             return pp.Moments(targets, sd=_one_or_list([f"{n}_target_sd" for n in exposure.names]))
         if change.kind == "target":
-            level = "level" if exposure.kind == "levels" else None
-            return pp.Prevalence(targets, level=level, percent=exposure.percent)
+            level = "level" if exposure.kind == "levels" and exposure.layout == "long" else None
+            return pp.Prevalence(
+                self._shares(exposure, targets), level=level, percent=exposure.percent
+            )
         if change.kind == "recode":
             return pp.recode(self.style.shuffled(change.mapping))
         if change.kind == "function" and change.mapping:
@@ -219,6 +320,10 @@ def _method(method):
     if method.options:
         return getattr(pp, method.name.title())(**method.options)
     return method.name
+
+
+def _no_array(number):
+    return number.to_series() if isinstance(number, xr.DataArray) else number
 
 
 def _custom(x, beta):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from . import data
+from .arguments import move_to_columns, share_estimates, varying
 from .data import grid, pick, some
 from .specs import (
     EXTRA,
@@ -19,9 +20,8 @@ from .specs import (
     Method,
     Numbers,
     Risk,
-    Step,
-    numbers_in,
 )
+from .steps import draw_steps
 
 LINKS = ["log-complement"] * 3 + ["identity", "logit", "logit", "hawkins", "log", "custom"]
 #: Seeds take these in turn, so that a short run meets them all. Repeats give more weight.
@@ -35,21 +35,31 @@ ROWS_AND_METHODS = [
     ("moments", "standard"),
     ("prevalence", "categorical"),
     *[("levels", "categorical")] * 2,
+    *[("people", "case-based"), ("categories", "case-based"), ("levels", "case-based")],
+    ("several", "empirical"),
+    *[("bands", "categorical"), ("amounts", "approximate"), ("amounts", "standard")],
+    ("drinkers", "empirical"),
+    *[("model", "standardised"), ("model", "case-based")],
 ]
 FAMILIES = ["gamma", "lognormal", "normal", "weibull"]
+AMOUNT = Exposure("people", ["x"])
 
 
 def draw_case(rng, turn):
     kind, method = ROWS_AND_METHODS[turn % len(ROWS_AND_METHODS)]
+    if kind == "model":
+        return _with_model(rng, method)
     exposure = _exposure(rng, kind, method)
-    bootstrap = None
+    resample = None
     if exposure.people and method == "empirical" and rng.random() < 0.2:
-        bootstrap = pick(rng, ["survey", "survey", "bayesian"])
+        resample = pick(rng, ["survey", "survey", "bayesian"])
+    elif method in ("empirical", "approximate", "categorical", "case-based") and rng.random() < 0.2:
+        resample = "monte carlo"
     if exposure.people:
         keys, groups = list(STRATA), some(rng, list(STRATA))
-        design = data.draw_design(rng, replicates=bootstrap is None)
+        design = data.draw_design(rng, replicates=resample in (None, "monte carlo"))
         # The delta method only tells what a bootstrap should give if groups are large.
-        n = 360 if bootstrap else 120
+        n = 360 if resample else 120
         table = data.survey(rng, n, design, groups, wild=method == "robust")
     else:
         keys = some(rng, list(STRATA), 1, 3)
@@ -57,40 +67,87 @@ def draw_case(rng, turn):
         design, table = Design(), data.published(rng, exposure, keys)
     if exposure.kind == "moments" and method == "approximate" and rng.random() < 0.15:
         exposure = replace(exposure, spread=None, error=pick(rng, [(), ("se",)]))
+    if exposure.amount:
+        data.add_amounts(rng, table, exposure)
     if rng.random() < 0.12:
         keys = [*keys, "variant"]
 
     analyses = {"first": _analysis(rng, exposure, groups, keys, method)}
-    if rng.random() < 0.25:
-        analyses["second"] = _second(rng, analyses["first"], keys, may_share=not bootstrap)
-    if any(map(_slow, analyses.values())) and rng.random() < 0.8:
+    if kind == "several" and rng.random() < 0.7:
+        analyses["first"] = replace(analyses["first"], changes={None: None}, shapley=True)
+    elif rng.random() < 0.25:
+        analyses["second"] = _second(rng, analyses["first"], keys, may_share=not resample)
+    slow = any(_slow(each, resample) for each in analyses.values())
+    if slow and (resample == "monte carlo" or rng.random() < 0.9):
         return draw_case(rng, turn)
-    steps = _steps(rng, analyses, ratios=not bootstrap)
-    return Case(table, design, analyses, steps, pick(rng, [0.95, 0.95, 0.8]), bootstrap)
+    share_estimates(rng, analyses.values())
+    move_to_columns(rng, analyses["first"], table)
+    subset = None
+    if (exposure.people or (exposure.pooled and exposure.kind != "levels")) and rng.random() < 0.3:
+        subset = pick(rng, ["column", "query", "series"])
+        data.add_subset(rng, table, groups)
+    steps = draw_steps(rng, analyses, ratios=not resample)
+    return Case(table, design, analyses, steps, pick(rng, [0.95, 0.95, 0.8]), resample, subset)
 
 
-def _slow(analysis):
+def _with_model(rng, method):
+    """The risk is a regression that is fitted to the survey itself."""
+    exposure = pick(rng, [AMOUNT, AMOUNT.only("level")])
+    design, groups = data.draw_design(rng, replicates=True), some(rng, list(STRATA), 0, 1)
+    if design.lonely_psu == "average":  # the oracle has it only for errors within one group
+        design.lonely_psu = "adjust"
+    table = data.survey(rng, 180, design, groups, wild=False)
+    data.add_outcome(rng, table)
+    subset = pick(rng, [None, None, None, "column", "query", "series"])
+    if subset:
+        data.add_subset(rng, table, groups)
+    families = {name: pick(rng, ["logistic", "poisson"]) for name in _names(rng, ["gout", "ulcer"])}
+    risks = {name: Risk("model", None, "exact", 0, family=each) for name, each in families.items()}
+    changes = {None: None}
+    if rng.random() < 0.7:
+        names = _names(rng, ["tax", "ban"])
+        changes = {name: _change(rng, exposure, list(STRATA), "model") for name in names}
+    first = Analysis(exposure, groups, risks, changes, Method(method), pick(rng, LINKS))
+    steps = draw_steps(rng, {"first": first}, ratios=True)
+    return Case(table, design, {"first": first}, steps, 0.95, None, subset)
+
+
+def _slow(analysis, resample):
     """Whether it has many results, or a user's function to integrate or to expand in two ways."""
     keys = [*analysis.groups, *(key for key in analysis.by if key in EXTRA)]
     results = np.prod([len((STRATA | EXTRA)[key]) for key in keys])
     results *= len(analysis.risks) * len(analysis.changes)
-    users = any(risk.shape == "custom" for risk in analysis.risks.values())
+    users = any(p.shape == "custom" for risk in analysis.risks.values() for p in risk.pieces)
     users |= any(change and change.kind == "function" for change in analysis.changes.values())
     method, width = analysis.method.name, len(analysis.exposure.names)
     numerical = method in ("standard", "mixture") or (method == "approximate" and width == 2)
-    return results > 16 or (users and numerical)
+    if resample == "monte carlo":
+        return results > 6 or users
+    return results > (6 if analysis.exposure.amount else 16) or (users and numerical)
 
 
 def _exposure(rng, kind, method):
+    if kind == "drinkers":
+        return Exposure("categories", ["level", "x"], amount="column")
+    if kind in ("bands", "amounts"):
+        error, percent = pick(rng, [(), ("n",), ("n",), ("se",), ("ci",)]), rng.random() < 0.4
+        if kind == "bands":
+            return Exposure("levels", ["p"], error, None, percent, False, "column", "bands")
+        pooled, layout = rng.random() < 0.5, pick(rng, ["long", "wide"])
+        return Exposure("levels", ["p"], error, None, percent, pooled, "moments", layout)
+    if kind == "several":
+        return Exposure("people", ["x", "level", "y"])
     names = ["x", "y"] if method not in ("standard", "mixture") and rng.random() < 0.3 else ["x"]
     if kind in ("people", "categories", "yes/no"):
         return Exposure(kind, {"categories": ["level"], "yes/no": ["exposed"]}.get(kind, names))
     pooled = rng.random() < 0.5
     if kind == "moments":
         spread = pick(rng, ["sd", "var", *["matrix"] * 2 * (len(names) - 1)])
-        error = pick(rng, [(), ("n",), ("n",), ("se",), ("n", "se")])
+        error = pick(rng, [(), ("n",), ("n",), ("se",), ("ci",), ("n", "se")])
         return Exposure(kind, names, error, spread, pooled=pooled)
-    error = pick(rng, [(), ("n",), ("n",), ("se",), ("var",), *[("cov",)] * (kind == "levels")])
+    error = pick(
+        rng, [(), ("n",), ("n",), ("se",), ("ci",), ("var",), *[("cov",)] * (kind == "levels")]
+    )
     return Exposure(kind, ["p"], error, percent=rng.random() < 0.4, pooled=pooled)
 
 
@@ -99,8 +156,8 @@ def _method(rng, name, risks):
         return Method(name, {"fence": pick(rng, [1.5, 4.0, 9.0])})
     if name not in ("standard", "mixture"):
         return Method(name)
-    family, shapes = pick(rng, FAMILIES), {risk.shape for risk in risks.values()}
-    finite = family in ("gamma", "normal") or shapes == {"curve"}
+    family, shapes = pick(rng, FAMILIES), {p.shape for risk in risks.values() for p in risk.pieces}
+    finite = family in ("gamma", "normal") or shapes - {"categorical"} == {"curve"}
     options = {"family": family, "upper": pick(rng, [7.0, 12.0, *[None] * 2 * finite])}
     if name == "standard":
         positive = family == "normal" and "linear" in shapes  # a line falls below 0 somewhere
@@ -136,18 +193,27 @@ def _names(rng, names):
     return names if rng.random() < 0.35 else [None]
 
 
-def _numbers(rng, low, high, by=()):
-    labels = grid({key: (STRATA | EXTRA)[key] for key in by})
-    return Numbers(labels, rng.uniform(low, high, len(labels)))
-
-
-def _varying(rng, low, high, keys):
-    """A number that may differ by stratum."""
-    by = some(rng, [key for key in keys if key in STRATA]) if rng.random() < 0.3 else []
-    return _numbers(rng, low, high, by + [k for k in keys if k in EXTRA and rng.random() < 0.7])
-
-
 def _risk(rng, exposure, keys):
+    if exposure.amount:
+        dose = _risk(rng, AMOUNT, keys)
+        if exposure.layout == "bands":
+            return dose
+        beta = varying(rng, 0.1, 0.4, [key for key in keys if key in STRATA], exact=True)
+        beta = Numbers(beta.labels.assign(part="former"), beta.values, np.diag(beta.values**2 / 25))
+        former = Risk("categorical", beta, "var_beta", 0)
+        return Risk("dosed", None, "exact", 0, factors=[former, dose])
+    if "level" in exposure.names[1:] or (len(exposure.names) == 2 and rng.random() < 0.4):
+        factors = [_risk(rng, exposure.only(name), keys) for name in exposure.names]
+        risk = Risk("product", None, "exact", 0, factors=factors)
+    else:
+        risk = _plain_risk(rng, exposure, keys)
+    # Mediating a whole product would leave its factors no risks of their own to apportion.
+    if len(exposure.names) < 3 and rng.random() < 0.15:
+        risk.mediated = varying(rng, 0.2, 0.6, keys)
+    return risk
+
+
+def _plain_risk(rng, exposure, keys):
     width = len(exposure.names)
     shape = "categorical"
     if exposure.numeric:
@@ -156,10 +222,12 @@ def _risk(rng, exposure, keys):
     if shape in ("loglinear", "linear", "curve"):
         kinds = [pick(rng, ["plain", "plain", "tmrel", "protective"]) for _ in range(width)]
         ranges = {"tmrel": (0.2, 0.9), "protective": (3.1, 4.2)}
+        if shape == "curve" and rng.random() < 0.35:
+            kinds, ranges, dose["two_sided"] = ["tmrel"], {"tmrel": (1.1, 1.6)}, True
         dose["protective"] = [kind == "protective" for kind in kinds]
-        dose["tmrel"] = [_varying(rng, *ranges[k], keys) if k in ranges else None for k in kinds]
+        dose["tmrel"] = [varying(rng, *ranges[k], keys) if k in ranges else None for k in kinds]
         if shape != "curve":
-            dose["per"] = [_varying(rng, 1, 2, keys) for _ in kinds]
+            dose["per"] = [varying(rng, 1, 2, keys) for _ in kinds]
 
     if shape == "categorical":
         has_levels = exposure.kind in ("categories", "levels")
@@ -179,6 +247,8 @@ def _risk(rng, exposure, keys):
             sd[:, 0] = 0
     if shape == "curve":
         beta = 1.5 * beta.cumsum(axis=1)
+    if dose.get("two_sided"):
+        beta[:, 1] *= -1
     beta = beta * np.where(dose.get("protective", False), -1, 1)
 
     errors = {"custom": ["var_beta"], "curve": ["ci"]}.get(shape, ["ci", "var_beta"])
@@ -194,16 +264,41 @@ def _risk(rng, exposure, keys):
 
 
 def _change(rng, exposure, keys, method):
+    if exposure.amount:
+        if rng.random() < 0.7:
+            return _change(rng, AMOUNT, keys, "approximate" if method == "approximate" else "dose")
+        kind = pick(
+            rng, ["recode"] * (exposure.layout != "bands") + ["target"] * (not exposure.people)
+        )
+        return Change(
+            kind, mapping={"current": pick(rng, LEVELS[:2])} if kind == "recode" else None
+        )
+    if "level" in exposure.names[1:]:
+        each = [_change(rng, exposure.only(name), keys, "each") for name in exposure.names]
+        return Change("each", each=each)
     kinds = ["scale", "function"]
+    if exposure.numeric:
+        kinds += ["at_least"]
+    if len(exposure.names) == 1 and method not in ("approximate", "each", "model"):
+        kinds += ["remove"] * (1 + exposure.numeric)
     if exposure.numeric or not exposure.people:
         kinds += ["shift", "affine", "cap"]
     if not exposure.numeric:
         kinds += ["recode", "column"]
-    elif method in ("empirical", "robust"):
+    elif method in ("empirical", "robust", "case-based"):
         kinds += ["column"]
     if not exposure.people:
         kinds += ["target"]
+    if method == "case-based" and not exposure.people:
+        kinds = ["scale", "recode", "remove"]
+    if method in ("each", "model") and not exposure.numeric:
+        kinds = ["recode"]
     kind = pick(rng, kinds)
+
+    if kind == "remove":
+        ends = {"low": (0.5, 1.5), "high": (2, 4)}
+        names = some(rng, list(ends), 1) if exposure.numeric else []
+        return Change(kind, {name: [varying(rng, *ends[name], keys, exact=True)] for name in names})
 
     if kind == "recode" or (kind == "function" and exposure.people and not exposure.numeric):
         mappings = [{"current": "former"}, {"current": "never"}, {"current": "former"}]
@@ -219,9 +314,10 @@ def _change(rng, exposure, keys, method):
         "shift": {"amount": amount, "floor": floor},
         "affine": {"a": amount, "b": factor, "floor": floor},
         "cap": {"limit": (0.7 * unit, 1.8 * unit)},
+        "at_least": {"limit": (1.5, 2.8)},
     }.get(kind, {})
     numbers = {
-        name: [_varying(rng, *ends, keys) for _ in exposure.names] for name, ends in ranges.items()
+        name: [varying(rng, *ends, keys) for _ in exposure.names] for name, ends in ranges.items()
     }
     if "floor" in numbers:
         floor = pick(rng, ["given", "default", *["removed"] * exposure.numeric])
@@ -230,76 +326,3 @@ def _change(rng, exposure, keys, method):
         elif floor == "removed":
             numbers["floor"] = [None] * len(exposure.names)
     return Change(kind, numbers)
-
-
-def _steps(rng, analyses, ratios):
-    first = analyses["first"]
-    labels = {key: STRATA[key] for key in first.groups}
-    labels |= {key: EXTRA[key] for key in first.by if key in EXTRA}
-    for key, named in (("outcome", first.risks), ("scenario", first.changes)):
-        if None not in named:
-            labels[key] = list(named)
-    steps = []
-    if len(analyses) > 1:
-        name = pick(rng, ["joint", "apportion"])
-        weights = {risk: _varying(rng, 0.4, 1, first.groups) for risk in some(rng, list(analyses))}
-        steps.append(Step(name, {"weights": weights}))
-        if name == "apportion":
-            labels["risk"] = list(analyses)
-
-    # Rows along these keys have the same cases. A risk's own dimension is like an outcome.
-    same_cases = {"scenario", "risk", "variant"}
-    same_cases -= {key for each in numbers_in(first.risks) for key in each.by}
-    counted, contrasted = False, []
-    for _ in range(pick(rng, [0, 1, 2, 2, 3, 3])):
-        strata = [key for key in labels if key in STRATA and key not in contrasted]
-        comparable = [key for key in labels if len(labels[key]) > 1]
-        names = ["total"] * 2 * bool(strata) + ["contrast"] * bool(comparable)
-        names += ["cases"] * 3 * (not counted and set(contrasted) <= same_cases)
-        if not names:
-            break
-        name = pick(rng, names)
-        if name == "cases":
-            arguments, counted = _cases(rng, labels, strata, same_cases), True
-            labels |= {key: EXTRA[key] for key in arguments["counts"].by if key in EXTRA}
-        elif name == "total":
-            arguments = {"by": some(rng, strata, 0, len(strata) - 1)}
-            if not counted:
-                arguments["weights"] = _counts(rng, {key: labels[key] for key in strata})
-            labels = {k: v for k, v in labels.items() if k not in strata or k in arguments["by"]}
-        else:
-            key, kind = pick(rng, comparable), pick(rng, ["difference", *["ratio"] * ratios])
-            arguments = {"key": key, "reference": pick(rng, labels[key]), "kind": kind}
-            labels[key] = [each for each in labels[key] if each != arguments["reference"]]
-            contrasted.append(key)
-        steps.append(Step(name, arguments))
-        if arguments.get("kind") == "ratio":
-            break
-    return steps
-
-
-def _counts(rng, labels):
-    table = grid(labels)
-    values = rng.uniform(200, 5000, len(table))
-    if len(values) > 2 and rng.random() < 0.2:  # such a stratum drops out of totals
-        values[rng.integers(len(values))] = 0
-    return Numbers(table, values)
-
-
-def _cases(rng, labels, strata, same_cases):
-    own = {key: values for key, values in labels.items() if key not in same_cases}
-    if rng.random() < 0.25:
-        counts = Numbers(grid(own), np.full(len(grid(own)), 1000.0), repeated=True)
-        cv = 0.06
-    else:
-        by = {k: v for k, v in own.items() if rng.random() < (0.85 if k in strata else 0.5)}
-        # With no keys it would be typed as a number, whose strata are independent.
-        counts = _counts(rng, (by or own) | ({"source": EXTRA["source"]} if _rarely(rng) else {}))
-        cv = rng.uniform(0.02, 0.1, len(counts.values))
-    if rng.random() < 0.5:
-        counts.cov = np.diag((cv * counts.values) ** 2)
-    return {"counts": counts, "link": "identity" if _rarely(rng) else None}
-
-
-def _rarely(rng):
-    return rng.random() < 0.12

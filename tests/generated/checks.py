@@ -23,8 +23,8 @@ SIGMAS = 6.5
 def check_fit(fit, expected, case):
     """Its frame, covariance and draws. Returns the frame, in the oracle's order."""
     frame = check_frame(fit.to_frame(), expected, case)
-    if case.bootstrap:
-        _check_resamples(fit, frame, expected, case.conf_level)
+    if case.resample:
+        _check_resamples(fit, frame, expected, case)
     else:
         _check_vcov(fit, expected)
         _check_draws(fit, expected)
@@ -36,8 +36,8 @@ def check_frame(frame, expected, case):
     frame = frame.iloc[_places(frame, expected.keys)]
     se, floor = expected.std_error, _floor(expected)
     _close("estimate", frame.estimate, expected.estimate, ESTIMATES, floor, expected)
-    if case.bootstrap:
-        _check_percentiles(frame, expected, case.conf_level)
+    if case.resample:
+        _check_percentiles(frame, expected, case)
         return frame
     _close("std_error", frame.std_error, se, ERRORS, floor, expected)
     for name, limit in (("conf_low", expected.low), ("conf_high", expected.high)):
@@ -46,10 +46,28 @@ def check_frame(frame, expected, case):
     return frame
 
 
+def check_moments(fit, expected):
+    """Its estimates, errors and covariance, but not its limits."""
+    frame = fit.to_frame()
+    frame, floor = frame.iloc[_places(frame, expected.keys)], _floor(expected)
+    _close("estimate", frame.estimate, expected.estimate, ESTIMATES, floor, expected)
+    _close("std_error", frame.std_error, expected.std_error, ERRORS, floor, expected)
+    _check_vcov(fit, expected)
+
+
+def check_mixture(fit, expected, draws):
+    """Its estimates, and its errors against `draws` from all the repeats."""
+    frame = fit.to_frame()
+    frame, floor = frame.iloc[_places(frame, expected.keys)], _floor(expected)
+    _close("estimate", frame.estimate, expected.estimate, ESTIMATES, floor, expected)
+    room = SIGMAS / np.sqrt(2 * DRAWS) if len(draws) > DRAWS else ERRORS
+    _close("std_error", frame.std_error, draws.std(axis=0, ddof=1), room, floor, expected)
+
+
 def check_same(frame, other, expected, case):
     """Two styles of one case, both in the oracle's order."""
     room = _floor(expected) + STYLES * expected.std_error
-    for name in ["estimate"] if case.bootstrap else COLUMNS:
+    for name in ["estimate"] if case.resample else COLUMNS:
         rows = _steady(expected) if name.startswith("conf") else True
         _close(f"{name} between styles", frame[name], other[name], STYLES, room, expected, rows)
     for name in ("n", "n_missing"):
@@ -97,28 +115,35 @@ def _check_draws(fit, expected):
     _close("covariance of draws' scores", products, known_products, 0, room, expected)
 
 
-def _check_resamples(fit, frame, expected, conf_level):
+def _check_resamples(fit, frame, expected, case):
     """Each row's limits and error come from its own draws."""
     draws = _draws(fit, expected, RESAMPLES)
-    floor, tails = _floor(expected), [(1 - conf_level) / 2, (1 + conf_level) / 2]
-    own = np.nanquantile(draws, tails, axis=0)
+    floor, tails = _floor(expected), special.ndtr(-_quantile(expected, case))
+    own = np.transpose([np.nanquantile(x, [t, 1 - t]) for x, t in zip(draws.T, tails, strict=True)])
     for name, limit in zip(COLUMNS[2:], own, strict=True):
         _close(f"{name} against its row's draws", frame[name], limit, 1e-9, floor, expected)
     vcov = _vcov(fit, expected)
     _close("vcov's diagonal", np.sqrt(np.diag(vcov)), frame.std_error, 1e-9, floor, expected)
     se, found = expected.std_error + floor, frame.std_error.to_numpy() + floor
     correlations = vcov / np.outer(found, found), expected.cov / np.outer(se, se)
-    _close("bootstrap correlation", *correlations, 0, 0.4, expected)
+    _close("resampled correlation", *correlations, 0, 0.4, expected)
 
 
-def _check_percentiles(frame, expected, conf_level):
-    """Loosely, since the delta method only approximates a bootstrap."""
+def _quantile(expected, case):
+    """Only Monte Carlo moves its percentiles out to Student's limits."""
+    if case.resample == "monte carlo":
+        return expected.quantile
+    return np.full(len(expected.keys), special.ndtri((1 + case.conf_level) / 2))
+
+
+def _check_percentiles(frame, expected, case):
+    """Loosely, since the delta method only approximates resampling."""
     se, floor = expected.std_error, _floor(expected)
-    _close("bootstrap std_error", frame.std_error, se, 0.4, floor, expected)
-    half = special.ndtri((1 + conf_level) / 2) * se
+    _close("resampled std_error", frame.std_error, se, 0.4, floor, expected)
+    half = _quantile(expected, case) * se
     for name, side in (("conf_low", -half), ("conf_high", half)):
         limit = expected.estimate + side
-        _close(f"bootstrap {name}", frame[name], limit, 0, 1.25 * se + floor, expected)
+        _close(f"resampled {name}", frame[name], limit, 0, 1.25 * se + floor, expected)
 
 
 def _places(frame, keys):

@@ -1,5 +1,7 @@
 """A case's table as a frame or a Dataset, grouped and ready for `.pif`."""
 
+from dataclasses import replace
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -16,8 +18,10 @@ def grouped(case, analysis, style):
     """The object whose accessor is called, and any options that only this container needs."""
     table, groups = _restyled(case.table, style), style.shuffled(analysis.groups)
     exposure = analysis.exposure
+    if exposure.layout == "wide":
+        table, exposure = _wide(table), replace(exposure, kind="prevalence")
     if "xarray" in style.container or "cube" in style.container:
-        return _dataset(table, exposure, groups, style)
+        return _dataset(table, exposure, groups, style, case.subset)
     if "unused categories" in style:
         # pandas itself gives a group to an Arrow dictionary's unused label, even if `observed`.
         table = _with_categories(table, style, but=groups if style.container == "arrow" else [])
@@ -27,7 +31,27 @@ def grouped(case, analysis, style):
         table = dd.from_pandas(table, npartitions=int(style.rng.integers(2, 5)), sort=False)
     elif not (exposure.people or exposure.pooled or exposure.kind == "levels"):
         return table.set_index(groups), {}
-    return (table.groupby(groups, observed=True) if groups else table), {}
+    options = _subset(case.subset, table, style)
+    return (table.groupby(groups, observed=True) if groups else table), options
+
+
+def _subset(way, data, style):
+    if way != "series":
+        return {"subset": {"column": "inside", "query": "score > 0", None: None}[way]}
+    inside = data["score"] > 0
+    if isinstance(inside, pd.Series):
+        inside = inside.iloc[style.order(len(inside))]
+    return {"subset": inside}
+
+
+def _wide(table):
+    """A row for each stratum, with columns such as `p_se former`."""
+    strata = [key for key in STRATA if key in table]
+    shares = [name for name in table if name.split("_")[0] == "p"]
+    wide = table.pivot(index=strata, columns="level", values=shares)
+    wide.columns = wide.columns.map(" ".join)
+    rest = table[table.level == "current"].drop(columns=["level", *shares])
+    return rest.join(wide, on=strata).reset_index(drop=True)
 
 
 def _restyled(table, style):
@@ -47,7 +71,7 @@ def _with_categories(table, style, but):
     return table
 
 
-def _dataset(table, exposure, groups, style):
+def _dataset(table, exposure, groups, style, subset):
     """It has one long dimension or, if it is a cube, dimensions of their own for some keys."""
     strata = [key for key in STRATA if key in table]
     one_row_each = not (exposure.people or exposure.pooled or exposure.kind == "levels")
@@ -61,6 +85,7 @@ def _dataset(table, exposure, groups, style):
     else:
         data = _cube(table, strata + ["level"] * (exposure.kind == "levels"), style)
         dim, groups = [key for key in strata if key not in groups], []
+        dim += ["level"] * (exposure.layout == "bands")
         if exposure.pooled and not dim:  # nothing is left to pool over but a dimension of one
             data, dim = data.expand_dims("row"), ["row"]
     data = data.set_coords(groups)
@@ -75,7 +100,8 @@ def _dataset(table, exposure, groups, style):
                 for name, each in data.items()
             }
         )
-    return (data.groupby(groups) if groups else data), ({"dim": dim} if dim else {})
+    options = _subset(subset, data, style) | ({"dim": dim} if dim else {})
+    return (data.groupby(groups) if groups else data), options
 
 
 def _cube(table, dims, style):

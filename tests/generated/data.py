@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from scipy import special
 from scipy.linalg import hadamard
 
 from .specs import LEVELS, STRATA, Design
@@ -18,6 +19,15 @@ def pick(rng, options):
 def some(rng, options, least=0, most=2):
     count = rng.integers(least, min(most, len(options)) + 1)
     return [options[at] for at in rng.permutation(len(options))[:count]]
+
+
+def add_subset(rng, frame, groups):
+    """The subset is where `score` is positive, and every group has a row in it."""
+    score = pd.Series(rng.normal(0.8, 1, len(frame))).mask(rng.random(len(frame)) < 0.05)
+    if "psu" in frame:  # a PSU with nobody inside stays in the design
+        score = score.mask(frame.psu == frame.psu.max(), -1.0)
+    score[~frame.duplicated(groups) if groups else 0] = 1.0
+    frame["score"], frame["inside"] = score, (score > 0).astype(float).where(score.notna())
 
 
 def grid(labels):
@@ -124,6 +134,7 @@ def published(rng, exposure, keys):
             frame[f"{name}_sd"] = frame[name] * rng.uniform(0.35, 0.8, n)
             frame[f"{name}_var"] = frame[f"{name}_sd"] ** 2
             frame[f"{name}_se"] = rng.uniform(0.03, 0.15, n)
+            _add_interval(frame, name)
             frame[f"{name}_target"] = frame[name] * rng.uniform(0.5, 0.9, n)
             frame[f"{name}_target_sd"] = frame[f"{name}_sd"] * 0.7
         frame["xy_cov"] = frame.x_sd * frame.y_sd * rng.uniform(-0.3, 0.6, n)
@@ -139,4 +150,26 @@ def published(rng, exposure, keys):
     frame["p"], frame["p_target"] = unit * p.ravel(), unit * target.ravel()
     frame["p_se"] = unit * rng.uniform(0.005, 0.03, len(frame))
     frame["p_var"] = frame.p_se**2
+    _add_interval(frame, "p")
     return frame
+
+
+def add_outcome(rng, frame):
+    """A yes/no outcome and years of follow-up, for a regression."""
+    eta = -1.3 + 0.3 * frame.x + 0.2 * frame.y + 0.7 * (frame.level == "current")
+    frame["ill"] = (rng.random(len(frame)) < special.expit(eta.fillna(0))) * 1.0
+    frame["years"] = rng.uniform(1, 3, len(frame))
+
+
+def add_amounts(rng, frame, exposure):
+    """Only bands, and the level "current", have an amount."""
+    x = frame.x.fillna(1.0) if exposure.people else pd.Series(rng.uniform(0.8, 3, len(frame)))
+    frame["x"] = x.where((frame.level == "current") | (exposure.layout == "bands"))
+    frame["x_sd"] = frame.x * rng.uniform(0.35, 0.8, len(frame))
+
+
+def _add_interval(frame, name):
+    """A lopsided 90% interval, whose width gives the standard error."""
+    width = 2 * special.ndtri(0.95) * frame[f"{name}_se"]
+    frame[f"{name}_low"] = frame[name] - 0.4 * width
+    frame[f"{name}_high"] = frame[name] + 0.6 * width

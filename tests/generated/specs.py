@@ -1,6 +1,6 @@
 """What a case is. Both the oracle and the calls read this, and it knows neither."""
 
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,10 @@ class Numbers:
     cov: np.ndarray | None = None
     #: Typed as one number, which the package repeats for each row of `labels`.
     repeated: bool = False
+    #: How a pp.Uncertain states the error: "se", "ci", "between", "quotient" or "exp".
+    uncertain: str | None = None
+    #: The table's column that holds the values, if the argument is typed as its name.
+    column: str | None = None
 
     @cached_property
     def columns(self):
@@ -35,14 +39,16 @@ class Numbers:
 
     def __repr__(self):
         sd = "" if self.cov is None else f" sd {np.sqrt(np.diag(self.cov)).round(3).tolist()}"
-        return f"<{self.values.round(3).tolist()}{sd} by {list(self.labels)}{'*' * self.repeated}>"
+        how = "*" * self.repeated + f" {self.uncertain or self.column or ''}".rstrip()
+        return f"<{self.values.round(3).tolist()}{sd} by {list(self.labels)}{how}>"
 
 
 @dataclass(eq=False)
 class Risk:
     shape: str
     #: Its label "part" holds an exposure, a knot, a level or a coefficient's place.
-    beta: Numbers
+    #: None if the risk has no parameters of its own.
+    beta: Numbers | None
     #: How the error is typed: "exact", "ci", "var_beta" or "matrix".
     error: str
     correlation: float
@@ -50,6 +56,17 @@ class Risk:
     per: list = field(default_factory=list)
     tmrel: list = field(default_factory=list)
     protective: list = field(default_factory=list)
+    two_sided: bool = False
+    #: In a "product", a Risk for each exposure. If "dosed", those of "former" and of the amount.
+    factors: list = field(default_factory=list)
+    #: The share of RR - 1 that acts through another factor.
+    mediated: Numbers | None = None
+    #: If the shape is "model", a regression on the survey: "logistic" or "poisson".
+    family: str | None = None
+
+    @property
+    def pieces(self):
+        return self.factors or [self]
 
     @cached_property
     def parts(self):
@@ -62,6 +79,8 @@ class Change:
     #: By the name of the argument, a list of Numbers with an entry for each exposure.
     numbers: dict = field(default_factory=dict)
     mapping: dict | None = None
+    #: If the kind is "each", a Change for each exposure.
+    each: list = field(default_factory=list)
 
 
 @dataclass
@@ -74,6 +93,10 @@ class Exposure:
     spread: str | None = None
     percent: bool = False
     pooled: bool = False
+    #: What the dose `x` of the level "current", or of every band, is: "column" or "moments".
+    amount: str | None = None
+    #: For levels with amounts: "long", "wide" or "bands".
+    layout: str = "long"
 
     @property
     def people(self):
@@ -82,6 +105,9 @@ class Exposure:
     @property
     def numeric(self):
         return self.kind in ("people", "moments")
+
+    def only(self, name):
+        return replace(self, kind="categories" if name == "level" else self.kind, names=[name])
 
 
 @dataclass
@@ -116,6 +142,8 @@ class Analysis:
     changes: dict
     method: Method
     link: str
+    #: The verb is `apportion`, in place of `fit`.
+    shapley: bool = False
 
     @property
     def by(self):
@@ -143,8 +171,10 @@ class Case:
     analyses: dict
     steps: list
     conf_level: float
-    #: The kind of bootstrap, if there is one.
-    bootstrap: str | None
+    #: "monte carlo", a kind of bootstrap, or None for the delta method.
+    resample: str | None
+    #: How the rows whose `score` is positive are picked: "column", "query" or "series".
+    subset: str | None = None
 
     @property
     def named_steps(self):

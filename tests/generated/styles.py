@@ -49,15 +49,17 @@ def draw_style(rng, case, results):
 
 def _containers(case):
     """Those that the manual allows for the case."""
-    analyses = case.analyses.values()
+    analyses, exposure = case.analyses.values(), case.analyses["first"].exposure
     frames, arrays = ["pandas", "arrow"], ["xarray", "cube"]
-    needs_all_rows = case.bootstrap or any(
+    needs_all_rows = case.resample in ("survey", "bayesian") or any(
         each.method.name == "robust"
+        or any(risk.shape == "model" for risk in each.risks.values())
         or (each.method.name == "mixture" and each.method.options["family"] == "weibull")
         for each in analyses
     )
-    if not needs_all_rows:
+    # Monte Carlo reads every chunk again for each batch, and replicates make its batches small.
+    slow = case.resample and case.design.rscales
+    if not needs_all_rows and not slow:
         arrays += ["chunked xarray", "chunked cube"]
-        frames += ["dask"] * 2 * (case.analyses["first"].exposure.kind != "levels")
-    # Only a Dataset makes a key of a dimension that it lacks.
-    return arrays if any("variant" in each.by for each in analyses) else frames + arrays
+        frames += ["dask"] * 2 * (exposure.kind != "levels" or exposure.layout == "wide")
+    return frames + arrays

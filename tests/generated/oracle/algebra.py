@@ -1,6 +1,7 @@
 """The calls on a Fit, as arithmetic on the values at every point of the vector."""
 
 from dataclasses import dataclass, replace
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -64,27 +65,55 @@ def contrast(old, vector, key, reference, kind):
 
 def joint(fits, vector, weights):
     first, shares = _shares(fits, vector, weights)
-    return replace(first, values=1 - np.prod(1 - shares, axis=0))
+    return replace(first, values=_together(shares))
 
 
-def apportion(fits, vector, weights):
+def apportion(fits, vector, weights, rule, key="risk"):
     first, shares = _shares(fits, vector, weights)
-    require(shares[:, 0].prod(axis=0) >= 0, "fractions of both signs are refused")
-    require(shares[:, 0].sum(axis=0) != 0, "there is nothing to share")
-    parts = shares / shares.sum(axis=0) * (1 - np.prod(1 - shares, axis=0))
-    keys = pd.concat([first.keys.assign(risk=name) for name in fits], ignore_index=True)
-    return replace(_spread(first, keys), values=np.hstack(parts), kept=[*first.kept, "risk"])
+    if rule == "shapley":
+        parts, orders = np.zeros(shares.shape), list(permutations(range(len(shares))))
+        for order, at in product(map(list, orders), range(len(shares))):
+            gain = _together(shares[order[: at + 1]]) - _together(shares[order[:at]])
+            parts[order[at]] += gain / len(orders)
+    else:
+        size = shares if rule == "weighted" else _shares(fits, vector, {})[1]
+        signs = np.sign(size[:, 0])
+        require(np.ptp(signs, axis=0) < 2, "fractions of both signs are refused")
+        require(signs.any(axis=0), "there is nothing to share")
+        parts = size / size.sum(axis=0) * _together(shares)
+    keys = pd.concat([first.keys.assign(**{key: name}) for name in fits], ignore_index=True)
+    return replace(_spread(first, keys), values=np.hstack(parts), kept=[*first.kept, key])
+
+
+def along(old, vector, key, weights, rule):
+    """`Fit.apportion` or, with no rule, `Fit.joint`."""
+    fits = {}
+    for label, keys in old.keys.groupby(key, sort=False):
+        kept = [name for name in old.kept if name != key]
+        fits[label] = replace(_spread(old, keys), keys=keys.drop(columns=key), kept=kept)
+    return apportion(fits, vector, weights, rule, key) if rule else joint(fits, vector, weights)
+
+
+def sum_of_shares(old, vector, key):
+    keys = old.keys[old.keys[key] == old.keys[key].iloc[0]].drop(columns=key)
+    return replace(_spread(old, keys), kept=[name for name in old.kept if name != key])
+
+
+def _together(shares):
+    return 1 - np.prod(1 - shares, axis=0)
 
 
 def _shares(fits, vector, weights):
     """The first fit, resting on every sample, and each one's weighted fractions on its keys."""
-    first = fits["first"]
+    first = next(iter(fits.values()))
     lined_up = {name: _spread(each, first.keys) for name, each in fits.items()}
     shares = [
         each.values * (vector.look_up(weights[name], first.keys) if name in weights else 1)
         for name, each in lined_up.items()
     ]
-    used = {sample: rows for each in lined_up.values() for sample, rows in each.used.items()}
+    used = {}
+    for each in lined_up.values():
+        used |= {sample: rows | used.get(sample, False) for sample, rows in each.used.items()}
     return replace(first, used=used), np.array(shares)
 
 

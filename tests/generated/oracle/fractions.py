@@ -1,7 +1,8 @@
 """A fit's fractions, as a function of the rows' weights and of the vector."""
 
-from functools import partial
-from itertools import product
+from dataclasses import replace
+from functools import cache, partial
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -9,21 +10,30 @@ import pandas as pd
 from ..specs import EXTRA, STRATA
 from . import methods
 from .algebra import Result
-from .responses import counterfactual, kinks, relative_risk
+from .models import COLUMNS, Model
+from .responses import counterfactual, kinks, relative_risk, removed
 from .sampling import spread
 from .vector import require
 
 
 def fit(case, analysis, sample, vector):
     table, exposure = case.table, analysis.exposure
-    known = (table[exposure.names].notna().all(axis=1) & (table.weight > 0)).to_numpy()
+    needed = exposure.names[:1] if exposure.amount else exposure.names
+    known = (table[needed].notna().all(axis=1) & (table.weight > 0)).to_numpy()
+    models = {r: Model(r.family, sample) for r in analysis.risks.values() if r.shape == "model"}
+    if models:
+        known = known & table[COLUMNS].notna().all(axis=1).to_numpy()
+    if models and analysis.method.name == "case-based":
+        known = known & (table.ill > 0).to_numpy()
+    if case.subset:
+        known = known & (table.score > 0).to_numpy()
     keys, values, used = [], [], []
     for labels in product(*(STRATA[key] for key in analysis.groups)):
         group = dict(zip(analysis.groups, labels, strict=True))
         inside = known.copy()
         for key, label in group.items():
             inside &= table[key].isin([label]).to_numpy()
-        estimate = _of_people if exposure.people else _of_table
+        estimate = partial(_of_people, models=models) if exposure.people else _of_table
         values.append(estimate(analysis, table[inside], inside, sample, vector))
         keys += [group | question for question, *_ in _questions(analysis)]
         used += [inside] * values[-1].shape[1]
@@ -39,17 +49,25 @@ def fit(case, analysis, sample, vector):
 def _questions(analysis):
     """The keys, risk and counterfactual of each estimate within a group."""
     variants = EXTRA["variant"] if "variant" in analysis.by else [None]
-    for variant, outcome, scenario in product(variants, analysis.risks, analysis.changes):
-        keys = {"variant": variant, "outcome": outcome, "scenario": scenario}
+    factors = analysis.exposure.names if analysis.shapley else [None]
+    for labels in product(variants, analysis.risks, analysis.changes, factors):
+        _, outcome, scenario, _ = labels
+        keys = dict(zip(["variant", "outcome", "scenario", "risk"], labels, strict=True))
         keys = {key: label for key, label in keys.items() if label is not None}
         yield keys, analysis.risks[outcome], analysis.changes[scenario]
 
 
-def _of_people(analysis, rows, inside, sample, vector):
+def _of_people(analysis, rows, inside, sample, vector, models):
     errors, inflation = vector[sample.errors], sample.inflation(inside)
     weight = rows.weight.to_numpy()[None]
 
     def fractions(weight, sampled, vector):
+        if models:
+            asked = ((models[risk], change) for _, risk, change in _questions(analysis))
+            found = [
+                each.fraction(analysis, change, rows, weight, vector) for each, change in asked
+            ]
+            return np.column_stack(np.broadcast_arrays(*found))
         parts = partial(_people_parts, analysis, rows, weight)
         return _fractions(analysis, parts, vector, sampled)
 
@@ -64,7 +82,7 @@ def _people_parts(analysis, rows, weight, target):
     """Triples of rows, their weights, and the way to take a mean for each of them."""
     method, names = analysis.method, analysis.exposure.names
     x = [rows[name + "_target" * target].to_numpy()[None] for name in names]
-    if method.name in ("empirical", "robust"):
+    if method.name in ("empirical", "robust", "case-based"):
         yield rows, weight, lambda h, kinks: h(x)
         return
     by = [key for key in analysis.by if key in STRATA]
@@ -91,6 +109,8 @@ def _of_table(analysis, rows, inside, sample, vector):
     errors = errors.reshape(len(errors), len(inside), -1)[:, inside]
     if analysis.exposure.kind == "moments":
         return _fractions(analysis, partial(_moment_parts, analysis, rows, errors), vector)
+    if analysis.exposure.amount:
+        return _of_amounts(analysis, rows, errors, vector)
     return _of_prevalences(analysis, rows, errors[:, :, 0], vector)
 
 
@@ -113,11 +133,18 @@ def _fractions(analysis, parts, vector, sampled=None):
     """1 - sum of RR afterwards / sum of RR now. Robust sets its fence by the weights `sampled`."""
     observed, columns = list(parts(target=False)), []
     for keys, risk, change in _questions(analysis):
+        if analysis.method.name == "case-based":
+            columns.append(_among_cases(analysis, risk, change, keys, observed[0], vector))
+            continue
         kept = 1
         if analysis.method.name == "robust":
             rows = observed[0][0].assign(**keys)
             kept = _not_wild(analysis, risk, rows, sampled, vector.centre())
         total = partial(_total, keys=keys, kept=kept, risk=risk, vector=vector)
+        if analysis.shapley:
+            at = analysis.exposure.names.index(keys["risk"])
+            columns.append(_mean_gain(partial(total, observed, None), risk, at))
+            continue
         if change is None:
             after = sum(np.sum(np.atleast_2d(kept * w), axis=1) for _, w, _ in observed)
         elif change.kind in ("column", "target"):
@@ -126,6 +153,32 @@ def _fractions(analysis, parts, vector, sampled=None):
             after = total(observed, change)
         columns.append(1 - after / total(observed, None))
     return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def _mean_gain(total, risk, at):
+    """What removing one factor gains, over every order of removing them all."""
+
+    @cache
+    def without(gone):
+        factors = [None if own in gone else each for own, each in enumerate(risk.factors)]
+        return total(risk=replace(risk, factors=factors))
+
+    orders = permutations(range(len(risk.factors)))
+    earlier = [frozenset(order[: order.index(at)]) for order in orders]
+    gains = sum(without(gone) - without(gone | {at}) for gone in earlier)
+    return gains / len(earlier) / without(frozenset())
+
+
+def _among_cases(analysis, risk, change, keys, part, vector):
+    """1 - the mean of RR afterwards / RR now."""
+    rows, weight = part[0].assign(**keys), part[1]
+    rr, names = relative_risk(risk, rows, vector), analysis.exposure.names
+    x, target = ([rows[name + end].to_numpy()[None] for name in names] for end in ("", "_target"))
+    if change is None:
+        after = 1
+    else:
+        after = rr(target) if change.kind == "column" else _response(risk, change, rows, vector)(x)
+    return (weight * (1 - after / rr(x))).sum(axis=1) / weight.sum(axis=1)
 
 
 def _not_wild(analysis, risk, rows, weights, vector):
@@ -156,10 +209,54 @@ def _response(risk, change, rows, vector):
     rr = relative_risk(risk, rows, vector)
     if change is None:
         return rr
+    if risk.shape == "dosed":
+        return _dosed_response(rr, change, rows, vector)
+    if change.kind == "remove":
+        return lambda x: np.where(removed(change, rows, vector)(x), 1, rr(x))
     move = counterfactual(change, rows, vector)
     if risk.shape == "categorical" and change.kind == "scale":  # of the prevalence, not the level
         return lambda x: 1 + move([rr(x) - 1])[0]
     return lambda x: rr(move(x))
+
+
+def _dosed_response(rr, change, rows, vector):
+    """`x` is a level and an amount. Only a recode changes the level."""
+    if change.kind == "remove":
+        gone = removed(change, rows, vector)
+        return lambda x: np.where(gone(x[1:]) & (x[0] == "current"), 1, rr(x))
+    move = counterfactual(change, rows, vector)
+    return lambda x: rr([*move(x[:1]), x[1]] if change.mapping else [x[0], *move(x[1:])])
+
+
+def _of_amounts(analysis, rows, errors, vector):
+    """Walter's formula, with each row's risk averaged over its amount."""
+    exposure, weight = analysis.exposure, rows.weight.to_numpy()
+    unit, people = 100 if exposure.percent else 1, weight.sum() / rows.level.nunique()
+
+    def mean_risk(at, keys, risk, change):
+        row = rows.iloc[[at]].assign(**keys)
+        response, x = _response(risk, change, row, vector), row.x.to_numpy()[None]
+        level = [row.level.to_numpy()[None]] * (exposure.layout != "bands")
+        if exposure.amount == "column" or np.isnan(x):
+            return response([*level, x])[:, 0]
+        variance = row.x_sd.item() ** 2 + errors[:, at, 2:]
+        mean = _from_moments(analysis.method, [x + errors[:, at, 1:2]], [[variance]])
+        return mean(lambda x: response(level + x), partial(kinks, risk, change, row, vector))[:, 0]
+
+    def total(shares, *question):
+        excess = (shares[:, at] * (mean_risk(at, *question) - 1) for at in range(len(rows)))
+        return people + sum(w * each for w, each in zip(weight, excess, strict=True))
+
+    p, columns = rows.p.to_numpy() / unit + errors[:, :, 0], []
+    for keys, risk, change in _questions(analysis):
+        if change is None:
+            after = people
+        elif change.kind == "target":
+            after = total(rows.p_target.to_numpy()[None] / unit, keys, risk, None)
+        else:
+            after = total(p, keys, risk, change)
+        columns.append(1 - after / total(p, keys, risk, None))
+    return np.column_stack(np.broadcast_arrays(*columns))
 
 
 def _of_prevalences(analysis, rows, errors, vector):
@@ -172,7 +269,11 @@ def _of_prevalences(analysis, rows, errors, vector):
     for keys, risk, change in _questions(analysis):
         own = rows.assign(**keys)
         rr, moved, relabelled = relative_risk(risk, own, vector), p, level
-        if change is None:
+        if analysis.method.name == "case-based":
+            after = 1 if change is None else _response(risk, change, own, vector)(level)
+            columns.append((weight * p * (1 - after / rr(level))).sum(axis=1) / people)
+            continue
+        if change is None or change.kind == "remove":
             moved = 0
         elif change.kind in ("column", "target"):
             moved = rows.p_target.to_numpy() / unit

@@ -34,6 +34,8 @@ class Expected:
     size: float
     low: np.ndarray = None
     high: np.ndarray = None
+    #: Student's, for draws that hold every error, even that of the counts.
+    quantile: np.ndarray = None
     #: For a step that draws nothing itself: its resamples, from those of the Fit before it.
     replay: Callable | None = None
 
@@ -79,6 +81,8 @@ def summarise(result, vector, conf_level):
         share = np.nan_to_num(np.diag(vector.covariance(jacobian, sample.errors)) / sd**2)
         inverse_dof = inverse_dof + share**2 / [sample.dof(rows) for rows in used]
     half = special.stdtrit(1 / np.clip(inverse_dof, 1e-12, 1), tail) * sd
+    diluted = inverse_dof * np.nan_to_num(sd / _sd(cov)) ** 4
+    expected.quantile = special.stdtrit(1 / np.clip(diluted, 1e-12, 1), tail)
     ends = np.sort([expected.along_link(-half), expected.along_link(half)], axis=0)
     below, above = np.hypot(ends - expected.estimate, special.ndtri(tail) * _sd(count_cov))
     expected.low, expected.high = expected.estimate - below, expected.estimate + above

@@ -4,6 +4,7 @@ They also take complex numbers, which NumPy orders by their real part.
 """
 
 from itertools import pairwise
+from math import prod
 
 import numpy as np
 from scipy.optimize import brentq
@@ -12,12 +13,31 @@ from ..specs import KNOTS, LEVELS, custom_change, custom_risk
 
 
 def relative_risk(risk, rows, vector):
+    whole = {"product": _product, "dosed": _dosed}.get(risk.shape, _plain)(risk, rows, vector)
+    if risk.mediated is None:
+        return whole
+    share = vector.look_up(risk.mediated, rows)
+    return lambda x: 1 + (whole(x) - 1) * (1 - share)
+
+
+def _product(risk, rows, vector):
+    """A factor that is None has been removed."""
+    left = {at: relative_risk(each, rows, vector) for at, each in enumerate(risk.factors) if each}
+    return lambda x: prod(rr([x[at]]) for at, rr in left.items())
+
+
+def _dosed(risk, rows, vector):
+    former, dose = (relative_risk(each, rows, vector) for each in risk.factors)
+    return lambda x: np.where(x[0] == "current", dose(x[1:]), former(x[:1]))
+
+
+def _plain(risk, rows, vector):
     beta = [vector.look_up(risk.beta, rows, part) for part in risk.parts]
     tmrel = [each and vector.look_up(each, rows) for each in risk.tmrel]
     per = [vector.look_up(each, rows) for each in risk.per]
 
     def clipped(x, at):
-        if tmrel[at] is None:
+        if tmrel[at] is None or risk.two_sided:
             return x[at]
         return (np.minimum if risk.protective[at] else np.maximum)(x[at], tmrel[at])
 
@@ -53,6 +73,9 @@ def relative_risk(risk, rows, vector):
 
 
 def counterfactual(change, rows, vector):
+    if change.each:
+        moves = [counterfactual(each, rows, vector) for each in change.each]
+        return lambda x: [move([own])[0] for move, own in zip(moves, x, strict=True)]
     if change.mapping:
         return lambda x: [np.array([[change.mapping.get(each, each) for each in x[0][0]]])]
     given = {
@@ -67,6 +90,8 @@ def counterfactual(change, rows, vector):
             return factor * x
         if change.kind == "cap":
             return np.minimum(x, limit)
+        if change.kind == "at_least":
+            return np.maximum(x, limit)
         moved = amount + a + b * x
         return moved if floor is None else np.maximum(moved, np.minimum(x, floor))
 
@@ -76,15 +101,23 @@ def counterfactual(change, rows, vector):
     ]
 
 
+def removed(change, rows, vector):
+    """Whether `pp.remove` takes each exposure to least risk."""
+    ends = {name: vector.look_up(each, rows) for name, (each,) in change.numbers.items()}
+    if not ends:
+        return lambda x: np.ones(x[0].shape, bool)
+    return lambda x: (x[0] > ends.get("low", -np.inf)) & (x[0] <= ends.get("high", np.inf))
+
+
 def kinks(risk, change, row, vector):
     """Exposures at which RR(g(x)) may bend, for one row and one exposure. Spare ones are free."""
-    vector = vector.centre()
+    vector, risk = vector.centre(), risk.pieces[-1]
     found = [vector.look_up(each, row).item() for each in risk.tmrel if each]
     found += KNOTS * (risk.shape == "curve")
-    if change is None:
+    if change is None or change.mapping:
         return found
     own = {name: n and vector.look_up(n, row).item() for name, (n,) in change.numbers.items()}
-    found += [own.get("floor") or 0, own.get("limit", 0)]
+    found += [own.get("floor") or 0, *(own.get(name, 0) for name in ("limit", "low", "high"))]
     if change.kind == "function":
         return [brentq(lambda x, k=k: custom_change(x) - k, -99, 99) for k in found]
     a, b = own.get("a", own.get("amount", 0)), own.get("b", own.get("factor", 1))

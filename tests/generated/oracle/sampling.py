@@ -22,6 +22,10 @@ class Sample:
             cov = block_diag(*(self._moments(row) for row in table.to_dict("records")))
         else:
             cov = self._prevalences()
+        if self.exposure.amount == "moments":  # each row has a share, a mean and a variance
+            variance = table.x_sd.fillna(0).to_numpy() ** 2
+            parts = cov, np.diag(variance / table.n), np.diag(2 * variance**2 / (table.n - 1))
+            cov = sum(np.kron(part, np.diag(at)) for part, at in zip(parts, np.eye(3), strict=True))
         self.errors = Numbers(pd.DataFrame(index=range(len(cov))), np.zeros(len(cov)), cov)
 
     def dof(self, used):
@@ -84,7 +88,7 @@ class Sample:
             means = s / row["n"]
             pairs = np.einsum("ac,bd->abcd", s, s) + np.einsum("ad,bc->abcd", s, s)
             cells = pairs.reshape(cells.shape) / (row["n"] - 1)
-        if "se" in exposure.error:
+        if {"se", "ci"} & set(exposure.error):
             se, sd = [row[f"{name}_se"] for name in exposure.names], np.sqrt(np.diag(s))
             means = np.outer(se, se) * (s / np.outer(sd, sd) if exposure.spread else np.eye(width))
         return block_diag(means, cells)
