@@ -24,7 +24,9 @@ def draw_steps(rng, analyses, ratios):
     same_cases -= {key for each in numbers_in(first.risks) for key in each.by}
     if len(analyses) > 1:
         name = pick(rng, ["joint", "apportion"])
-        weights = {risk: varying(rng, 0.4, 1, first.groups) for risk in some(rng, list(analyses))}
+        weights = {
+            risk: varying(rng, 0.4, 0.85, first.groups) for risk in some(rng, list(analyses))
+        }
         steps.append(Step(name, {"weights": weights}))
         if name == "apportion":
             labels["risk"] = list(analyses)
@@ -38,7 +40,7 @@ def draw_steps(rng, analyses, ratios):
         # If one weight is a Series, the dict must hold one with the same keys for every label.
         by = some(rng, first.groups)
         named = labels[key] if by else some(rng, labels[key])
-        weights = {each: varying(rng, 0.4, 1, [], by=by) for each in named}
+        weights = {each: varying(rng, 0.4, 0.85, [], by=by) for each in named}
         steps.append(Step("along", {"key": key, "weights": weights, "rule": rule}))
         same_cases.add(key)
         if rule is None:

@@ -42,7 +42,9 @@ def plain_style(case):
 
 def draw_style(rng, case, results):
     switches = [name for name in SWITCHES if rng.random() < 0.5]
-    lower = choices(len(case.table), results).items()
+    # Monte Carlo repeats the rows for each draw, so it crosses larger thresholds.
+    rows = len(case.table) * (40 if case.resample == "monte carlo" else 1)
+    lower = choices(rows, results).items()
     thresholds = {name: pick(rng, values) for name, values in lower if rng.random() < 0.5}
     return Style(pick(rng, _containers(case)), switches, thresholds, rng)
 
@@ -57,9 +59,7 @@ def _containers(case):
         or (each.method.name == "mixture" and each.method.options["family"] == "weibull")
         for each in analyses
     )
-    # Monte Carlo reads every chunk again for each batch, and replicates make its batches small.
-    slow = case.resample and case.design.rscales
-    if not needs_all_rows and not slow:
+    if not needs_all_rows:
         arrays += ["chunked xarray", "chunked cube"]
         frames += ["dask"] * 2 * (exposure.kind != "levels" or exposure.layout == "wide")
     return frames + arrays

@@ -1,5 +1,7 @@
 """Each seed is one case. PIFPAF_CASES sets how many there are."""
 
+from copy import deepcopy
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +9,19 @@ import pytest
 
 from . import checks, thresholds
 from .calls import Calls
+from .cases import ROWS_AND_METHODS
+from .features import WANTED, features
 from .running import CASES, noted, running, well_posed
 from .styles import draw_style, plain_style
+
+#: A seed for each kind of row and method, and more for any feature that those leave out.
+SHORT_RUN = [*range(len(ROWS_AND_METHODS)), 35]
+
+
+@lru_cache(len(SHORT_RUN))
+def _drawn(seed):
+    rng = np.random.default_rng(seed)
+    return *well_posed(rng, seed), rng
 
 
 def test_every_threshold_exists_and_is_lowered():
@@ -23,10 +36,14 @@ def test_the_oracle_imports_nothing_of_the_package():
     assert not [path.name for path in paths if "pifpaf" in path.read_text("utf-8")]
 
 
-@pytest.mark.parametrize("seed", range(CASES))
+def test_the_short_run_meets_every_feature():
+    assert set().union(*(features(_drawn(seed)[0]) for seed in SHORT_RUN)) == WANTED
+
+
+@pytest.mark.parametrize("seed", sorted({*SHORT_RUN, *range(CASES)}))
 def test_case(seed):
-    rng = np.random.default_rng(seed)
-    case, answers = well_posed(rng, seed)
+    case, answers, rng = _drawn(seed)
+    rng = deepcopy(rng)
     test = f"test_generated.py::test_case[{seed}]"
 
     # The plainest way first, so that a failure later on points to the style.
