@@ -23,8 +23,7 @@ def fit(case, analysis, sample, vector):
     models = {r: Model(r.family, sample) for r in analysis.risks.values() if r.shape == "model"}
     if models:
         known = known & table[COLUMNS].notna().all(axis=1).to_numpy()
-    # Only the cases' PSUs count as degrees of freedom, but replicates have the whole group's rank.
-    if models and analysis.method.name == "case-based" and not case.design.rscales:
+    if models and analysis.method.name == "case-based":
         known = known & (table.ill > 0).to_numpy()
     if case.subset:
         known = known & (table.score > 0).to_numpy()
