@@ -9,6 +9,7 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from .._errors import PifError, few, refuse, suggest, warn
 from .._inference.parameters import as_matrices, input_terms
@@ -47,10 +48,8 @@ def read_by_key(value: Any, name: str, keys: pd.DataFrame, most: float = np.inf)
             f"{name} must be a Series indexed by the keys; got a DataFrame. Pass something like "
             f"table.set_index({list(keys.columns)})[column]."
         )
-    if isinstance(value, Mapping) and any(isinstance(part, Derived) for part in value.values()):
-        value = _picked(value, name, keys)
-    if isinstance(value, Mapping) and any(isinstance(part, pd.Series) for part in value.values()):
-        value = _stack(value, name, keys)
+    if isinstance(value, Mapping) and any(map(_has_parts, value.values())):
+        value = _joined(value, name, keys)
     if isinstance(value, Mapping) or (isinstance(value, pd.Series) and value.index.names == [None]):
         value = _name_index(value, name, keys)
     if isinstance(value, Derived):
@@ -65,20 +64,21 @@ def _is_between(most: float, values: Floats) -> Mask:
     return (values >= 0) & (values <= most) & np.isfinite(values)
 
 
-def _picked(parts: Mapping[Any, Any], name: str, keys: pd.DataFrame) -> Any:
-    """A dict with uncertain numbers, as one number that is each of them in its own rows."""
+def _has_parts(value: Any) -> bool:
+    return isinstance(value, Derived | pd.Series | xr.DataArray)
+
+
+def _joined(parts: Mapping[Any, Any], name: str, keys: pd.DataFrame) -> Any:
+    """A dict with a value for each label of a key, such as each outcome, as one argument."""
     labels = _name_index(dict.fromkeys(parts, 0), name, keys).index
+    values = [
+        p.to_series() if isinstance(p, xr.DataArray) and p.ndim else p for p in parts.values()
+    ]
+    levels = {tuple(p.index.names) if isinstance(p, pd.Series) else () for p in values}
+    if len(levels) == 1 and levels != {()}:
+        return pd.concat(values, keys=labels)
     own = (pd.Series(row, labels) for row in np.eye(len(parts)))
-    return sum(Uncertain(1.0) * part * rows for part, rows in zip(parts.values(), own, strict=True))
-
-
-def _stack(parts: Mapping[Any, Any], name: str, keys: pd.DataFrame) -> pd.Series:
-    """A dict of Series, such as one for each outcome, as one Series."""
-    levels = {tuple(p.index.names) if isinstance(p, pd.Series) else () for p in parts.values()}
-    if len(levels) > 1:
-        raise PifError(f"In a dict of {name}, every Series must be indexed by the same keys.")
-    outer = _name_index(dict.fromkeys(parts, 0), name, keys).index.name
-    return pd.concat(parts, names=[outer])
+    return sum(Uncertain(1.0) * part * rows for part, rows in zip(values, own, strict=True))
 
 
 def _name_index(value: Any, name: str, keys: pd.DataFrame) -> pd.Series:

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-import xarray as xr
 from scipy import special
 
 import pifpaf_pandas as pp
@@ -53,8 +52,6 @@ class Calls:
         arguments = dict(step.arguments)
         if step.joins or step.name == "along":
             weights = {name: self._number(each) for name, each in arguments.pop("weights").items()}
-            if not step.joins:  # a Fit's dict of weights takes no DataArrays
-                weights = {name: _no_array(each) for name, each in weights.items()}
             weights = self.style.shuffled(weights) or None
             if step.joins:
                 return getattr(pp, step.name)(fits, weights, **arguments)
@@ -320,10 +317,6 @@ def _method(method):
     if method.options:
         return getattr(pp, method.name.title())(**method.options)
     return method.name
-
-
-def _no_array(number):
-    return number.to_series() if isinstance(number, xr.DataArray) else number
 
 
 def _custom(x, beta):

@@ -37,10 +37,8 @@ def draw_steps(rng, analyses, ratios):
             del labels["risk"]
     elif factors and rng.random() < 0.4:
         key, rule = pick(rng, factors), pick(rng, [None, *RULES])
-        # If one weight is a Series, the dict must hold one with the same keys for every label.
-        by = some(rng, first.groups)
-        named = labels[key] if by else some(rng, labels[key])
-        weights = {each: varying(rng, 0.4, 0.85, [], by=by) for each in named}
+        named = some(rng, labels[key])
+        weights = {each: varying(rng, 0.4, 0.85, [], by=some(rng, first.groups)) for each in named}
         steps.append(Step("along", {"key": key, "weights": weights, "rule": rule}))
         same_cases.add(key)
         if rule is None:

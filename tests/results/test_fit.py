@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 
 import pifpaf_pandas as pp
@@ -333,3 +334,15 @@ def test_draws_ignore_psu_labels_that_nobody_has(unused):
     data = pd.DataFrame({"stratum": stratum, "psu": psu, "x": x})
     fit = data.pif.fit("x", pp.loglinear(1.3), design=pp.Design(strata="stratum", psu="psu"))
     assert_allclose(fit.draws(20_000, rng=0).estimate.std(), fit.to_frame().std_error, 0.03)
+
+
+@pytest.mark.parametrize("other", [{}, {"b": 1.0}, {"b": xr.DataArray(1.0)}])
+@pytest.mark.parametrize("labelled", [pd.Series.copy, pd.Series.to_xarray])
+def test_a_dict_of_weights_mixes_numbers_and_labelled_values(labelled, other):
+    table = pd.DataFrame({"p": [0.2, 0.3]}, pd.Index(["f", "m"], name="sex"))
+    fit = table.pif.fit(pp.Prevalence("p"), {"a": pp.categorical(2), "b": pp.categorical(3)})
+    weight = pd.Series([0.6, 0.5], pd.Index(["m", "f"], name="sex"))
+    joint = fit.joint("outcome", {"a": labelled(weight), **other}).to_frame()
+    p = table.p.to_numpy()
+    expected = 1 - (1 - np.array([0.5, 0.6]) * p / (1 + p)) / (1 + 2 * p)
+    assert joint.estimate.to_numpy() == pytest.approx(expected)
