@@ -86,7 +86,8 @@ def _table(plan: Plan, frame: pd.DataFrame, groups: Groups | None) -> tuple[Tabl
         return table, None
     codes = np.where(plan.call.subset.inside(table), table.groups.codes, -1)
     inside = np.bincount(codes[codes >= 0], minlength=len(table.groups)).astype(float)
-    return Table(frame, replace(table.groups, codes=codes)), inside
+    groups = replace(table.groups, codes=codes, before_subset=table.groups.codes)
+    return Table(frame, groups), inside
 
 
 def _with_draws(plan: Plan, rows: Rows, piece: int) -> Rows:

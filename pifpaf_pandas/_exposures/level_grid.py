@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from .._errors import PifError, few, refuse
 from .._inference.covariance import check_covariance
 from .._inputs.labels import as_index, canonical, distinct_rows, factorize, match
 from .._inputs.numbers import as_array, is_blank
+from .._inputs.subset import Subset
 from .._results.notices import name_rows
 from .._typing import Codes, Floats, Mask
 from .summaries import Reader, Several
@@ -98,20 +99,49 @@ def _arrange(
     grid = np.repeat(rows[first, None], place.max(initial=0) + 2, axis=1)
     present = np.zeros(grid.shape, bool)
     grid[stratum, place], present[stratum, place] = rows, True
-    if spec.level is not None and spec.within is None and reader.weight is not None:
-        group, complete = reader.groups.codes[grid[:, 0]], ~reader.absent[grid].any(axis=1)
-        listed = np.bincount(
-            reader.groups.codes[rows][
-                distinct_rows([reader.groups.codes[rows], level[rows]], len(rows))[1]
-            ]
-        )
-        if complete.all() and (present.sum(axis=1) != listed[group]).any():
-            raise PifError(
-                "With level=, weights is each pooled stratum's population, the same for all its "
-                "levels. If the strata list different levels, name the columns that tell them "
-                "apart in pp.Prevalence(within=...)."
-            )
+    if reader.weight is not None:
+        # Each band is a level of its own, but strata share their doses.
+        listed = level if spec.level is not None else reader.table.codes(spec.amount, "amount")[0]
+        if spec.within is None and not reader.absent[rows].any():
+            _check_same_levels(reader.groups.codes[rows], stratum, listed[rows])
+        if reader.groups.before_subset is not None:
+            _check_subset(reader, spec, listed, keys[1 : 1 + len(spec.within or ["weights"])])
     return grid, present
+
+
+def _count_levels(owner: Codes, level: Codes) -> Codes:
+    """For each row, how many distinct levels its owner lists."""
+    return np.bincount(owner[distinct_rows([owner, level], len(owner))[1]])[owner]
+
+
+def _check_same_levels(group: Codes, stratum: Codes, level: Codes) -> None:
+    """Strata that only their weights tell apart may be one, with a head count for each level."""
+    if (_count_levels(stratum, level) != _count_levels(group, level)).any():
+        raise PifError(
+            "With levels or bands, weights is each pooled stratum's population, the same for all "
+            "its levels. If the strata list different ones, name the columns that tell them "
+            "apart in pp.Prevalence(within=...)."
+        )
+
+
+def _check_subset(reader: Reader, spec: Any, level: Codes, keys: list[Any]) -> None:
+    """A stratum that loses all its rows may be meant to leave the pool, or to stay, unexposed."""
+    group = cast(Codes, reader.groups.before_subset)
+    rows = np.flatnonzero(np.isin(group, group[reader.wanted]) & (reader.weight != 0))
+
+    def share_kept(keys: list[Any]) -> Floats:
+        owner, _ = distinct_rows([key[rows] for key in (group, *keys)], len(rows))
+        return np.bincount(owner, reader.wanted[rows]) / np.bincount(owner)
+
+    of_strata, of_levels = share_kept(keys), share_kept([level])
+    read = cast(Subset, reader.plan.call.subset).columns(reader.table.names)
+    names_strata = bool(read) and set(read) <= {*(spec.within or ()), *reader.table.keys}
+    picks_strata = names_strata or (not (of_strata % 1).any() and (of_levels % 1).any())
+    if (of_strata == 0).any() and not picks_strata:
+        raise PifError(
+            "subset= leaves a pooled stratum with no levels or bands. To keep its people as "
+            "unexposed, set those shares to 0 instead; to leave them out, drop its rows."
+        )
 
 
 def level_covariance(reader: Reader, cov: Any, grid: Grid, used: Mask) -> Floats:

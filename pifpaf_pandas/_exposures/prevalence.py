@@ -48,7 +48,7 @@ class Prevalence:
     percent
         `p`, its errors and any target are in percent.
     within
-        When `weights` pools strata that have levels: the columns that tell these strata
+        When `weights` pools strata that have levels or bands: the columns that tell these strata
         apart. By default, their weights and by-stratum arguments do.
 
     Examples

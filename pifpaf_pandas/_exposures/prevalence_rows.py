@@ -42,6 +42,10 @@ class PrevalenceRows(Summaries):
         return "amounts" if spread else "bands" if self._amounts else "shares"
 
     @property
+    def title(self) -> str:  # type: ignore[override]
+        return "pp.Prevalence" + (" with a spread of amounts" if self.gives == "amounts" else "")
+
+    @property
     def bands(self) -> bool:  # type: ignore[override]
         spec = self.spec
         return spec.level is None and not isinstance(spec.p, dict) and isinstance(spec.amount, str)

@@ -95,7 +95,7 @@ def given(spec: Any) -> dict[str, Any]:
 
 
 def check_target(target: Any, title: str) -> None:
-    if target is not None and (own := target._rows().title) != title:
+    if target is not None and not title.startswith(own := f"pp.{type(target).__name__}"):
         raise PifError(f"A {own} target cannot be used with {title}.")
 
 

@@ -20,6 +20,8 @@ class Groups:
     labels: pd.DataFrame
     #: The lookups that must use a key, because the column of that name fails in other rows.
     forced: frozenset[str] = frozenset()
+    #: If a subset took rows out of their groups, the codes that they had.
+    before_subset: Codes | None = None
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -183,3 +183,51 @@ def test_published_intervals():
 def test_mistakes_are_named(exposure, rr, message):
     with pytest.raises(pp.PifError, match=message):
         WIDE.pif.paf(exposure, rr)
+
+
+TOWNS = pd.DataFrame(
+    {"town": list("AABB"), "db": [55, 65, 50, 55], "p": [0.2, 0.1, 0.2, 0.1], "pop": [1, 1, 3, 3]}
+)
+TOWN_RISKS = {
+    "amount": pp.loglinear(1.3, per=10, tmrel=50),
+    "level": pp.categorical({55: 1.3**0.5, 65: 1.3**1.5}, reference=50),
+}
+
+
+def pooled_towns(towns, kind, within="town", **options):
+    exposure = pp.Prevalence("p", within=within, **{kind: "db"})
+    return towns.pif.paf(exposure, TOWN_RISKS[kind], weights="pop", **options).estimate[0]
+
+
+def town_fraction(towns, population):
+    excess = (towns["pop"] * towns.p * (1.3 ** ((towns.db - 50) / 10) - 1)).sum() / population
+    return excess / (1 + excess)
+
+
+@pytest.mark.parametrize("kind", TOWN_RISKS)
+@pytest.mark.parametrize(
+    ("subset", "population"), [("db > 52", 4), ("town == 'A'", 1), ("pop > 2", 3)]
+)
+def test_a_subset_picks_levels_or_whole_pooled_strata(kind, subset, population):
+    expected = town_fraction(TOWNS.query(subset), population)
+    assert pooled_towns(TOWNS, kind, subset=subset) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("kind", TOWN_RISKS)
+@pytest.mark.parametrize("towns", [TOWNS, TOWNS.assign(db=[65, 50, 55, 50]).iloc[[0, 2, 3]]])
+def test_a_subset_of_levels_cannot_empty_a_pooled_stratum(towns, kind):
+    with pytest.raises(pp.PifError, match="set those shares to 0"):
+        pooled_towns(towns, kind, subset="db > 60")
+
+
+def test_head_counts_of_bands_are_not_taken_for_strata():
+    with pytest.raises(pp.PifError, match="each pooled stratum's population"):
+        pooled_towns(TOWNS[:2].assign(pop=[200, 100]), "amount", None)
+    alike = TOWNS.assign(db=[55, 65, 55, 65])
+    assert pooled_towns(alike, "amount", None) == pytest.approx(town_fraction(alike, 4))
+
+
+def test_a_method_that_needs_one_dose_names_the_spread():
+    exposure = pp.Prevalence("current", amount=pp.Moments("grams", sd="sd"))
+    with pytest.raises(pp.PifError, match="with a spread of amounts, method must be"):
+        WIDE.pif.paf(exposure, HEART, method="case-based")
