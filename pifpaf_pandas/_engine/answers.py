@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias, cast
@@ -12,6 +11,7 @@ import pandas as pd
 
 from .._errors import PifError
 from .._inference.sparse import picker
+from .._inputs.seeds import seed_from
 from .._results.algebra import linear
 from .._results.estimates import COLUMNS, Estimates, result_attrs
 from .._results.fit import Fit
@@ -103,7 +103,7 @@ def make_fit(plan: Plan, tally: Tally, again: Again, coords: Mapping[Hashable, A
             same_cases=tuple(
                 name for name in plan.axes if name not in {*of_risks, "outcome"} - {"draw"}
             ),
-            seed=0 if resamples is None else zlib.crc32(resamples[:1].tobytes()),
+            seed=0 if resamples is None else seed_from(resamples),
             coords=coords,
             shares_by="risk" if plan.call.shares else None,
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from copy import copy
 from typing import Any, TypeAlias
 
@@ -24,6 +25,11 @@ def fixed_seed(rng: Any) -> np.random.SeedSequence:
     if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.RandomState):
         rng = generator(rng).integers(2**63, size=4)  # follow its state
     return copy(rng) if isinstance(rng, np.random.SeedSequence) else np.random.SeedSequence(rng)
+
+
+def seed_from(draws: Floats) -> int:
+    """A seed for later draws: repeatable, and unlike any that a user picked for these."""
+    return zlib.crc32(draws[:1].tobytes())
 
 
 def stream(seed: Any, *place: int) -> np.random.Generator:

@@ -15,7 +15,8 @@ from .._inference.intervals import along_link
 from .._inference.joint import JointError, propagate, standardised
 from .._inference.sources import Source
 from .._inference.sparse import picker, scatter
-from .._inputs.seeds import Stratified, generator
+from .._inputs.labels import canonical
+from .._inputs.seeds import Stratified, generator, seed_from
 from .._lazy import sparse
 from .._limits import check_size
 from .._typing import Codes, Floats, Sparse
@@ -32,6 +33,10 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
     rows = rows_by_label(old, key)
     if rows.shape[1] < 2:
         raise PifError(f"Pooling needs two or more labels of {key!r}.")
+    # In the order of their labels, the repeats of separate fits meet when those are joined.
+    labels = [canonical(label) for label in old.keys[key].iloc[rows[0]]]
+    order = sorted(range(len(labels)), key=lambda at: (isinstance(labels[at], str), labels[at]))
+    rows, token = rows[:, order], repr([key, *(labels[at] for at in order)])
     (size, m), keys = rows.shape, old.keys.drop(columns=[key]).iloc[rows[:, 0]]
     values, each = old.estimate[rows], [picker(own, len(old.keys)) for own in rows.T]
     mean = scatter(np.arange(size)[:, None], rows, 1 / m, (size, len(old.keys)))
@@ -43,15 +48,19 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
     if kind == "draws":
         sources = [*averaged.sources, Source("input", deviations, spread)]
     else:
-        sources = [*_within(old, mean, each), Source("sampling", deviations, spread, dof=m - 1)]
+        between = Source("sampling", deviations, spread, token, dof=m - 1)
+        sources = [*_within(old, mean, each), between]
         _check_design(old, each[0], mean)
     # The repeats are the same people, so one of them tells who is in each stratum.
     people = propagate([(old.error, each[0])], np.isnan(estimate))
     error = replace(people, sources=sources, unknown=people.unknown | averaged.unknown)
 
-    resamples = None
-    if kind == "draws" or old.resamples is not None:
-        resamples = _draws(old, rows, averaged)
+    resamples, resampled = None, ""
+    if kind == "draws":
+        resamples, resampled = _draws(old, rows, averaged), old.resampled or "draws"
+    elif old.resamples is not None:
+        resamples = _by_rubin(old, rows, _draws(old, rows, averaged), between)
+        resampled = f"{old.resampled} of imputations"
     variance = error.variance()
     return replace(
         old,
@@ -63,7 +72,8 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
         n_missing=old.n_missing[rows].max(axis=1),
         error=error,
         resamples=resamples,
-        resampled=old.resampled or "draws" * (kind == "draws"),
+        resampled=resampled,
+        seed=old.seed if resamples is None else seed_from(resamples),
         drawn={},
         pooled=m if kind == "draws" else 1,
         counts=None if old.counts is None else old.counts[rows].mean(axis=1),
@@ -120,3 +130,12 @@ def _draws(old: Estimates, rows: Codes, averaged: JointError) -> Floats:
     if np.any(old.counts_se):  # cases with an error in their counts have no upper limit
         return centre * scale + scores * errors[:, repeat]
     return scale * along_link(old.link, centre, scores * errors[:, repeat] / scale)
+
+
+def _by_rubin(old: Estimates, rows: Codes, mixed: Floats, between: Source) -> Floats:
+    """A mixture of a few imputations is too narrow, so a normal error takes their place."""
+    values, count = old.estimate[rows], mixed.shape[1]
+    within = mixed - values[:, np.arange(count) % rows.shape[1]]
+    errors = between.loadings @ between.covariance.draw(count, Stratified(generator(old.seed)))
+    draws = values.mean(axis=1, keepdims=True) + within + errors
+    return np.minimum(draws, 1) if old.measure == "fraction" and not old.contrasted else draws

@@ -139,3 +139,48 @@ def test_each_label_of_an_extra_dimension_is_its_own_call(survey, design):
     every = pif(along)
     for at in range(3):
         same(every[every.draw == at], pif(at))
+
+
+def fit_of_draws(betas):
+    return TABLE.pif.fit(pp.Moments("x"), pp.loglinear(beta=betas))
+
+
+IMPUTED = pd.DataFrame({"p": [0.2, 0.25, 0.3, 0.35, 0.4]}).rename_axis("imp")
+
+
+def test_resampled_imputations_follow_rubins_rules():
+    plain, drawn = (
+        IMPUTED.pif.fit(pp.Prevalence("p", n=1000), pp.categorical(2), link="identity", **options)
+        .pool("imp", kind="imputations")
+        .to_frame()
+        for options in ({}, {"resample": pp.MonteCarlo(20_000, rng=1)})
+    )
+    assert_allclose(drawn.std_error, plain.std_error, rtol=0.02)
+    assert_allclose(drawn[LIMITS], plain[LIMITS], atol=0.01)
+
+
+def test_fits_pooled_over_the_same_imputations_share_their_spread():
+    fits = {
+        name: table.pif.fit(pp.Prevalence("p"), pp.categorical(2))
+        for name, table in {"a": IMPUTED, "b": IMPUTED[::-1]}.items()
+    }
+    joint = pp.joint({name: fit.pool("imp", kind="imputations") for name, fit in fits.items()})
+    each = IMPUTED.p / (1 + IMPUTED.p)
+    expected = 2 * (1 - each.mean()) * np.sqrt(1.2 * each.var())
+    assert_allclose(joint.to_frame().std_error, expected)
+
+
+def test_pooled_draws_are_joined_by_label():
+    betas = BETAS.assign_coords(draw=[f"draw_{at}" for at in range(len(BETAS))])
+    fits = {"a": fit_of_draws(betas), "b": fit_of_draws(betas[::-1])}
+    joint = pp.joint({name: fit.pool("draw", kind="draws") for name, fit in fits.items()})
+    draws = -np.expm1(-2 * np.outer(TABLE.x, BETAS))
+    assert_allclose(joint.to_frame()[LIMITS].T, np.quantile(draws, [0.025, 0.975], axis=1))
+
+
+def test_errors_in_counts_are_independent_of_a_users_own_draws():
+    fit = fit_of_draws(BETAS)  # drawn with the seed 0
+    after = fit.pool("draw", kind="draws").cases(100, var=100).to_frame().std_error
+    draws = -np.expm1(-np.outer(TABLE.x, BETAS))
+    expected = np.sqrt(100**2 * draws.var(axis=1) + 100 * (draws**2).mean(axis=1))
+    assert_allclose(after, expected, rtol=0.1)
