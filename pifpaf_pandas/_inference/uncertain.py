@@ -134,8 +134,8 @@ class Uncertain(Derived):
             )
         if any(isinstance(each, np.ndarray) and each.ndim for each in operands):
             raise PifError(
-                "An array has no labels. Use a Series by stratum, or put the pp.Uncertain to the "
-                "left of a DataArray."
+                "An array has no labels here. Use a Series by stratum, or wrap a DataArray that "
+                "stands on the left, as in pp.Uncertain(prices) ** elasticity."
             )
         new = self._made(
             function, tuple(read_uncertain(x, "A number beside a pp.Uncertain") for x in operands)

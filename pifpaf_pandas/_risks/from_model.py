@@ -16,6 +16,9 @@ from .._models.from_statsmodels import read_statsmodels
 from .base import RelativeRisk
 from .model import Model, check_in_formula
 
+#: A reference this far outside the data, as a share of their range, is no extrapolation.
+_NEAR = 0.05
+
 
 def from_model(result: object, *, reference: Mapping[Any, Any] | None = None) -> RelativeRisk:
     """The risk that a fitted regression gives each person, with its covariates as they are.
@@ -69,10 +72,10 @@ def from_model(result: object, *, reference: Mapping[Any, Any] | None = None) ->
                 )
             continue
         risk.reference[name] = number = as_number(value, f"The reference of {name!r}")
-        if name in model.rows and not model.rows[name].min() <= number <= model.rows[name].max():
+        low, high = model.rows[name].agg(["min", "max"]) if name in model.rows else (number,) * 2
+        if max(low - number, number - high) > _NEAR * (high - low):
             warn(
-                f"The model never saw {name!r} near {number:g}: it ranges from "
-                f"{model.rows[name].min():g} to {model.rows[name].max():g}. To go beyond that, "
-                "call pif with a counterfactual."
+                f"The model never saw {name!r} near {number:g}: it ranges from {low:g} to "
+                f"{high:g}. To go beyond that, call pif with a counterfactual."
             )
     return risk

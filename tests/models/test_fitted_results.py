@@ -273,3 +273,10 @@ def test_matched_sets(cases):
     if cases > 1:
         with pytest.warns(pp.PifWarning, match="several cases"):
             data.pif.paf("x", rr, **CASES)
+
+
+def test_a_reference_warns_only_well_outside_the_data():
+    model = smf.logit("ill ~ age", DATA).fit(disp=0)
+    pp.from_model(model, reference={"age": DATA.age.min() - 1})
+    with pytest.warns(pp.PifWarning, match="never saw 'age' near -20"):
+        pp.from_model(model, reference={"age": -20})
