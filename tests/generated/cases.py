@@ -20,6 +20,7 @@ from .specs import (
     Method,
     Numbers,
     Risk,
+    numbers_in,
 )
 from .steps import draw_steps
 
@@ -185,6 +186,8 @@ def _second(rng, first, keys, may_share):
     if may_share and rng.random() < 0.3:
         risks = first.risks
     changes = pick(rng, [{None: None}, first.changes])
+    if not may_share and any(each.uncertain for each in numbers_in(changes)):
+        changes = {None: None}
     method = _method(rng, first.method.name, risks)
     return Analysis(exposure, first.groups, risks, changes, method, pick(rng, LINKS))
 
