@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inference.joint import propagate
+from .._inference.joint import JointError, propagate
 from .._inference.sources import Source
 from .._typing import Floats, Sparse
 from .estimates import Estimates
@@ -25,19 +25,33 @@ def derive(
 ) -> Estimates:
     """Estimates like the first, given the new estimates' derivatives in each of `parts`."""
     error = propagate([(old.error, jacobian) for old, jacobian in parts], np.isnan(estimate), extra)
-    variance, (n, n_missing), first = error.variance(), error.counts(), parts[0][0]
+    n, n_missing = error.counts()
     people = all(old.n.dtype.kind == "i" for old, _ in parts)
     changes.setdefault("counts", None)
+    return with_error(
+        parts[0][0],
+        keys,
+        estimate,
+        error,
+        n=n.astype(np.int64) if people else n,
+        n_missing=n_missing.astype(np.int64),
+        resamples=resamples,
+        **changes,
+    )
+
+
+def with_error(
+    like: Estimates, keys: pd.DataFrame, estimate: Floats, error: JointError, **changes: Any
+) -> Estimates:
+    """New rows, whose standard errors and degrees of freedom follow from `error`."""
+    variance = error.variance()
     return replace(
-        first,
+        like,
         keys=keys.reset_index(drop=True),
         estimate=estimate,
         std_error=np.sqrt(variance),
         dof=error.dof(variance),
-        n=n.astype(np.int64) if people else n,
-        n_missing=n_missing.astype(np.int64),
         error=error,
-        resamples=resamples,
         counts_se=np.sqrt(error.counts_variance()),
         **changes,
     )

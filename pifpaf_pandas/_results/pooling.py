@@ -20,6 +20,7 @@ from .._inputs.seeds import Stratified, generator, seed_from
 from .._lazy import sparse
 from .._limits import check_size
 from .._typing import Codes, Floats, Sparse
+from .algebra import with_error
 from .estimates import Estimates
 from .lookup import rows_by_label
 from .notices import warn_of
@@ -61,23 +62,19 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
     elif old.resamples is not None:
         resamples = _by_rubin(old, rows, _draws(old, rows, averaged), between)
         resampled = f"{old.resampled} of imputations"
-    variance = error.variance()
-    return replace(
+    return with_error(
         old,
-        keys=keys.reset_index(drop=True),
-        estimate=estimate,
-        std_error=np.sqrt(variance),
-        dof=error.dof(variance),
+        keys,
+        estimate,
+        error,
         n=old.n[rows].min(axis=1),
         n_missing=old.n_missing[rows].max(axis=1),
-        error=error,
         resamples=resamples,
         resampled=resampled,
         seed=old.seed if resamples is None else seed_from(resamples),
         drawn={},
         pooled=m if kind == "draws" else 1,
         counts=None if old.counts is None else old.counts[rows].mean(axis=1),
-        counts_se=np.sqrt(error.counts_variance()),
         kept=tuple(name for name in old.kept if name != key),
         same_cases=tuple(name for name in old.same_cases if name != key),
         counted_by=tuple(name for name in old.counted_by or () if name != key) or None,
