@@ -80,11 +80,12 @@ def _arrange(
 ) -> tuple[Codes, Mask]:
     """The row of each stratum and level, and where there is one. Gaps repeat the first row."""
     rows = np.flatnonzero(reader.wanted)
-    keys: list[Any] = [reader.groups.codes]
+    apart: list[Any] = []  # what tells a group's pooled strata apart
     if reader.weight is not None and spec.within is not None:
-        keys += [reader.table.codes(name, "within")[0] for name in spec.within]
+        apart = [reader.table.codes(name, "within")[0] for name in spec.within]
     elif reader.weight is not None:
-        keys += [np.nan_to_num(reader.weight), *context]
+        apart = [np.nan_to_num(reader.weight)]
+    keys = [reader.groups.codes, *apart, *context]
     stratum, first = distinct_rows([key[rows] for key in keys], len(rows))
     pair, once = distinct_rows([stratum, level[rows]], len(rows))
     twice = rows[(once[pair] != np.arange(len(rows))) & (level[rows] >= 0)]
@@ -105,7 +106,7 @@ def _arrange(
         if spec.within is None and not reader.absent[rows].any():
             _check_same_levels(reader.groups.codes[rows], stratum, listed[rows])
         if reader.groups.before_subset is not None:
-            _check_subset(reader, spec, listed, keys[1 : 1 + len(spec.within or ["weights"])])
+            _check_subset(reader, spec, listed, apart)
     return grid, present
 
 
