@@ -7,6 +7,7 @@ from . import (
     decimal_marks,
     descriptions,
     extremes,
+    floors,
     lonely_psus,
     multipliers,
     reference_level,
@@ -20,6 +21,6 @@ CHECKS = tuple(
     each.CHECK
     for each in (
         *(decimal_marks, whole_data, descriptions, repeats, multipliers, reference_level),
-        *(lonely_psus, extremes, codes, small_strata, bands, contradiction),
+        *(floors, lonely_psus, extremes, codes, small_strata, bands, contradiction),
     )
 )

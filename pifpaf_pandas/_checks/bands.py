@@ -45,6 +45,8 @@ def _leave_people_out(weight: Floats, name: Hashable) -> Mask:
 
 def _review(found: Findings, seen: dict[str, Profile]) -> None:
     slots, sums, name = found.tally.slots, found.tally.sums, found.plan.call.weights
+    if found.plan.exposure.fixed:
+        return
     if name is None or not seen or (rows := slots.by_group(sums.rows)).max(initial=0) > MOST_BANDS:
         return
     weight, flags = slots.by_group(sums.totals[WEIGHT][0]), found.flags

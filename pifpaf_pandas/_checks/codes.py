@@ -34,7 +34,7 @@ def _high_codes(name: str, profile: Profile) -> list[str]:
     return []
 
 
-def _negative_codes(name: str, profile: Profile) -> list[str]:
+def negative_codes(name: str, profile: Profile) -> list[str]:
     below = sorted(value for value in profile.ends if value < 0)
     above = [value for value in profile.ends if value >= 0]
     if not 0 < len(below) < 6 or len(above) < KEPT or sum(profile.ends[v] for v in below) < 2:
@@ -53,7 +53,7 @@ def _message(name: str, codes: list[float]) -> str:
 def _review(found: Findings, seen: dict[str, Profile]) -> None:
     for name, profile in seen.items() if found.plan.exposure.sampled else ():
         flags = found.flags
-        notes = _negative_codes(name, profile)
+        notes = negative_codes(name, profile)
         if found.sampling.sample.left_out is None:  # or else the method deals with wild values
             notes += _high_codes(name, profile)
         wild = next((message for message in (DOMINATED, ABSURD) if message in flags), None)

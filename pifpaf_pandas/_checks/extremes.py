@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._engine.finish import Findings
+from .._engine.fractions import NOT_POSITIVE
 from .._engine.interfaces import Check
 from .._engine.ledger import NOTABLE_RISK
 from .._engine.sums import WEIGHT
@@ -20,6 +21,7 @@ NEGLIGIBLE = (
     f"The mean relative risk is below 1/{ABSURD_RISK:,.0f}, where the result may lose its digits. "
     "Check per=, and for a protective exposure pass tmrel= and protective=True."
 )
+NO_PREDICTED_CASES = "There are no cases, and the model predicts none, so the result is NaN."
 ABSURD_CHANGE = (
     f"The counterfactual multiplies the mean relative risk by over {ABSURD_RISK:,.0f}. Check its "
     "unit: a cut of 10% is pp.scale(0.9)."
@@ -34,7 +36,10 @@ def _review(found: Findings, _: None) -> None:
     sample, variants = found.sampling.sample, found.tally.slots.variants
     weight = found.by_group(found.tally.sums.totals[WEIGHT])
     for at, (fraction, observed) in enumerate(zip(found.fractions, found.observed, strict=True)):
-        found.flag(NEGLIGIBLE, observed * ABSURD_RISK < weight)
+        if found.plan.estimator.risk_of(at).regression is None:
+            found.flag(NEGLIGIBLE, observed * ABSURD_RISK < weight)
+        elif NOT_POSITIVE in found.flags:
+            found.flag(NO_PREDICTED_CASES, found.flags.pop(NOT_POSITIVE))
         if found.plan.changes:
             found.flag(ABSURD_CHANGE, fraction.value < 1 - ABSURD_RISK)
         if found.plan.estimator.needs_parts:  # a fitted distribution has no single people

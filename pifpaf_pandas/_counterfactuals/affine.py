@@ -24,6 +24,13 @@ from .base import Change, Counterfactual, refuse_points
 from .per_exposure import per_exposure
 
 
+class _LeftOut(int):
+    """A default that is a plain number, but can be told from that number when it is passed."""
+
+
+_DEFAULT_FLOOR = _LeftOut(0)
+
+
 @dataclass(frozen=True, eq=False)
 class Affine(Change):
     a: Argument
@@ -31,6 +38,7 @@ class Affine(Change):
     floor: Argument | None
     #: Whether an amount was typed with a percent sign, and so is in points.
     points: bool = False
+    floor_left_out: bool = False
 
     def apply(self, x: Sequence[Values], where: Where) -> list[Values]:
         moved = [self._line(column, where) for column in x]
@@ -64,6 +72,13 @@ class Affine(Change):
             refuse(share > 1, share, "For people in categories, a factor can be at most 1")
         return share
 
+    def stops_at_zero(self) -> bool:
+        if not self.floor_left_out:
+            return False
+        if isinstance(self.a, ByColumn) or isinstance(self.b, ByColumn):
+            return True
+        return bool(values_of(self.a).min() < 0 or values_of(self.b).max() > 1)
+
     def check_fractions(self, where: Where) -> None:
         refuse_points([self.a, self.floor or 0], self.points, where)
 
@@ -90,7 +105,8 @@ def _affine(a: Any, b: Any, floor: Any, name: str = "a") -> Affine:
         read_uncertain(a, name, finite(name), columns=True),
         read_uncertain(b, "b", finite("b"), "fraction", columns=True),
     )
-    return Affine(amount, factor, least, has_percent_sign(a) or has_percent_sign(floor))
+    points = has_percent_sign(a) or has_percent_sign(floor)
+    return Affine(amount, factor, least, points, floor_left_out=isinstance(floor, _LeftOut))
 
 
 def scale(factor: Inputs) -> Counterfactual:
@@ -112,10 +128,11 @@ def scale(factor: Inputs) -> Counterfactual:
     return per_exposure(make, factor)
 
 
-def shift(amount: Inputs, floor: Inputs | None = 0) -> Counterfactual:
+def shift(amount: Inputs, floor: Inputs | None = _DEFAULT_FLOOR) -> Counterfactual:
     """Add `amount` to exposure, in the unit of the data.
 
-    The `floor` stops a decrease and never raises anyone. ``floor=None`` removes it.
+    The `floor` stops a decrease and never raises anyone. ``floor=None`` removes it, as
+    temperatures and z-scores need.
 
     Examples
     --------
@@ -124,7 +141,7 @@ def shift(amount: Inputs, floor: Inputs | None = 0) -> Counterfactual:
     return per_exposure(lambda a, f: _affine(a, 1, f, "amount"), amount, floor)
 
 
-def affine(a: Inputs, b: Inputs, floor: Inputs | None = 0) -> Counterfactual:
+def affine(a: Inputs, b: Inputs, floor: Inputs | None = _DEFAULT_FLOOR) -> Counterfactual:
     """Replace exposure x with a + b x. The `floor` is that of `shift`.
 
     Examples

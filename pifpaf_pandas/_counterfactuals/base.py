@@ -88,6 +88,10 @@ class Change(Counterfactual):
         """The levels that a table's prevalences move to; None if it changes them as numbers."""
         return None
 
+    def stops_at_zero(self) -> bool:
+        """Whether a floor that the user did not choose would hold back a negative exposure."""
+        return False
+
     def check_fractions(self, where: Where) -> None:
         """Refuse amounts in percentage points, where prevalence is a fraction."""
 

@@ -46,6 +46,9 @@ class Remove(Change):
         return 0.0
 
 
+REMOVED = Remove(None, None)
+
+
 def remove(low: Inputs | None = None, high: Inputs | None = None) -> Counterfactual:
     """Take everyone whose exposure is above `low`, and at most `high`, to least risk.
 

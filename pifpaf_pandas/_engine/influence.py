@@ -50,10 +50,7 @@ def reduce_influence(
     """Also the used rows' roots, if each row is its own PSU. `rows` are as they were read."""
     parameters, each = list(rows.influence), np.hstack(list(rows.influence.values()))
     if rows.replicates:
-        scale = np.divide(1, rows.weights, out=np.zeros(len(rows)), where=rows.weights > 0)
-        return Influence(
-            parameters, np.array([(w * scale - 1) @ each for w in rows.replicates])
-        ), None
+        return Influence(parameters, _replicate_steps(rows, each)), None
 
     unit, units = (
         read_units(table, plan.design) if isinstance(plan.design, Design) else (None, None)
@@ -71,3 +68,12 @@ def reduce_influence(
     return Influence(parameters, roots.rows[:, width:], unused), replace(
         roots, rows=roots.rows[:, :width]
     )
+
+
+def _replicate_steps(rows: Rows, influence: Floats) -> Floats:
+    """How far each replicate moves the parameters: one Newton step from the full sample's."""
+    in_sample = rows.weights > 0
+    # The replicates may be on another scale than the main weight, which a refit would not notice.
+    scale = np.mean([weight @ in_sample for weight in rows.replicates]) / rows.weights.sum()
+    per_weight = np.divide(1, scale * rows.weights, out=np.zeros(len(rows)), where=in_sample)
+    return np.array([(weight * per_weight - 1) @ influence for weight in rows.replicates])

@@ -36,6 +36,8 @@ class Exposure(ABC):
     gives: str
     #: Whether the rows are a sample. If not, each states its own error, and all are needed.
     sampled = False
+    #: Whether sampled rows are taken as they stand, so that they add no sampling error.
+    fixed = False
     #: The column along which one stratum's rows lie, if it takes several.
     level: Hashable = None
     #: Whether that column is an amount, which may also vary between strata.
@@ -151,6 +153,8 @@ class Resampling(ABC):
     """A way to draw every estimate, in place of the delta method."""
 
     rng: Any
+    #: Whether it draws the rows themselves.
+    _resamples_rows: ClassVar[bool] = False
 
     def _seeded(self) -> Self:
         """With its seed fixed for one call, so that every piece of the data sees the same draws."""

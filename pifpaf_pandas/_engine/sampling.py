@@ -47,7 +47,8 @@ class Sampling:
             self.strata = weigh_strata(tally.units, design)
 
         lone = (sample.n if sample.units is None else sample.psus_and_strata()[0]) == 1
-        lone = lone & plan.exposure.sampled | (_moves_as_one(tally) if tally.replicates else False)
+        is_random = plan.exposure.sampled and not plan.exposure.fixed
+        lone = lone & is_random | (_moves_as_one(tally) if tally.replicates else False)
         #: The groups that have no error, by the reason why.
         self.unknown = {ONE_PSU: lone}
         #: A multiplier for the influences in each slot.
@@ -90,9 +91,8 @@ class Sampling:
             return self._by_unit(influence, slots.group, slots.unit, units.stratum, units.size)
         if self.tally.roots is not None:
             return self._by_root(slopes, self.tally.roots)
-        if self.tally.sums.products.keys() <= {
-            (WEIGHT, WEIGHT)
-        }:  # a table that states no sampling error
+        if self.tally.sums.products.keys() <= {(WEIGHT, WEIGHT)}:
+            # The rows are fixed, or are a table that states no sampling error.
             nothing = sparse.csr_array((slots.groups * len(slopes), 0))
             return Source("sampling", nothing, Covariance.independent(np.zeros(0)))
         return self._by_row(slopes)
@@ -172,8 +172,9 @@ def _sample(plan: Plan, tally: Tally) -> Sample:
         left_out=n - np.min(kept, axis=0) if kept else None,
         replicates=tally.replicate_roots,
         fingerprint=tally.evidence.get("people"),
+        keys_in_one_model=tally.evidence.get("keys in one model", frozenset()),
     )
-    if units is None:
+    if units is None or plan.exposure.fixed:
         return sample
     unit, size, stratum = slots.unit, units.size, units.stratum
     if units.psus is None:  # a slot's rows are PSUs that no other group has
@@ -193,5 +194,6 @@ def _moves_as_one(tally: Tally) -> Mask:
     factor = weight / weight[0]
     # Kish's sample size then stays as it is, but for the rounding of published weights.
     reshaped = np.abs(squared / squared[0] / factor**2 - 1).max(axis=0)
-    moved = np.abs(factor - 1).max(axis=0)
+    # The replicates may be on another scale than the main weight.
+    moved = np.abs(factor[1:] / factor[1:].mean(axis=0) - 1).max(axis=0)
     return np.asarray((moved > 0.01) & (reshaped < 1e-3 * moved))

@@ -106,7 +106,7 @@ def _summed(plan: Plan, table: Table, rows: Rows, tally: Tally) -> Tally:
     features = 1 + supports[-1][-1]
     # Where each row is its own PSU, variances need the products of the features.
     by_psu = tally.units is not None and tally.units.psus is not None
-    by_row = not (by_psu or rows.replicates) and (
+    by_row = not (by_psu or rows.replicates or plan.exposure.fixed) and (
         plan.exposure.sampled or (plan.drawn is None and plan.exposure.estimated())
     )
     rooted = by_row and (rows.influence or (joint and slots.variants > 1))

@@ -36,6 +36,21 @@ _TRIAL = 1000
 
 
 @dataclass(frozen=True, eq=False)
+class Selection:
+    """The people whom a call is about, before their exposures are coded."""
+
+    weight: Floats | None
+    #: Those who are in a group and have a weight; None for all.
+    wanted: Mask | None
+    #: Those who lack a value that is needed; None for nobody.
+    incomplete: Mask | None
+    #: The exposures that are numbers.
+    numbers: dict[Hashable, list[Values]]
+    #: Those who would count towards `n` if they were complete; None for all.
+    counted: Mask | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class People(Exposure):
     names: tuple[Hashable, ...]
 
@@ -72,47 +87,59 @@ class People(Exposure):
         return {repr(name): (x[0], 0, rows.used) for name, x in numbers if x}
 
     def read(self, plan: Plan, table: Table) -> tuple[Rows, Tally]:
-        groups, weight, wanted = table.groups, None, None
+        return self.assemble(plan, table, self.select(plan, table))
+
+    def select(self, plan: Plan, table: Table) -> Selection:
+        weight = wanted = None
         if plan.weights is not None:
             weight = read_values(table, plan.weights, "weights")
             wanted = check_weights(weight, f"weights column {plan.weights!r}", table.frame.index)
-        if groups.codes.min(initial=0) < 0:
-            wanted = both(wanted, groups.codes >= 0)
-        columns, absent = self._observed(plan, table, weight, wanted)
-        used, n_missing = wanted, np.zeros(len(groups))
-        if absent is not None:
-            lost = both(wanted, absent)
+        if table.groups.codes.min(initial=0) < 0:
+            wanted = both(wanted, table.groups.codes >= 0)
+        numbers, incomplete = self._observed(plan, table, wanted)
+        return Selection(weight, wanted, incomplete, numbers)
+
+    def assemble(self, plan: Plan, table: Table, selection: Selection) -> tuple[Rows, Tally]:
+        groups, used = table.groups, selection.wanted
+        n_missing = np.zeros(len(groups))
+        if selection.incomplete is not None:
+            lost = both(selection.wanted, selection.incomplete)
             if plan.call.missing == "raise" and lost.any():
                 raise PifError(
-                    f"The exposure {few(self.names)} is missing in rows "
+                    f"{self._what_is_missing()} is missing in rows "
                     f"{few(table.frame.index[lost])}. Fill it in, or use missing='drop'."
                 )
-            used = both(wanted, ~absent)
-            n_missing = np.bincount(groups.codes[lost], minlength=len(groups)).astype(float)
+            used = both(selection.wanted, ~selection.incomplete)
+            counted = groups.codes[both(selection.counted, lost)]
+            n_missing = np.bincount(counted, minlength=len(groups)).astype(float)
 
+        columns = dict(selection.numbers)
         where, values = plan.locate(table, used), PeopleValues(table, used, columns)
         for outcome, risk in enumerate(plan.risks):
             for scenario, change in [(None, None), *enumerate(plan.changes)]:
                 columns[outcome, scenario] = [
                     values.of(name, risk.levels(at), change and risk.change_of(change, at))
                     for at, name in enumerate(self.names)
-                ] + columns.get(("more", outcome), [])
+                ]
         slot, slots, units = _slots(plan, table, where, used)
         replicates = plan.design._read(table) if isinstance(plan.design, Replicates) else []
         used = used if len(groups) else np.zeros(len(table), bool)
-        rows = Rows(slot, weight, columns, where, used, replicates=replicates)
+        rows = Rows(slot, selection.weight, columns, where, used, replicates=replicates)
         _try_functions(plan, rows)
         evidence: dict[Hashable, Any] = {"yes_no": values.yes_no}
         if plan.call.joint:
             evidence["people"] = Fingerprint.of(table.frame, [*self.names, plan.weights])
         return rows, Tally(groups.labels, slots, n_missing, units=units, evidence=evidence)
 
+    def _what_is_missing(self) -> str:
+        return f"The exposure {few(self.names)}"
+
     def _codes(self, table: Table, risk: Risk, exposure: int) -> Codes:
         codes, labels = table.codes(self.names[exposure], "exposure")
         return np.append(cast(Levels, risk.levels(exposure)).codes(labels), UNKNOWN)[codes]
 
     def _observed(
-        self, plan: Plan, table: Table, weight: Floats | None, wanted: Mask | None
+        self, plan: Plan, table: Table, wanted: Mask | None
     ) -> tuple[dict[Hashable, list[Values]], Mask | None]:
         """The exposures that are numbers, and the rows that lack any exposure."""
         columns: dict[Hashable, list[Values]] = {}

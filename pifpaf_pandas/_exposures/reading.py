@@ -36,6 +36,8 @@ def as_exposure(given: Any, rr: Any, method: Any) -> tuple[Exposure, Any]:
     if not models:
         return People(names), rr
     predictors = tuple(name for model in models for name in model.predictors)
-    return StudyPeople(
-        names, predictors, tuple(name for model in models for name in model.rows)
-    ), rr
+    known = tuple(name for model in models for name in model.other_columns)
+    fixed = {risk.variance == "conditional" for risk in risks}
+    if len(fixed) > 1:
+        raise PifError("Outcomes share their rows, so all need variance='conditional', or none.")
+    return StudyPeople(names, predictors, known, fixed=fixed.pop()), rr

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import uuid
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -66,6 +67,8 @@ class Sample:
     #: The replicate weights, if their rank gives the degrees of freedom.
     replicates: Roots | None = None
     fingerprint: Fingerprint | None = None
+    #: The keys whose groups were fitted together, with one effect of exposure for them all.
+    keys_in_one_model: frozenset[Hashable] = frozenset()
     #: Groups by sampled units, the PSUs in each unit, and units by design strata.
     units: tuple[Sparse, Floats, Sparse] | None = None
 

@@ -12,6 +12,7 @@ from typing import cast
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
+from .._counterfactuals.remove import REMOVED
 from .._engine.interfaces import Feature
 from .._engine.rows import OBSERVED, Rows, Slots
 from .._errors import PifError
@@ -20,9 +21,10 @@ from .._inference.sparse import added
 from .._inputs.by_stratum import Where
 from .._risks.base import Risk
 from .._risks.composite import on_rows, terms_on_rows
+from .._risks.model import EVENTS
 from .._typing import Values
 from .categorical import by_level, share_noise
-from .compared import REMOVED, Compared
+from .compared import Compared
 from .method import Method
 from .response import Response
 
@@ -53,14 +55,15 @@ class AmongCases(Compared):
     def prepare(self, rows: Rows, slots: Slots) -> Rows:
         if not self.rereads:
             return rows
-        cases = np.any([rows.columns[at, None][-1] > 0 for at in range(len(self.risks))], axis=0)
+        events = [rows.columns[outcome, None][EVENTS] for outcome in range(len(self.risks))]
+        cases = np.any(np.greater(events, 0), axis=0)
         return replace(rows, used=cases if rows.used is None else cases & rows.used)
 
     def after(
         self, rows: Rows, outcome: int, x: list[Values], change: Change, errors: bool
     ) -> Feature:
         risk = self.risks[outcome]
-        events = np.ones(len(rows)) if risk.regression is None else x[-1]
+        events = np.ones(len(rows)) if risk.regression is None else x[EVENTS]
         if change is UNCHANGED:
             return Feature(events - 1)
         ratio = _ratio(risk.as_ratios(), change, rows.columns[outcome, None], x, rows.where, errors)

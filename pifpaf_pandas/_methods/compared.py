@@ -7,14 +7,12 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 from .._counterfactuals.base import Change
-from .._counterfactuals.remove import Remove
+from .._counterfactuals.remove import REMOVED
 from .._engine.interfaces import Exposure, Feature
 from .._engine.rows import Rows
 from .._risks.base import Risk
 from .._typing import Values
 from .row_by_row import RowByRow
-
-REMOVED = Remove(None, None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._counterfactuals.per_exposure import PerExposure
+from .._counterfactuals.remove import REMOVED
 from .._engine.interfaces import Estimator, Exposure, Feature
 from .._engine.plan import named
 from .._engine.rows import Rows, Slots
@@ -26,7 +27,7 @@ from .._inputs.by_stratum import Where
 from .._risks.base import Risk, as_risk
 from .._typing import Floats, Values
 from . import case_based, standardised
-from .compared import REMOVED, Compared
+from .compared import Compared
 from .empirical import Empirical
 from .method import Method
 from .response import Response

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
-from itertools import product
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import PifError
+from .._errors import PifError, few, users_frame
 from .._inputs.labels import canonical
-from .._inputs.numbers import as_numbers
-from .._typing import Floats
-from . import influence
-from .regression import Kind, Regression, Source, check_fit, columns_in, directions, plain
+from .._typing import Codes, Floats
+from .columns import as_fitted, coded_levels, holds_labels, plain
+from .estimability import NOT_CONVERGED, SEPARATED, Estimation, examine
+from .formulas import Factor, Formula, FormulaicFormula, PatsyFormula
+from .independence import check_row_by_row
+from .likelihoods import GeneralisedLinear, Kind, Likelihood, MatchedSets, PartialLikelihood
+from .outcomes import Counted, Labelled, Outcome, StatusIsOne
+from .regression import CONVERGED, Dependence, FittedRows, Regression
+from .traced import Offset, columns_equal_to
 
 _FAMILIES: dict[tuple[str, str], Kind] = {
     ("Binomial", "logit"): "logistic",
@@ -32,153 +36,70 @@ _MODELS: dict[str, Kind] = {
 #: Labels of an outcome that say which of its two levels is the disease.
 _DISEASE = {*map(canonical, [1, "yes", "case", "ill", "sick", "dead", "died", "positive"])}
 _NO_DISEASE = {*map(canonical, [0, "no", "control", "well", "healthy", "alive", "negative"])}
+_CHANGED = "The model's data has changed since it was fitted"
 
 
-def read_statsmodels(result: Any, context: Mapping[str, Any]) -> Regression:
-    """`context` holds the user's names, which a formula may call."""
-    model, kind = result.model, _kind(result.model)
+def read_statsmodels(result: Any) -> Regression:
+    model = result.model
+    kind = _kind(model)
     _check_result(result)
-    _check_outcome(model, kind)
-    rows, dropped = _rows(model)
-    left, _, right = model.formula.partition("~")
-    predictors, outcome = columns_in(right, rows.columns), columns_in(left, rows.columns)
-
     beta = np.array(result.params, float)
-    events = np.asarray(model.status if kind == "Cox" else model.endog, float)
-    weight = np.ones(len(rows)) * getattr(model, "iweights", 1)
-    offset = np.zeros(len(rows))
-    for name in ("offset", "exposure"):  # a model holds the logarithm of `exposure`
-        if getattr(model, name, None) is not None:
-            offset += np.asarray(getattr(model, name))
+    data, dropped = _used_and_dropped(model)
+    formula, left = _formula(model, data)
+    dtypes = data.dtypes[formula.columns].to_dict()
+    predictors = as_fitted({name: plain(data[name]) for name in dtypes}, dtypes)
+    check_row_by_row(formula, predictors)
+    _check_terms(formula, predictors, model.exog)
 
-    events_from = _events_column(rows, events, [] if kind == "Cox" else outcome)
-    offset_from = _offset_column(rows, offset)
-    known = [*predictors, *outcome, *(each[0] for each in (events_from, offset_from) if each)]
-    for name in ("groups", "strata", "entry"):
-        known += _same_as(rows, getattr(model, name, None))
+    trials = np.array(getattr(model, "n_trials", np.ones(len(data))), float)
+    events = (model.status == 1) * 1.0 if kind == "Cox" else model.endog * trials
+    weight = np.ones(len(data)) * getattr(model, "iweights", 1)
+    offsets = _offsets(model, data)
+    offset = sum((part.values for part in offsets), np.zeros(len(data)))
+    outcome = _status(model, data) if kind == "Cox" else _outcome(model, kind, left, data)
+    likelihood = _likelihood(model, kind, weight * trials, offset)
+    estimation = _estimation(result, likelihood, formula, weight)
+
+    known = [*formula.columns, *(name for factor in left for name in factor.columns)]
+    known += outcome.columns[:1] if outcome else []
+    known += [name for part in offsets for name in list(part.origins)[:1]]
+    for argument in ("groups", "strata", "entry"):
+        known += columns_equal_to(data, getattr(model, argument, None))[:1]
     known = list(dict.fromkeys(known))
-
-    categories = {name: rows[name].dtype for name in predictors if rows[name].dtype == "category"}
-    spec = getattr(model.data, "model_spec", None) or model.data.design_info  # before 0.15
-    terms = partial(_terms, spec, list(model.exog_names), categories, context)
-    _check_terms(terms, rows[predictors], model.exog, "(" in right or "{" in right)
-    counted, centre = weight > 0, model.exog.mean(axis=0)
-    own = rows[known].copy()
-    tabulated = _tabulated(own, predictors, weight)
+    counts_people = _counts_people(model, data[known], formula.columns)
     return Regression(
+        result=result,
+        reader=read_statsmodels,
         kind=kind,
         beta=beta,
-        covariance=_covariance(result),
-        formula=right,
-        predictors=predictors,
-        terms=terms,
-        centre=centre,
-        unseen=directions(model.exog - centre if kind == "Cox" else model.exog[counted])[1],
-        rows=own,
-        events=events,
-        weight=weight,
-        offset=offset,
-        influence=_influence(model, kind, beta, events, weight, offset),
-        dropped=dropped[known].copy(),
-        events_from=events_from,
-        offset_from=offset_from,
-        levels={name: seen for name in predictors if (seen := _levels(rows[name][counted], right))},
-        whole=rows,
-        covariance_doubt=None if tabulated else _covariance_doubt(result),
-        clusters=_clusters(result, kind),
-        tabulated=tabulated,
+        covariance=_covariance(result, estimation),
+        formula=formula,
+        text=model.formula,
+        predict=partial(_predict, result, kind),
+        dtypes=dtypes,
+        levels=_levels(formula, data, weight),
+        blind_spots=estimation.blind_spots,
+        rows=FittedRows(
+            frame=data[known].copy(),
+            dropped=dropped[known].copy(),
+            whole=data,
+            events=events,
+            trials=trials,
+            weight=weight,
+            offset=offset,
+            predictor=model.exog @ beta,
+            likelihood=likelihood,
+            estimation=estimation,
+        ),
+        outcome=outcome,
+        offsets=offsets,
+        weight_columns=columns_equal_to(data, weight) if np.ptp(weight) else [],
+        filled_in=frozenset(name for name in dtypes if predictors[name].hasnans),
+        stratifying=_stratifying(predictors, likelihood.strata),
+        frequency_weights=counts_people or _has_weights(model, "freq_weights"),
+        dependence=_dependence(result, likelihood),
+        covariance_doubt=None if counts_people else _covariance_doubt(result),
     )
-
-
-def _check_result(result: Any) -> None:
-    formula, frame = getattr(result.model, "formula", 0), getattr(result.model.data, "frame", 0)
-    if not (isinstance(formula, str) and isinstance(frame, pd.DataFrame)):
-        raise PifError(
-            "pp.from_model needs a model fitted to a DataFrame with a formula, as by "
-            "statsmodels.formula.api, so that it can rebuild the terms."
-        )
-    if not getattr(result, "mle_retvals", {}).get("converged", getattr(result, "converged", True)):
-        raise PifError("The model has not converged, or is separated. Refit it until it converges.")
-
-
-def _check_outcome(model: Any, kind: Kind) -> None:
-    if np.ndim(model.data.endog) > 1:
-        # Text and booleans become a column for each level, and the first is modelled.
-        levels = [re.search(r"\[(.*)\]$", name) for name in model.data.ynames]
-        first, *rest = [canonical(level[1]) if level else None for level in levels]
-        is_disease = len(rest) == 1 and (first in _DISEASE or rest[0] in _NO_DISEASE)
-        if all(levels) and not is_disease:
-            raise PifError(
-                "The model's outcome is text or boolean, so statsmodels has modelled its first "
-                f"level, {model.data.ynames[0]}. Code it as 1 for the disease and 0 otherwise, "
-                "and fit again."
-            )
-    yes_no = kind in ("Poisson", "Cox") or np.isin(model.endog, (0, 1)).all()
-    if not yes_no or np.max(getattr(model, "n_trials", 1)) > 1:
-        raise PifError(
-            "pp.from_model needs a row for each person, with an outcome of 0 or 1; not shares, or "
-            "counts of successes and failures."
-        )
-
-
-def _tabulated(rows: pd.DataFrame, predictors: list[Hashable], weight: Floats) -> bool:
-    """In a table of counts no row repeats, but most differ from another only in the outcome."""
-    if (weight % 1).any() or weight.max() <= 1 or rows.duplicated().any():
-        return False
-    return bool(rows.duplicated(predictors, keep=False).mean() > 0.5)
-
-
-def _covariance(result: Any) -> Floats:
-    try:
-        return np.array(result.cov_params(), float)
-    except ValueError as error:
-        raise PifError(
-            "The model has no covariance, as when one of its terms repeats others. Drop that term."
-        ) from error
-
-
-def _covariance_doubt(result: Any) -> str | None:
-    """The values of cov_type that are right for sampling weights differ by the kind of weight."""
-    wrong_for = {
-        "var_weights": getattr(result, "cov_type", None) == "nonrobust",
-        "freq_weights": getattr(result, "cov_type", None) != "cluster",
-    }
-    for name, wrong in wrong_for.items():
-        if wrong and not np.isin(getattr(result.model, name, 1), (0, 1)).all():
-            return (
-                f"The model's own covariance is wrong if its {name} are sampling weights. Fit it "
-                "with var_weights, and cov_type='HC0' or 'cluster'."
-            )
-    return None
-
-
-def _clusters(result: Any, kind: Kind) -> str | None:
-    model = result.model
-    if kind == "conditional logistic":
-        # With one case in a set, that row carries all of the set's influence.
-        return "matched sets with several cases" if max(model._sumy) > 1 else None
-    if kind == "Cox":
-        return None if model.groups is None else "clusters"
-    return "clusters" if getattr(result, "cov_type", None) == "cluster" else None
-
-
-def _influence(
-    model: Any, kind: Kind, beta: Floats, events: Floats, weight: Floats, offset: Floats
-) -> Floats:
-    if kind == "conditional logistic":
-        return _matched_influence(model, beta)
-    if kind != "Cox":
-        return influence.of_glm(kind, beta, events, weight, offset, model.exog)
-    follow_up = {
-        # statsmodels counts people as at risk at the very time that they enter.
-        "entry": -np.inf if model.entry is None else np.nextafter(model.entry * 1.0, -np.inf),
-        "time": model.endog,
-        "event": events,
-        "weight": weight,
-        "offset": offset,
-        "stratum": 0 if model.strata is None else model.strata,
-    }
-    return influence.of_cox(beta, pd.DataFrame(follow_up), model.ties == "efron", model.exog)
 
 
 def _kind(model: Any) -> Kind:
@@ -196,117 +117,273 @@ def _kind(model: Any) -> Kind:
     return _MODELS[name]
 
 
-def _rows(model: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The rows that were used, and those that were not."""
-    frame, used = model.data.frame, np.ones(len(model.data.frame), bool)
-    if len(frame) != len(model.exog) and frame.index.is_unique:
-        used = frame.index.isin(model.data.row_labels)
-    elif len(frame) != len(model.exog):
-        used[getattr(model.data, "missing_row_idx", [])] = False
-    if used.sum() != len(model.exog):
-        raise PifError("The model's data has changed since it was fitted. Fit it again.")
-    return frame[used], frame[~used]
+def _check_result(result: Any) -> None:
+    model = result.model
+    if model.exog is None:
+        raise PifError(
+            "remove_data() has removed the model's rows, which pp.from_model needs. Fit it again, "
+            "and save it with remove_data=False."
+        )
+    has_formula = isinstance(getattr(model, "formula", None), str)
+    if not (has_formula and isinstance(getattr(model.data, "frame", None), pd.DataFrame)):
+        raise PifError(
+            "pp.from_model needs a model fitted to a DataFrame with a formula, as by "
+            "statsmodels.formula.api, so that it can rebuild the terms."
+        )
+    is_penalised = hasattr(result, "trimmed") or getattr(result, "regularized", False)
+    if is_penalised or not hasattr(result, "cov_params"):
+        raise PifError(
+            "The model is penalised, by fit_regularized, and so has no valid covariance. Use fit()."
+        )
+    if hasattr(result, "constraints"):
+        raise PifError(
+            "The model is constrained, by fit_constrained. Write the constraint into its formula, "
+            "as I(a + b) does for equal coefficients, and use fit()."
+        )
 
 
-def _levels(column: pd.Series, formula: str) -> list[Any]:
-    values = plain(column)
-    as_factor = re.search(rf"\bC\(\W*(Q\(\W)?{re.escape(str(column.name))}\b", formula)
-    numeric = values.dtype.kind in "iuf" and not isinstance(column.dtype, pd.CategoricalDtype)
-    if numeric and not as_factor and not ((values == 0) | (values == 1)).all():
-        return []
-    return pd.unique(values).tolist()
-
-
-def _terms(
-    spec: Any,
-    names: list[str],
-    categories: Mapping[Hashable, pd.CategoricalDtype],
-    context: Mapping[str, Any],
-    frame: pd.DataFrame,
-) -> Floats:
-    if categories:
-        frame = frame.astype(categories)
-    if hasattr(spec, "get_model_matrix"):  # the formulaic engine
-        matrix = spec.get_model_matrix(frame, context=context, na_action="raise")
+def _used_and_dropped(model: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows that it was fitted to, in its order, and those that it left out."""
+    frame = model.data.frame
+    frame = frame.loc[:, ~frame.columns.duplicated()] if frame.columns.has_duplicates else frame
+    if frame.index.is_unique:
+        used = frame.index.get_indexer(model.data.row_labels)
     else:
-        from patsy import build_design_matrices  # statsmodels brings it
-
-        (matrix,) = build_design_matrices([spec], frame, NA_action="raise")
-        return np.asarray(matrix)[:, [spec.column_names.index(name) for name in names]]
-    return np.asarray(matrix[names], float)
-
-
-def _check_terms(
-    terms: Callable[[pd.DataFrame], Floats], rows: pd.DataFrame, exog: Floats, has_calls: bool
-) -> None:
-    columns = {name: plain(column) for name, column in rows.items()}
-    trials = [np.arange(0, len(rows), max(len(rows) // 40, 3))]
-    if has_calls:  # a sample may share the whole's quantiles, but its extremes alone do not
-        numbers = [x for x in columns.values() if x.dtype.kind in "iuf"]
-        extremes = {int(at) for x in numbers for at in (x.argmin(), x.argmax())}
-        trials += [np.array([at]) for at in extremes]
-    for some in trials:
-        try:
-            again = terms(pd.DataFrame({n: x[some] for n, x in columns.items()}).infer_objects())
-        except Exception as error:
-            raise PifError(
-                f"The formula's terms cannot be rebuilt from its columns: {error}"
-            ) from error
-        if again.shape != exog[some].shape or not np.allclose(again, exog[some], 1e-6, 1e-9):
-            raise PifError(
-                "The formula's terms do not follow from each row alone, or the data has changed "
-                "since the fit. Work out means and the like as columns, or use center() and "
-                "standardize()."
-            )
+        missing = getattr(model.data, "missing_row_idx", []) if len(frame) > len(model.exog) else []
+        used = np.setdiff1d(np.arange(len(frame)), missing)
+    if len(frame) == len(model.exog) and (used < 0).any():  # only its labels have changed
+        used = np.arange(len(frame))
+    if len(used) != len(model.exog) or (used < 0).any():
+        raise PifError(f"{_CHANGED}: it has other rows. Fit it again.")
+    is_dropped = np.ones(len(frame), bool)
+    is_dropped[used] = False
+    return frame.take(used), frame[is_dropped]
 
 
-def _matched_influence(model: Any, beta: Floats) -> Floats:
-    """A matched set's influence is shared among its cases."""
-    of_row, _ = pd.factorize(np.asarray(model.groups))
-    cases = np.bincount(of_row, model.endog)
-    # statsmodels keeps the sets that have both cases and controls, in order of appearance.
-    kept = np.flatnonzero((cases > 0) & (cases < np.bincount(of_row)))
-    per_case = np.zeros((len(cases), len(beta)))
-    per_case[kept] = [model.score_grp(at, beta) / n for at, n in enumerate(cases[kept])]
-    own = (per_case[of_row] * model.endog[:, None]) @ np.linalg.pinv(-model.hessian(beta))
-    check_fit(model.exog - model.exog.mean(axis=0), own.sum(axis=0))
-    return own
+def _formula(model: Any, data: pd.DataFrame) -> tuple[Formula, list[Factor]]:
+    """The right-hand side, and the factors of the left."""
+    caller = users_frame()[1]
+    context: Mapping[str, Any] = {} if caller is None else {**caller.f_globals, **caller.f_locals}
+    spec = getattr(model.data, "model_spec", None) or model.data.design_info  # before 0.15
+    names = list(model.exog_names)
+    if hasattr(spec, "get_model_matrix"):
+        formula = FormulaicFormula(spec, names, data, context)
+        return formula, formula.outcome(model.formula, data)
+    return PatsyFormula(spec, names, data), PatsyFormula.outcome(model.formula, data, context)
 
 
-def _same_as(rows: pd.DataFrame, values: Any) -> list[Hashable]:
-    """The first column, if any, that holds these values, which a model was given as an array."""
-    if values is not None:
-        for name, column in rows.items():
-            if np.array_equal(plain(column), values):
-                return [name]
-    return []
+def _check_terms(formula: Formula, predictors: pd.DataFrame, exog: Floats) -> None:
+    """The terms that we rebuild must be those that the model was fitted to, in every row."""
+    try:
+        with np.errstate(all="ignore"):
+            terms = formula.design_matrix(predictors)
+    except Exception as error:
+        raise PifError(
+            f"The formula's terms cannot be rebuilt from its columns ({error}). If its data has "
+            "changed since the fit, fit it again."
+        ) from error
+    if np.array_equal(terms, exog):
+        return
+    differs = ~np.isclose(terms, exog, rtol=1e-6, atol=1e-9)
+    if differs.any():
+        names = np.array(list(formula.coefficients), object)[differs.any(axis=0)]
+        raise PifError(
+            f"{_CHANGED}, or a value that its formula reads has: {few(names)} now differs in "
+            f"{differs.any(axis=1).sum():,} of its rows. Fit it again."
+        )
 
 
-def _events_column(rows: pd.DataFrame, events: Floats, named: list[Hashable]) -> Source | None:
-    for name in _same_as(rows[named] if named else rows, events):
-        return name, partial(as_numbers, name=f"outcome column {name!r}")
-    if len(named) == 1 and rows[named[0]].nunique() == 2:  # such as yes and no
-        return named[0], partial(_looked_up, pd.Series(events).groupby(plain(rows[named[0]])).min())
-    return None
-
-
-def _looked_up(values: pd.Series, column: pd.Series) -> Floats:
-    return values.reindex(plain(column)).to_numpy(float)
-
-
-@np.errstate(all="ignore")
-def _offset_column(rows: pd.DataFrame, offset: Floats) -> Source | None:
-    """The column that gives the offset, as it is or by its logarithm, but for a constant."""
-    if not np.ptp(offset):
+def _predict(result: Any, kind: Kind, frame: pd.DataFrame) -> Floats | None:
+    try:
+        if kind == "Cox":
+            return np.asarray(result.predict(exog=frame).predicted_values, float)
+        return np.asarray(result.predict(frame, which="linear"), float)
+    except Exception:
+        # It has no predictions for matched sets, nor under formulaic for a user's function.
         return None
-    columns = rows.select_dtypes("number").items()
-    for (name, column), scale in product(columns, (np.log, np.positive)):
-        gap = offset - scale(plain(column).astype(float))
-        if np.ptp(gap) < 1e-9:
-            return name, partial(_offset, scale, gap[0])
+
+
+def _levels(formula: Formula, data: pd.DataFrame, weight: Floats) -> dict[Hashable, list[Any]]:
+    levels = {}
+    for name in formula.columns:
+        column = data[name]
+        has_levels = holds_labels(column.dtype) or coded_levels(formula, name, column.dtype)
+        if not has_levels and not column.iloc[:50].dropna().isin([0, 1]).all():
+            continue
+        seen = plain(column[weight > 0].drop_duplicates().dropna()).tolist()
+        if has_levels or set(seen) <= {0, 1}:
+            levels[name] = seen
+    return levels
+
+
+def _stratifying(predictors: pd.DataFrame, strata: Codes | None) -> frozenset[Hashable]:
+    if strata is None or not strata.any():
+        return frozenset()
+    most_values = predictors.groupby(strata).nunique().max()
+    return frozenset(most_values.index[most_values <= 1])
+
+
+def _offsets(model: Any, data: pd.DataFrame) -> list[Offset]:
+    offsets = []
+    for argument in ("offset", "exposure"):  # a model holds the logarithm of `exposure`
+        if (values := getattr(model, argument, None)) is not None:
+            values = np.ones(len(data)) * np.asarray(values, float)
+            offsets.append(Offset.trace(data, values, getattr(model, f"_{argument}_name", None)))
+    return offsets
+
+
+def _status(model: Any, data: pd.DataFrame) -> Outcome | None:
+    # `status` may be a view of the user's column, but these are copies.
+    if sum((status == 1).sum() for status in model.surv.status_s) != (model.status == 1).sum():
+        raise PifError(f"{_CHANGED}: its status has other events. Fit it again.")
+    columns = columns_equal_to(data, model.status)
+    if not columns:
+        return None
+    return StatusIsOne(columns, np.unique(model.status).astype(float).tolist())
+
+
+def _outcome(model: Any, kind: Kind, left: list[Factor], data: pd.DataFrame) -> Outcome | None:
+    """None if the formula's left side no longer gives it, as when a variable there has changed."""
+    endog = np.asarray(model.data.endog, float).reshape(len(data), -1)
+    columns = list(dict.fromkeys(name for factor in left for name in factor.columns))
+    is_labelled = len(left) == 1 and endog.shape[1] > 1
+    if is_labelled:
+        _check_first_level(model.data.ynames)
+    try:
+        frame = pd.DataFrame({name: plain(data[name]) for name in columns})
+        values = np.column_stack([factor.evaluate(frame) for factor in left])
+        if not is_labelled and np.allclose(values.astype(float), endog):
+            is_one_trial = np.max(getattr(model, "n_trials", 1)) == 1
+            yes_no = is_one_trial and np.isin(endog, (0, 1)).all()
+            return Counted(columns, left[0], bool(yes_no), left[1] if len(left) > 1 else None)
+        ill, well = (pd.unique(values[endog[:, 0] == code, 0]) for code in (1, 0))
+        if is_labelled and len(ill) == len(well) == 1:
+            return Labelled(columns, left[0], ill[0], well[0])
+    except Exception:  # it calls a function that only the code which fitted it could see
+        return None
+    if all(factor.is_column for factor in left):
+        raise PifError(f"{_CHANGED}: its outcome {few(columns)} has other values. Fit it again.")
     return None
 
 
-@np.errstate(divide="ignore")  # no time at risk, so no events
-def _offset(scale: np.ufunc, gap: float, column: pd.Series) -> Floats:
-    return scale(as_numbers(column, f"offset column {column.name!r}")) + gap
+def _check_first_level(names: list[str]) -> None:
+    """Text and booleans become a column for each level, such as ill[no]. The first is modelled."""
+    first, *rest = (canonical(name.rpartition("[")[2].removesuffix("]")) for name in names)
+    if len(rest) > 1 or not (first in _DISEASE or rest[0] in _NO_DISEASE):
+        raise PifError(
+            "The model's outcome is text or boolean, so statsmodels has modelled its first "
+            f"level, {names[0]}. Code it as 1 for the disease and 0 otherwise, and fit again."
+        )
+
+
+def _likelihood(model: Any, kind: Kind, weight: Floats, offset: Floats) -> Likelihood:
+    if kind == "conditional logistic":
+        return MatchedSets(model, pd.factorize(np.asarray(model.groups))[0])
+    if kind != "Cox":
+        return GeneralisedLinear(kind, np.array(model.endog, float), weight, offset)
+    entry = np.full(len(weight), -np.inf)
+    if model.entry is not None:
+        # statsmodels counts people as at risk at the very time that they enter.
+        entry = np.nextafter(model.entry * 1.0, -np.inf)
+    strata = np.zeros(len(weight)) if model.strata is None else model.strata
+    return PartialLikelihood(
+        entry=entry,
+        time=np.array(model.endog, float),
+        event=model.status == 1,
+        weight=weight,
+        offset=offset,
+        strata=pd.factorize(strata)[0],
+        efron=model.ties == "efron",
+    )
+
+
+def _estimation(
+    result: Any, likelihood: Likelihood, formula: Formula, weight: Floats
+) -> Estimation:
+    terms, beta = result.model.exog, np.asarray(result.params, float)
+    if not np.isfinite(beta).all():
+        raise PifError(NOT_CONVERGED)
+    # An optimiser never stops on a level with no cases, though the rest has long converged.
+    report = getattr(result, "mle_retvals", None) or {}
+    has_stopped = report.get("converged", getattr(result, "converged", True))
+    estimation = examine(likelihood, terms, weight, beta, CONVERGED if has_stopped else 1e-6)
+
+    if SEPARATED in estimation.blind_spots.by_cause:
+        unbounded = estimation.blind_spots.touched(np.diag(np.ptp(terms, axis=0)))
+        affected = set().union(*compress(formula.columns_by_coefficient(), unbounded))
+        if affected >= set(formula.columns):
+            raise PifError(
+                f"The model cannot estimate the effect of {few(formula.columns)}: {SEPARATED}."
+            )
+    return estimation
+
+
+def _covariance(result: Any, estimation: Estimation) -> Floats:
+    try:
+        covariance = np.array(result.cov_params(), float)
+    except ValueError as error:
+        raise PifError(
+            "The model has no covariance, as when one of its terms repeats others. Drop that term."
+        ) from error
+    if not estimation.blind_spots:
+        return covariance
+    # The variance of a blind spot is vast, and its rounding would swamp the others.
+    if _cov_type(result) == "nonrobust":
+        return estimation.inverse_information * float(getattr(result, "scale", 1))
+    return estimation.onto_estimable @ covariance @ estimation.onto_estimable.T
+
+
+def _cov_type(result: Any) -> str:
+    if type(result.model).__name__ == "PHReg" and result.model.groups is not None:
+        return "cluster"
+    return str(getattr(result, "cov_type", "nonrobust")).lower()
+
+
+def _has_weights(model: Any, argument: str) -> bool:
+    """Weights of 0 and 1 only leave rows out."""
+    weights = np.asarray(getattr(model, argument, 1))
+    return bool(((weights != 0) & (weights != 1)).any())
+
+
+def _counts_people(model: Any, rows: pd.DataFrame, predictors: list[Hashable]) -> bool:
+    """Whether the weights are those of a table, and so cannot be sampling weights."""
+    if not (_has_weights(model, "var_weights") or _has_weights(model, "freq_weights")):
+        return False
+    if (model.endog % 1).any():  # a share or a rate, with its denominator as the weight
+        return True
+    if (model.iweights % 1).any() or rows.duplicated().any():
+        return False
+    # In a table of counts no row repeats, but most differ from another only in the outcome.
+    return bool(rows.duplicated(predictors, keep=False).mean() > 0.5)
+
+
+def _covariance_doubt(result: Any) -> str | None:
+    """The values of cov_type that are right for sampling weights differ by the kind of weight."""
+    is_wrong_for = {
+        "var_weights": _cov_type(result) == "nonrobust",
+        "freq_weights": _cov_type(result) != "cluster",
+    }
+    for argument, is_wrong in is_wrong_for.items():
+        if is_wrong and _has_weights(result.model, argument):
+            return (
+                f"The model's own covariance is wrong if its {argument} are sampling weights. Fit "
+                "it with var_weights, and cov_type='HC0' or 'cluster'."
+            )
+    return None
+
+
+def _dependence(result: Any, likelihood: Likelihood) -> Dependence | None:
+    model, cov_type = result.model, _cov_type(result)
+    if isinstance(likelihood, MatchedSets):
+        # With one case in a set, that row carries all of the set's influence.
+        if max(model._sumy) == 1:
+            return None
+        return Dependence("matched sets with several cases", (likelihood.strata,), certain=True)
+    if cov_type.startswith("cluster"):
+        is_cox = isinstance(likelihood, PartialLikelihood)
+        groups = np.asarray(model.groups if is_cox else result.cov_kwds["groups"])
+        ways = groups.reshape(len(model.exog), -1).T if len(groups) == len(model.exog) else groups
+        return Dependence("clusters", tuple(pd.factorize(way)[0] for way in ways))
+    if cov_type.startswith(("hac", "nw")):
+        return Dependence(f"correlation over time (cov_type={result.cov_type!r})")
+    return None

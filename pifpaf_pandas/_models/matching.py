@@ -9,7 +9,9 @@ import pandas as pd
 
 from .._errors import PifError
 from .._typing import Codes, Floats, Mask, Values
-from .regression import Regression, plain
+from .columns import plain
+from .likelihoods import PartialLikelihood
+from .regression import FittedRows, Regression
 
 #: How many of the data's other columns help to tell people apart.
 _MOST_COLUMNS = 20
@@ -19,72 +21,96 @@ def find_rows(
     model: Regression, frame: pd.DataFrame, weight: Floats | None, used: Mask
 ) -> Codes | None:
     """Each row's place among the model's, or -1 if it dropped the row. None for other people."""
-    names = [name for name in model.rows.columns if name in frame.columns]
+    fitted = model.rows
+    names = [name for name in fitted.frame.columns if name in frame.columns]
     if not names:
         return None
-    own, theirs = _hashes(frame[names]), _hashes(model.rows[names])
-    place = _place_by_label(model, frame.index, own, theirs)
+    hashes = _hashes(frame[names])
+    fitted_hashes = _hashes(fitted.frame[names])
+    place = _place_by_label(fitted, frame.index, hashes, fitted_hashes)
     if place is None:
-        place = _place_by_value(model, own, theirs, weight, used)
+        place = _place_by_value(fitted, hashes, fitted_hashes, weight, used)
 
     if place is None:
         if not _shares_people(model, frame[used], names):
             return None
-    elif ((place >= 0) | ~used | np.isin(own, _hashes(model.dropped[names]))).all():
-        found = place >= 0
-        _check_weights(model.weight[place[found]], None if weight is None else weight[found])
+    elif ((place >= 0) | ~used | np.isin(hashes, _hashes(fitted.dropped[names]))).all():
         return place
-    raise PifError(
-        f"These rows are only partly the {np.count_nonzero(model.weight):,} that the model was "
+    raise not_its_rows(fitted)
+
+
+def not_its_rows(fitted: FittedRows) -> PifError:
+    return PifError(
+        f"These rows are only partly the {np.count_nonzero(fitted.weight):,} that the model was "
         "fitted to, or one of its columns has changed. Call .pif on the model's whole data, with "
         "subset= to pick rows and a counterfactual to change them; or on other people altogether."
     )
 
 
 def _place_by_label(
-    model: Regression, labels: pd.Index, own: Values, theirs: Values
+    fitted: FittedRows, labels: pd.Index, hashes: Values, fitted_hashes: Values
 ) -> Codes | None:
-    place = _by_label(model.rows.index, labels)
-    place = np.where(theirs[place] == own, place, -1)
-    return place if np.isin(np.flatnonzero(model.weight), place).all() else None
+    place = _by_label(fitted.frame.index, labels)
+    place = np.where(fitted_hashes[place] == hashes, place, -1)
+    return place if np.isin(np.flatnonzero(fitted.weight), place).all() else None
 
 
 def _place_by_value(
-    model: Regression, own: Values, theirs: Values, weight: Floats | None, used: Mask
+    fitted: FittedRows, hashes: Values, fitted_hashes: Values, weight: Floats | None, used: Mask
 ) -> Codes | None:
     """For rows that have been sorted, and have lost their labels."""
-    weight = np.ones(len(own)) if weight is None else weight
-    order = np.flatnonzero(model.weight)
-    order = order[np.lexsort((model.weight[order], theirs[order]))]
-    known = (weight > 0) & pd.Index(own).isin(theirs)
+    weight = np.ones(len(hashes)) if weight is None else weight
+    order = np.flatnonzero(fitted.weight)
+    order = order[np.lexsort((fitted.weight[order], fitted_hashes[order]))]
+    known = (weight > 0) & pd.Index(hashes).isin(fitted_hashes)
     for rows in map(np.flatnonzero, (known, known & used)):
-        rows = rows[np.lexsort((weight[rows], own[rows]))]
-        if np.array_equal(own[rows], theirs[order]):
-            _check_twins(model, theirs, order)
-            place = np.full(len(own), -1)
+        rows = rows[np.lexsort((weight[rows], hashes[rows]))]
+        if np.array_equal(hashes[rows], fitted_hashes[order]):
+            _check_twins(fitted, fitted_hashes, order)
+            place = np.full(len(hashes), -1)
             place[rows] = order
             return place
     return None
 
 
-def _check_twins(model: Regression, theirs: Values, order: Codes) -> None:
+def _check_twins(fitted: FittedRows, hashes: Values, order: Codes) -> None:
     """Rows that look alike are paired at random, so they must be alike to the model."""
     first, second = order[:-1], order[1:]
-    twins = (theirs[first] == theirs[second]) & (model.weight[first] == model.weight[second])
-    for values in (model.events, model.offset, model.influence):
-        if callable(values):
-            continue
-        gaps = np.abs(values[first[twins]] - values[second[twins]])
-        if (gaps > 1e-6 * np.abs(values).max(axis=0) + 1e-12).any():
+    twins = (hashes[first] == hashes[second]) & (fitted.weight[first] == fitted.weight[second])
+    traits: list[Values] = [fitted.events, fitted.trials, fitted.offset]
+    if fitted.estimation is not None:
+        traits.append(fitted.estimation.influence)
+    elif isinstance(fitted.likelihood, PartialLikelihood):
+        traits += [fitted.likelihood.time, fitted.likelihood.entry, fitted.likelihood.strata]
+    for values in traits:
+        rounding = 1e-6 * np.abs(np.where(np.isfinite(values), values, 0)).max(axis=0) + 1e-12
+        if not np.allclose(values[first[twins]], values[second[twins]], rtol=0, atol=rounding):
             raise PifError(
                 "These seem to be the model's rows, but their index has changed and their columns "
                 "do not tell which is which. Keep the index, or the outcome and any offset."
             )
 
 
+def pair_by_prediction(
+    fitted: FittedRows, frame: pd.DataFrame, place: Codes, predictor: Floats
+) -> Codes:
+    """Tell apart rows with the same follow-up, for a model that has kept no covariates.
+
+    Every row of `frame` has a `place`, and `predictor` is its linear predictor.
+    """
+    names = [name for name in fitted.frame.columns if name in frame.columns]
+    hashes = _hashes(fitted.frame[names])[place]
+    weight = fitted.weight[place]
+    paired = np.empty_like(place)
+    paired[np.lexsort((predictor, weight, hashes))] = place[
+        np.lexsort((fitted.predictor[place], weight, hashes))
+    ]
+    return paired
+
+
 def _shares_people(model: Regression, frame: pd.DataFrame, names: list[Hashable]) -> bool:
     """Whether some rows are the model's people, perhaps with one of its predictors changed."""
-    whole = model.rows if model.whole is None else model.whole
+    whole = model.rows.frame if model.rows.whole is None else model.rows.whole
     whole, frame = (each.loc[:, ~each.columns.duplicated()] for each in (whole, frame))
     numbers = whole.select_dtypes(["number", "bool"]).columns
     others = [name for name in frame if name in numbers and name not in names][:_MOST_COLUMNS]
@@ -135,18 +161,3 @@ def _by_label(theirs: pd.Index, own: pd.Index) -> Codes:
     if theirs.is_unique and own.is_unique and own.nlevels == theirs.nlevels:
         return theirs.get_indexer(own)
     return np.full(len(own), -1)
-
-
-def _check_weights(theirs: Floats, own: Floats | None) -> None:
-    own = np.ones(len(theirs)) if own is None else own
-    if np.allclose(theirs / theirs.sum(), own / own.sum(), 1e-6, 0):
-        return
-    problem = "The model's weights are not proportional to the call's"
-    if not np.ptp(theirs):
-        problem = "The model is unweighted, but the call has weights"
-    elif not np.ptp(own):
-        problem = "The model is weighted, but the call has no weights"
-    raise PifError(
-        f"{problem}. Use the same in both, as with smf.glm(..., var_weights=survey['weight']) and "
-        "design= or weights=."
-    )

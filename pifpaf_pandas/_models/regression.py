@@ -2,104 +2,135 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import PifError
-from .._typing import Floats, Values
+from .._typing import Codes, Floats, Values
+from .columns import as_fitted
+from .estimability import BlindSpots, Estimation
+from .formulas import Formula
+from .likelihoods import Kind, Likelihood
+from .outcomes import Outcome
+from .traced import Offset
 
-Kind: TypeAlias = Literal["logistic", "log-binomial", "Poisson", "conditional logistic", "Cox"]
-#: A column, and what gives a model's numbers from it.
-Source: TypeAlias = tuple[Hashable, Callable[[pd.Series], Values]]
-_NAMES = re.compile(
-    r"""
-    Q\(\s*['"](.+?)['"]\s*\) | `(.+?)`  # a quoted name
-    | '[^']*' | "[^"]*"                 # text, which names nothing
-    | (?<![\w.]) ([^\W\d]\w*) \b        # a bare name,
-      (?! \s* (?: \( | =(?!=) ))        # unless it is a function's or a keyword's
-    """,
-    re.VERBOSE,
-)
+#: How far a converged model's linear predictor may lie from that at the maximum.
+CONVERGED = 0.01
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FittedRows:
+    """The rows that a model was fitted to. Each array has a value for each of them."""
+
+    #: The columns that are known of them: lifelines keeps only their follow-up.
+    frame: pd.DataFrame
+    #: The same columns, of the rows that it left out for a missing value.
+    dropped: pd.DataFrame
+    #: All their columns, which tell people apart better than the model's few.
+    whole: pd.DataFrame | None = None
+    #: The events out of `trials`, which is 1 for a person.
+    events: Floats
+    trials: Floats
+    weight: Floats
+    offset: Floats
+    #: The library's own linear predictor, less the offset.
+    predictor: Floats
+    likelihood: Likelihood
+    #: None if the library has not kept the terms, so that a call must bring them.
+    estimation: Estimation | None
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    """What a model says of how its rows depend on each other."""
+
+    #: Completes "The model has ...".
+    description: str
+    #: For each way of clustering them, every row's cluster; none for a series.
+    clusters: tuple[Codes, ...] = ()
+    #: Whether it follows from the likelihood, and is not the user's choice of covariance.
+    certain: bool = False
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Regression:
+    """A fitted model: its coefficients, the way from a row to its terms, and its own rows."""
+
+    #: The library's object, and the function that made this from it.
+    result: Any
+    reader: Callable[[Any], Regression]
     kind: Kind
     beta: Floats
     covariance: Floats
-    #: The formula's right-hand side, and the columns that it reads.
-    formula: str
-    predictors: list[Hashable]
-    #: Builds the design matrix from those columns.
-    terms: Callable[[pd.DataFrame], Floats]
-    #: The mean row of the design matrix.
-    centre: Floats
-    #: As columns, the combinations of terms whose effect its rows could not show.
-    unseen: Floats
-    #: The rows that it was fitted to, with the columns that are known of them.
-    rows: pd.DataFrame
-    #: For each of those: the events, the weight, and the offset of the linear predictor.
-    events: Floats
-    weight: Floats
-    offset: Floats
-    #: Each row's influence on beta, or what gives that from their design matrix.
-    influence: Floats | Callable[[Floats], Floats]
-    #: The rows that it left out for a missing value.
-    dropped: pd.DataFrame
-    events_from: Source | None = None
-    offset_from: Source | None = None
-    #: The levels of the predictors that are in categories, or yes/no.
-    levels: Mapping[Hashable, list[Any]] = field(default_factory=dict)
-    #: All the columns of its rows, which tell people apart better than its own few.
-    whole: pd.DataFrame | None = None
-    #: Why its own covariance may be too small, which matters on other people.
+    formula: Formula
+    #: The formula as the user wrote it, for printing.
+    text: str
+    #: The library's own linear predictor for a frame, less any offset; None if it has none.
+    predict: Callable[[pd.DataFrame], Floats | None]
+    #: Of each predictor, its type in the fit; and its levels, if it is in categories or yes/no.
+    dtypes: Mapping[Hashable, Any]
+    levels: Mapping[Hashable, list[Any]]
+    blind_spots: BlindSpots
+    rows: FittedRows
+    #: How to read its outcome on other people, if that is known; and its offsets.
+    outcome: Outcome | None
+    offsets: list[Offset] = field(default_factory=list)
+    #: The columns that hold its weights.
+    weight_columns: list[Hashable] = field(default_factory=list)
+    #: Predictors that were missing in some of its rows, which the formula must have filled in.
+    filled_in: frozenset[Hashable] = frozenset()
+    #: Predictors that are constant within each of several strata or matched sets.
+    stratifying: frozenset[Hashable] = frozenset()
+    #: Whether its weights are, or look like, numbers of people.
+    frequency_weights: bool = False
+    dependence: Dependence | None = None
+    #: Why its own covariance may be too small.
     covariance_doubt: str | None = None
-    #: What ties its rows together, if they are known not to be independent.
-    clusters: str | None = None
-    #: Whether each row seems to stand for a count of people.
-    tabulated: bool = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # patsy's description of a formula does not pickle, but the library can restore it.
+        return self.reader, (self.result,)
+
+    @property
+    def predictors(self) -> list[Hashable]:
+        return self.formula.columns
+
+    @property
+    def other_columns(self) -> list[Hashable]:
+        """Those that tell its own rows, or give other people's outcome, offset or weight."""
+        traced = [name for part in self.offsets for name in [*part.origins, *part.suspects]]
+        outcome = self.outcome.columns if self.outcome else []
+        return [*self.rows.frame.columns, *traced, *outcome, *self.weight_columns]
 
     @property
     def predicts(self) -> bool:
         """Whether it has an intercept or a baseline, and so gives each person's risk."""
         return self.kind not in ("conditional logistic", "Cox")
 
+    def frame(self, columns: Mapping[Hashable, Values]) -> pd.DataFrame:
+        """The predictors, as the formula reads them."""
+        return as_fitted(columns, self.dtypes)
 
-def columns_in(formula: str, columns: Iterable[Hashable]) -> list[Hashable]:
-    named = {"".join(parts) for parts in _NAMES.findall(formula)}
-    return [name for name in columns if name in named]
-
-
-def plain(column: pd.Series) -> Values:
-    """Values as formula engines take them, whatever the container made of them."""
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        column = pd.Series(np.asarray(column)).infer_objects()
-    if isinstance(column.dtype, np.dtype):
-        return column.to_numpy()
-    if column.dtype.kind in "iuf":
-        return column.to_numpy(float, na_value=np.nan)
-    return column.to_numpy(object, na_value=np.nan)
-
-
-def directions(matrix: Floats) -> tuple[Floats, Floats]:
-    """The combinations of columns that some row has, and those that are 0 in every row."""
-    products = matrix.T @ matrix / len(matrix)
-    size = np.sqrt(np.where(np.diag(products) > 0, np.diag(products), 1))
-    values, vectors = np.linalg.eigh(products / np.outer(size, size))
-    seen, vectors = values > 1e-13 * values[-1], vectors / size[:, None]
-    return vectors[:, seen], vectors[:, ~seen]
+    def terms(self, frame: pd.DataFrame) -> Floats:
+        """The design matrix, shape (rows, coefficients)."""
+        try:
+            with np.errstate(all="ignore"):
+                terms = self.formula.design_matrix(frame)
+        except Exception as error:
+            raise PifError(
+                f"The model cannot predict for these values, or for the changed ones: {error}"
+            ) from error
+        if len(terms) != len(frame) or not np.isfinite(terms).all():
+            raise PifError(
+                "The formula's terms are not finite for these values, or for the changed ones."
+            )
+        return terms
 
 
-def check_fit(matrix: Floats, step: Floats) -> None:
-    """At a maximum, one more Newton step moves nobody. Under separation it never stops."""
-    if not np.abs(matrix @ step).max() < 0.01:
-        raise PifError(
-            "The model has not converged, or is separated: in some level or range, everyone or "
-            "nobody has the outcome. Merge sparse levels or drop the term, and fit it with no "
-            "penalty."
-        )
+def same_predictor(ours: Floats, theirs: Floats) -> bool:
+    """Whether two linear predictors agree, but for the rounding of single precision."""
+    return bool(np.allclose(ours, theirs, rtol=1e-6, atol=1e-5))

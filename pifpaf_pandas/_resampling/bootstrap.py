@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Literal, cast, get_args
+from typing import Any, ClassVar, Literal, cast, get_args
 
 import numpy as np
 
@@ -61,6 +61,8 @@ class Bootstrap(Resampling):
     _: KW_ONLY
     kind: BootstrapKind = "survey"
     rng: Seed = None
+
+    _resamples_rows: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n_resamples", as_count(self.n_resamples, "n_resamples", 2))

@@ -34,6 +34,12 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
     rows = rows_by_label(old, key)
     if rows.shape[1] < 2:
         raise PifError(f"Pooling needs two or more labels of {key!r}.")
+    if any(key in sample.keys_in_one_model for sample, _ in old.error.samples.values()):
+        warn(
+            f"One model was fitted to every {key!r} together, so the pooled error leaves out how "
+            "its coefficients differ between them, and is too small. Give each its own "
+            f"coefficients, with a formula such as 'y ~ (x + age) * C({key})'."
+        )
     # In the order of their labels, the repeats of separate fits meet when those are joined.
     labels = [canonical(label) for label in old.keys[key].iloc[rows[0]]]
     order = sorted(range(len(labels)), key=lambda at: (isinstance(labels[at], str), labels[at]))

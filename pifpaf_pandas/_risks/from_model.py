@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, cast
+from collections.abc import Hashable, Mapping
+from typing import Any, get_args
 
-import pandas as pd
+import numpy as np
 
-from .._errors import PifError, suggest, users_frame, warn
+from .._errors import PifError, check_choice, suggest, warn
 from .._inference.parameters import Parameters
-from .._inputs.labels import match
+from .._inputs.labels import as_index, match
 from .._inputs.numbers import as_number
 from .._models.from_lifelines import read_lifelines
 from .._models.from_statsmodels import read_statsmodels
+from .._models.regression import Regression
 from .base import RelativeRisk
-from .model import Model, check_in_formula
+from .model import Model, Variance, check_in_formula
 
 #: A reference this far outside the data, as a share of their range, is no extrapolation.
 _NEAR = 0.05
 
 
-def from_model(result: object, *, reference: Mapping[Any, Any] | None = None) -> RelativeRisk:
+def from_model(
+    result: object,
+    *,
+    reference: Mapping[Any, Any] | None = None,
+    variance: Variance | None = None,
+) -> RelativeRisk:
     """The risk that a fitted regression gives each person, with its covariates as they are.
-
-    On the rows that it was fitted to, the coefficients' error goes through the survey's design.
-    On other people it is an independent study, with its own covariance.
 
     Parameters
     ----------
@@ -33,6 +36,12 @@ def from_model(result: object, *, reference: Mapping[Any, Any] | None = None) ->
         ``method="case-based"``, also conditional logistic or Cox, or lifelines' ``CoxPHFitter``.
     reference
         By column, the value of least risk. A PAF needs it, unless the column is yes/no.
+    variance
+        ``"unconditional"`` takes the rows for sampled people. On those that the model was fitted
+        to, its error goes through the call's design; on others it is an independent study.
+        ``"conditional"`` takes the rows as fixed, as cells of a table or days of a series are:
+        the error is the model's own covariance alone. Left out, it is unconditional, and warns
+        if the rows seem not to be independent people.
 
     Examples
     --------
@@ -44,38 +53,60 @@ def from_model(result: object, *, reference: Mapping[Any, Any] | None = None) ->
                  estimate
     0  8.0% (4.8 to 11.1)
     """
-    if type(result).__module__.startswith("lifelines"):
-        model = read_lifelines(result)
-    elif type(result).__module__.startswith("statsmodels") and hasattr(result, "params"):
-        frame = users_frame()[1]
-        model = read_statsmodels(
-            result, {} if frame is None else {**frame.f_globals, **frame.f_locals}
-        )
-    else:
-        raise PifError(
-            "pp.from_model takes a fitted statsmodels or lifelines model; got a "
-            f"{type(result).__name__}."
-        )
+    if variance is not None:
+        check_choice("variance", variance, get_args(Variance))
     if not isinstance(reference, Mapping | None):
         raise PifError(
             f"reference must be a dict of column to its value of least risk; got {reference!r}."
         )
+    model = _read(result)
+    _check_variance(model, variance)
     check_in_formula(reference or (), model, "The reference's column")
+    parameters = Parameters(model.beta[None], model.covariance[None])
+    least = {name: _least_risk(model, name, value) for name, value in (reference or {}).items()}
+    return Model(parameters, least, model, variance)
 
-    risk = Model(Parameters(model.beta[None], model.covariance[None]), dict(reference or {}), model)
-    for name, value in risk.reference.items():
-        if (coding := risk.coding(name)) is not None:
-            if match([value], coding.listed, "reference")[0] < 0:
-                listed = cast(pd.Index, coding.listed)
-                raise PifError(
-                    f"The model never saw {name!r} = {value!r}. {suggest(value, listed)}"
-                )
-            continue
-        risk.reference[name] = number = as_number(value, f"The reference of {name!r}")
-        low, high = model.rows[name].agg(["min", "max"]) if name in model.rows else (number,) * 2
+
+def _read(result: object) -> Regression:
+    if type(result).__module__.startswith("lifelines"):
+        return read_lifelines(result)
+    if type(result).__module__.startswith("statsmodels") and hasattr(result, "params"):
+        return read_statsmodels(result)
+    raise PifError(
+        "pp.from_model takes a fitted statsmodels or lifelines model; got a "
+        f"{type(result).__name__}."
+    )
+
+
+def _check_variance(model: Regression, variance: Variance | None) -> None:
+    if variance == "conditional":
+        if not model.predicts:
+            raise PifError(
+                f"A {model.kind} model needs method='case-based', which takes its cases for a "
+                "sample. Leave out variance='conditional'."
+            )
+        return
+    rows = model.rows
+    are_people = (rows.trials == 1).all() and np.isin(rows.events, (0, 1)).all()
+    if model.kind != "Poisson" and not are_people:
+        raise PifError(
+            "The model's outcome is shares, or events out of trials, and not a row for each "
+            "person. For such a table, pass variance='conditional' to pp.from_model."
+        )
+
+
+def _least_risk(model: Regression, name: Hashable, value: Any) -> Any:
+    if name in model.levels:
+        levels = as_index(model.levels[name])
+        if match([value], levels, "reference")[0] < 0:
+            raise PifError(f"The model never saw {name!r} = {value!r}. {suggest(value, levels)}")
+        return value
+    number = as_number(value, f"The reference of {name!r}")
+    if name in model.rows.frame:
+        low, high = model.rows.frame[name].agg(["min", "max"])
         if max(low - number, number - high) > _NEAR * (high - low):
             warn(
                 f"The model never saw {name!r} near {number:g}: it ranges from {low:g} to "
                 f"{high:g}. To go beyond that, call pif with a counterfactual."
             )
-    return risk
+    return number

@@ -3,59 +3,83 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any, TypeAlias, cast
+from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._errors import PifError, suggest, warn
+from .._errors import PifError, few, suggest, warn
 from .._inference.parameters import Parameters, Terms
 from .._inputs.by_stratum import Where
 from .._inputs.labels import as_index, match
 from .._inputs.levels import REFERENCE, Levels
-from .._lazy import special
-from .._models.regression import Regression, plain
+from .._models.columns import holds_labels, plain
+from .._models.independence import check_row_by_row
+from .._models.likelihoods import expected_events
+from .._models.regression import Regression
 from .._typing import Floats, Values
 from .base import Evaluated, RelativeRisk, Risk
 from .categorical import categorical
 
+Variance: TypeAlias = Literal["unconditional", "conditional"]
 #: The values that an exposure may take after a change, each with the share of people who take it.
 _Versions: TypeAlias = list[tuple[Values, Any]]
+
+NOT_CASE_BASED = (
+    "variance='conditional' takes the rows as fixed, but method='case-based' takes the cases for a "
+    "sample. Leave out one of the two."
+)
+#: A model's `x` holds the exposures, the formula's other columns, and then these three.
+OFFSET, SIZE, EVENTS = -3, -2, -1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model(Risk):
-    """`x` holds the exposures, the formula's other columns, the offset and the events.
+    """A fitted regression, as a risk.
 
-    Its "RR" is a prediction over the mean one or, with `as_ratio`, a ratio to the mean person.
+    A row's "RR" is its size times its prediction, so that a sum of them counts expected events.
+    With `as_ratio` it is exp(linear predictor + offset), whatever the model's link.
     """
 
     parameters: Parameters
     reference: dict[Hashable, Any]
     regression: Regression = field()
+    variance: Variance | None = None
     #: Once bound: the exposures, and the coding of those that are in categories.
     names: tuple[Hashable, ...] = ()
     codings: tuple[Levels | None, ...] = ()
     as_ratio: bool = False
 
     def __repr__(self) -> str:
-        return f"from_model({self.regression.kind} ~{self.regression.formula})"
+        return f"from_model({self.regression.kind}: {self.regression.text})"
 
     @property
     def covariates(self) -> list[Hashable]:
         return [name for name in self.regression.predictors if name not in self.names]
 
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Model:
-        check_in_formula(exposures, self.regression, "The exposure")
-        if (offset := self.regression.offset_from) and offset[0] in exposures:
-            raise PifError(
-                f"The model's offset comes from {offset[0]!r}, and would not change with it. Fit "
-                "the model with that column in its formula alone."
-            )
+        model = self.regression
+        check_in_formula(exposures, model, "The exposure")
+        for name in exposures:
+            if any(name in offset.origins for offset in model.offsets):
+                raise PifError(
+                    f"The model's offset comes from {name!r}, and would not change with it. Fit "
+                    "the model with that column in its formula alone."
+                )
+            if name in model.stratifying:
+                raise PifError(
+                    f"The model cannot estimate the effect of {name!r}, which does not vary within "
+                    "its strata or matched sets. Stratify or match on something else."
+                )
+            if holds_labels(model.dtypes[name]) and name not in model.levels:
+                raise PifError(
+                    f"lifelines has not kept the levels of {name!r}. Make that column categorical, "
+                    f"with astype('category'), and fit again."
+                )
         return replace(self, names=tuple(exposures), codings=tuple(map(self.coding, exposures)))
 
     def coding(self, name: Hashable) -> Levels | None:
@@ -97,75 +121,61 @@ class Model(Risk):
         return value if listed is None else listed[match([value], listed, "reference")[0]]
 
     def under(self, change: Change, x: Sequence[Values], where: Where, errors: bool) -> Evaluated:
-        exposures, rest = x[: len(self.names)], x[len(self.names) :]
+        total = np.zeros(len(x[0]))
+        gradient = np.zeros((self.parameters.width, len(x[0])))
+        for share, frame in self.frames(change, x, where):
+            terms = self.regression.terms(frame)
+            prediction, slope = self._predict(terms, x[OFFSET], where)
+            total += share * x[SIZE] * prediction
+            if errors:
+                gradient += terms.T * (share * x[SIZE] * slope)
+        by_term = [(self.parameters, position, slope) for position, slope in enumerate(gradient)]
+        return total - 1, by_term if errors else [], {}
+
+    def frames(
+        self, change: Change, x: Sequence[Values], where: Where
+    ) -> Iterator[tuple[Values, pd.DataFrame]]:
+        """The predictors after a change, each version with the share of people who take it."""
+        exposures = x[: len(self.names)]
+        covariates = x[len(self.names) : len(self.regression.predictors)]
         if change.jointly and not any(self.codings):
             versions: list[_Versions] = [[(moved, 1)] for moved in change.apply(exposures, where)]
         else:
             versions = [
-                self._versions(at, change.part(at), column, where)
-                for at, column in enumerate(exposures)
+                self._versions(exposure, change.part(exposure), column, where)
+                for exposure, column in enumerate(exposures)
             ]
-
-        total, gradient = np.zeros(len(x[0])), np.zeros((self.parameters.width, len(x[0])))
         for chosen in product(*versions):
             share = math.prod(share for _, share in chosen)
-            terms = self.terms([*(values for values, _ in chosen), *rest])
-            if self.as_ratio:  # far from 1, a ratio less 1 would lose its digits
-                terms = terms - self.regression.centre
-            value, slope = self._predict(terms, x[-2], where)
-            total += share * value
-            if errors:
-                gradient += terms.T * (share * slope)
-        by_term = [(self.parameters, at, each) for at, each in enumerate(gradient)]
-        return total - 1, by_term if errors else [], {}
+            yield share, self.frame([*(values for values, _ in chosen), *covariates])
 
     def _versions(self, exposure: int, change: Change, column: Values, where: Where) -> _Versions:
         if (coding := self.codings[exposure]) is None:
             (moved,), kept = change.apply([column], where), change.kept(column, where)
             return [(moved if kept is None else np.where(kept, moved, self.least(exposure)), 1)]
-        values = np.array(cast(pd.Index, coding.listed).tolist(), object)[column]
+        values = np.asarray(pd.Series(cast(pd.Index, coding.listed).tolist()))[column]
         if (share := change.share(where)) is None:
             return [(values, 1)]
-        least = np.full(len(column), self.least(exposure), object)
+        least = np.full(len(column), self.least(exposure), values.dtype)
         return [
             (each, part) for each, part in [(values, share), (least, 1 - share)] if np.any(part)
         ]
 
-    def terms(self, x: Sequence[Values]) -> Floats:
-        model, columns = (
-            self.regression,
-            dict(zip([*self.names, *self.covariates], x, strict=False)),
-        )
-        frame = pd.DataFrame(columns).infer_objects()
-        try:
-            with np.errstate(all="ignore"):
-                terms = model.terms(frame)
-        except Exception as error:
-            raise PifError(
-                f"The model cannot predict for these values, or for the changed ones: {error}"
-            ) from error
-        if len(terms) != len(frame) or not np.isfinite(terms).all():
-            raise PifError(
-                "The formula's terms are not finite for these values, or for the changed ones."
-            )
-        if (np.abs(terms @ model.unseen - model.centre @ model.unseen) > 1e-4).any():
-            raise PifError(
-                "The model never saw people like these, or like the changed ones: one of its "
-                "terms repeats others, or a combination of levels is empty. Drop that term."
-            )
-        return terms
+    def frame(self, predictors: Sequence[Values]) -> pd.DataFrame:
+        """From the values of the exposures, and then of the covariates."""
+        names = [*self.names, *self.covariates]
+        return self.regression.frame(dict(zip(names, predictors, strict=True)))
 
     def _predict(self, terms: Floats, offset: Floats, where: Where) -> tuple[Floats, Floats]:
-        """The "RR", and its slope in the linear predictor."""
-        model, every = self.regression, np.arange(self.parameters.width)
+        """The prediction, and its slope in the linear predictor."""
         by_row = replace(where, shifts={}, draw=np.reshape(where.current_draw, (-1, 1)))
-        beta = self.parameters.at(by_row, every)
-        eta = np.einsum("...j,...j->...", terms, beta)
-        if self.as_ratio:
-            return np.exp(eta), np.exp(eta)
-        mu = special.expit(eta + offset) if model.kind == "logistic" else np.exp(eta + offset)
-        mean = np.average(model.events, weights=model.weight)
-        return mu / mean, mu * (1 - mu if model.kind == "logistic" else 1) / mean
+        beta = self.parameters.at(by_row, np.arange(self.parameters.width))
+        predictor = np.einsum("...j,...j->...", terms, beta) + offset
+        if self.as_ratio or self.regression.kind != "logistic":
+            prediction = np.exp(predictor)
+            return prediction, prediction
+        risk = expected_events("logistic", predictor)
+        return risk, risk * (1 - risk)
 
     def excess(self, x: Sequence[Values], where: Where) -> Floats:
         return self.under(UNCHANGED, x, where, False)[0]
@@ -178,6 +188,8 @@ class Model(Risk):
 
     def of_levels(self, name: Hashable) -> RelativeRisk:
         """The ratios of one exposure's levels, for a table of cases."""
+        if self.variance == "conditional":
+            raise PifError(NOT_CASE_BASED)
         if name is None and len(self.reference) != 1:
             raise PifError(
                 "Say which of the model's columns the table is of: give pp.from_model its "
@@ -198,7 +210,7 @@ class Model(Risk):
 
     def _contrasts(self) -> tuple[list[Any], Floats]:
         """The levels beside that of least risk, and how each one's terms differ from its terms."""
-        coding, rows = self.codings[0], self.regression.rows
+        coding, rows = self.codings[0], self.regression.rows.frame
         if coding is None or coding.listed is None or set(self.covariates) - set(rows):
             raise PifError(
                 "A table of cases needs an exposure in categories, and a statsmodels model."
@@ -209,10 +221,12 @@ class Model(Risk):
             trial |= ~rows[name].duplicated().to_numpy()
         others, least = [plain(rows[name])[trial] for name in self.covariates], self.least(0)
         levels = [level for level in coding.listed if level != least]
-        first, *rest = (
-            self.terms([np.full(trial.sum(), level, object), *others]) for level in [least, *levels]
-        )
+        frames = [self.frame([np.full(trial.sum(), x, object), *others]) for x in [least, *levels]]
+        check_row_by_row(self.regression.formula, pd.concat(frames, ignore_index=True))
+        first, *rest = map(self.regression.terms, frames)
         contrasts = np.array(rest) - first
+        if cause := self.regression.blind_spots.cause(contrasts[:, 0]):
+            raise PifError(f"The model cannot estimate the effect of {few(self.names)}: {cause}.")
         if np.ptp(contrasts, axis=1).max() > 1e-9:
             raise PifError(
                 "A table of cases needs a model in which the exposure has no interaction."

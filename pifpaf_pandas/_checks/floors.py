@@ -1,0 +1,28 @@
+"""A shift that stops at its default floor of 0, on an exposure that goes below 0."""
+
+from __future__ import annotations
+
+from itertools import product
+
+from .._engine.finish import Findings
+from .._engine.interfaces import Check
+from .codes import negative_codes
+from .profile import Profile, profiles
+
+
+def _review(found: Findings, seen: dict[str, Profile]) -> None:
+    plan = found.plan
+    for risk, change in product(plan.risks, plan.changes):
+        for exposure, name in enumerate(plan.exposure.names_for(risk)):
+            profile = seen.get(repr(name))
+            if profile is None or min(profile.ends, default=0) >= 0:
+                continue
+            stops = risk.change_of(change, exposure).stops_at_zero()
+            if stops and not negative_codes(repr(name), profile):
+                found.notes.append(
+                    f"The shift stops at 0, but {name!r} has negative values, which it leaves as "
+                    "they are. Pass floor=None to shift every value, or floor=0 to keep the floor."
+                )
+
+
+CHECK = Check(_review, profiles)

@@ -1,0 +1,177 @@
+"""Proving our reading of a model on a call's rows, before any fraction rests on it.
+
+No row's terms may depend on the others. Our predictions must be the library's, as observed and
+after each change. And each change must be one whose effect the model can estimate.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from .._counterfactuals.base import UNCHANGED, Change
+from .._counterfactuals.per_exposure import PerExposure
+from .._counterfactuals.remove import REMOVED
+from .._engine.plan import Plan
+from .._engine.rows import Rows
+from .._errors import PifError, few
+from .._inputs.table import Table
+from .._models.columns import plain
+from .._models.estimability import SEPARATED, BlindSpots, Estimation, examine
+from .._models.independence import check_row_by_row
+from .._models.likelihoods import NEGLIGIBLE, expected_events
+from .._models.matching import not_its_rows, pair_by_prediction
+from .._models.regression import CONVERGED, Regression, same_predictor
+from .._risks.model import Model
+from .._typing import Floats, Mask
+from .people_values import both
+from .study_rows import ModelRows, comparable
+
+#: The library is asked for about this many predictions under each change.
+_COMPARED = 500
+
+
+@np.errstate(all="ignore")
+def prove(
+    risk: Model, outcome: int, reading: ModelRows, plan: Plan, table: Table, rows: Rows
+) -> ModelRows:
+    """The reading, with its influence, and scaled so that the engine's sums keep their digits."""
+    model, by_cases = risk.regression, plan.estimator.name == "case-based"
+    columns = {
+        scenario: rows.columns[outcome, scenario] + reading.covariates
+        for scenario in [None, *range(len(plan.changes))]
+    }
+    used = both(rows.used, reading.events > 0 if by_cases else ~reading.incomplete)
+    people = Rows(rows.slot, None, columns, rows.where, used).in_use()
+
+    blind_spots = model.blind_spots
+    if reading.place is not None:
+        estimation = _own_estimation(risk, reading, table)
+        blind_spots = estimation.blind_spots
+        reading = replace(reading, influence=estimation.influence)
+    if not len(people):
+        return reading
+
+    ((_, frame),) = risk.frames(UNCHANGED, people.columns[None], people.where)
+    terms = _proved_terms(model, frame)
+    predictor = terms @ model.beta
+    if reading.place is not None and model.rows.estimation is not None:
+        _check_predictor(predictor, model.rows.predictor[reading.place[used]])
+    if not by_cases:
+        _check_people(model, blind_spots, terms)
+    if plan.drawn is None:
+        _prove_changes(risk, plan, people, terms, blind_spots)
+
+    offset, size = np.zeros((2, len(rows)))
+    if by_cases:  # each case's ratio is 1 as observed
+        offset[used] = -predictor
+        return replace(reading, offset=offset, size=size + 1)
+    size[used] = reading.size[used] * ~(blind_spots.touched(terms) & _never(model, terms))
+    mean = np.mean(size[used] * expected_events(model.kind, predictor + reading.offset[used]))
+    return replace(reading, size=size / mean if mean > 0 else size)
+
+
+def _own_estimation(risk: Model, reading: ModelRows, table: Table) -> Estimation:
+    """With the influence in the order of the call's rows, and 0 for those that it did not use."""
+    model, fitted = risk.regression, risk.regression.rows
+    assert reading.place is not None
+    found = np.flatnonzero(reading.place >= 0)
+    place, estimation = reading.place[found], fitted.estimation
+    if estimation is None:
+        exposures = [plain(table.column(name, "exposure")) for name in risk.names]
+        frame = risk.frame([column[found] for column in [*exposures, *reading.covariates]])
+        check_row_by_row(model.formula, frame)
+        terms = model.terms(frame)
+        predictor = terms @ model.beta
+        if not same_predictor(predictor, fitted.predictor[place]):
+            follow_up = comparable(model, table).iloc[found]
+            place = pair_by_prediction(fitted, follow_up, place, predictor)
+        if not same_predictor(predictor, fitted.predictor[place]):
+            raise not_its_rows(fitted)
+        in_its_order = terms[np.argsort(place)]
+        estimation = examine(fitted.likelihood, in_its_order, fitted.weight, model.beta, CONVERGED)
+    influence = np.zeros((len(table), len(model.beta)))
+    influence[found] = estimation.influence[place]
+    return replace(estimation, influence=influence)
+
+
+def _proved_terms(model: Regression, frame: pd.DataFrame) -> Floats:
+    check_row_by_row(model.formula, frame)
+    terms = model.terms(frame)
+    some = slice(None, None, 1 + len(frame) // _COMPARED)
+    theirs = model.predict(frame.iloc[some])
+    if theirs is not None:
+        _check_predictor(terms[some] @ model.beta, theirs)
+    return terms
+
+
+def _check_predictor(ours: Floats, theirs: Floats) -> None:
+    if not same_predictor(ours, theirs):
+        raise PifError(
+            "The terms that the formula gives for these rows do not lead to the model's own "
+            "predictions. It may call a function that has changed since the fit, or rest on a "
+            "column's type. Store its numbers as floats, and fit it again."
+        )
+
+
+def _never(model: Regression, terms: Floats) -> Mask:
+    """Whether the model predicts next to no events, as it does in a level with no cases."""
+    fitted = model.rows
+    mean = np.average(fitted.events / fitted.trials, weights=fitted.weight)
+    expected = expected_events(model.kind, terms @ model.beta + fitted.offset.min())
+    return expected < NEGLIGIBLE * mean
+
+
+def _always(model: Regression, terms: Floats) -> Mask:
+    return (terms @ model.beta > -np.log(NEGLIGIBLE)) & (model.kind == "logistic")
+
+
+def _check_people(model: Regression, blind_spots: BlindSpots, terms: Floats) -> None:
+    if not blind_spots:
+        return
+    is_decided = _never(model, terms) | _always(model, terms)
+    cause = blind_spots.cause(terms)
+    if cause == SEPARATED:
+        cause = blind_spots.cause(terms[~is_decided])
+    if cause:
+        raise PifError(f"The model never saw people like these: {cause}.")
+
+
+def _changes(risk: Model, plan: Plan, every_subset: bool) -> Iterator[tuple[int | None, Change]]:
+    """Each change that the estimator will make, with the scenario whose columns it reads."""
+    if plan.changes and not plan.call.shares:
+        yield from enumerate(plan.changes)
+    elif plan.call.shares and every_subset:
+        for parts in product([UNCHANGED, REMOVED], repeat=len(risk.names)):
+            yield None, PerExposure(parts)
+    else:
+        yield None, REMOVED
+
+
+def _prove_changes(
+    risk: Model, plan: Plan, people: Rows, terms: Floats, blind_spots: BlindSpots
+) -> None:
+    model = risk.regression
+    if not blind_spots:  # what holds of a formula holds in every row, so some rows will do
+        some = slice(None, None, 1 + len(people) // (4 * _COMPARED))
+        people, terms = people.take(some), terms[some]
+    for variant, (scenario, change) in product(
+        range(plan.variants if blind_spots else 1), _changes(risk, plan, bool(blind_spots))
+    ):
+        where = replace(people.where, variant=variant)
+        for share, frame in risk.frames(change, people.columns[scenario], where):
+            changed = _proved_terms(model, frame)
+            if not blind_spots:
+                continue
+            matters = np.broadcast_to(share, len(terms)) > 0
+            if plan.estimator.name != "case-based" and blind_spots.cause(changed) == SEPARATED:
+                # Between two cells that have no cases, the effect is nothing whatever its beta.
+                matters = matters & ~(_never(model, terms) & _never(model, changed))
+            if cause := blind_spots.cause((changed - terms)[matters]):
+                raise PifError(
+                    f"The model cannot estimate the effect of {few(risk.names)}: {cause}."
+                )

@@ -1,0 +1,193 @@
+"""What a fitted model needs of a call's rows besides the exposure."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._engine.plan import Plan
+from .._errors import PifError, few, refuse
+from .._inference.designs import check_weights
+from .._inputs.labels import match
+from .._inputs.numbers import as_numbers
+from .._inputs.table import Table
+from .._models.columns import holds_labels, plain
+from .._models.matching import find_rows
+from .._models.outcomes import Counted, StatusIsNotZero, evaluate
+from .._models.regression import FittedRows, Regression
+from .._models.traced import agreed
+from .._risks.model import Model
+from .._typing import Codes, Floats, Mask, Values
+from .people import Selection
+from .people_values import both
+
+_ROLE = "The model's formula"
+
+
+@dataclass(frozen=True, eq=False)
+class ModelRows:
+    """A call's rows as one model reads them. Each array has a value for each row."""
+
+    #: The row's place among those that the model was fitted to, or -1. None for other people.
+    place: Codes | None
+    covariates: list[Values]
+    offset: Floats
+    #: What its prediction is multiplied by: the people that it stands for, beyond its weight.
+    size: Floats
+    events: Floats
+    #: Whether it lacks a value that the model needs.
+    incomplete: Mask
+    #: On the model's own rows, its influence on the coefficients.
+    influence: Floats | None = None
+
+    def columns(self) -> list[Values]:
+        """What follows the exposures in a `Model`'s x."""
+        return [*self.covariates, self.offset, self.size, self.events]
+
+
+def read_model_rows(risk: Model, plan: Plan, table: Table, selection: Selection) -> ModelRows:
+    model = risk.regression
+    incomplete = np.zeros(len(table), bool)
+    if selection.incomplete is not None:
+        incomplete |= selection.incomplete
+    lacks_covariate = np.zeros(len(table), bool)
+    for name in set(risk.covariates) - model.filled_in:
+        lacks_covariate |= table.column(name, _ROLE).isna().to_numpy()
+
+    frame = comparable(model, table)
+    # A row with a gap is not the model's, whether or not it was given the row.
+    needed = [name for name in model.rows.frame if name in frame and name not in model.filled_in]
+    complete = ~incomplete & ~lacks_covariate & frame[needed].notna().all(axis=1).to_numpy()
+    place = find_rows(model, frame, selection.weight, both(selection.wanted, complete))
+    if place is None:
+        incomplete |= lacks_covariate
+        return _other_people(risk, plan, table, selection, incomplete)
+
+    incomplete |= place < 0
+    events = np.where(place >= 0, model.rows.events[place], np.nan)
+    if plan.estimator.name == "case-based" and (place < 0).any():
+        events = np.where(place >= 0, events, _events_of_dropped(model, table))
+    return ModelRows(
+        place=place,
+        covariates=[_covariate(model, table, name, place >= 0) for name in risk.covariates],
+        offset=model.rows.offset[place],
+        size=_own_size(risk, place, selection.weight),
+        events=events,
+        incomplete=incomplete,
+    )
+
+
+def comparable(model: Regression, table: Table) -> pd.DataFrame:
+    """The call's frame, with the model's columns in the form in which it has kept them."""
+    frame = table.frame.copy(deep=False)
+    for name in model.rows.frame.columns:
+        if name in table.names and name not in frame:
+            frame[name] = table.column(name, "The model").array
+    if isinstance(model.outcome, StatusIsNotZero) and model.outcome.is_in(table):
+        frame[model.outcome.columns[0]] = model.outcome.events(table, np.zeros(len(table), bool))
+    return frame
+
+
+def _events_of_dropped(model: Regression, table: Table) -> Floats:
+    """They tell which of the rows with a missing value are cases."""
+    if model.outcome is None or not model.outcome.is_in(table):
+        return np.ones(len(table))
+    return model.outcome.events(table, np.zeros(len(table), bool))
+
+
+def _covariate(model: Regression, table: Table, name: Hashable, used: Mask) -> Values:
+    """Levels come back as the model had them, however they are spelled or stored here."""
+    if name not in model.levels:
+        column = table.column(name, _ROLE)
+        is_text_for_numbers = holds_labels(column.dtype) and model.dtypes[name].kind in "iuf"
+        return table.numbers(name, _ROLE) if is_text_for_numbers else plain(column)
+    seen = model.levels[name]
+    codes, labels = table.codes(name, _ROLE)
+    level = np.append(match(labels, seen, "the model"), -1)[codes]
+    unseen = used & (level < 0) & (codes >= 0)
+    if unseen.any():
+        raise PifError(
+            f"The model never saw {name!r} = {few(labels[np.unique(codes[unseen])])}; it has "
+            f"{few(seen)}. Recode these people, or leave them out with subset=."
+        )
+    gaps = [np.nan] if (used & (codes < 0)).any() else []
+    return np.asarray(pd.Series([*seen, *gaps]))[level]
+
+
+def _own_size(risk: Model, place: Codes, weight: Floats | None) -> Floats:
+    """Also checks that the call weighs the rows as the model did."""
+    fitted: FittedRows = risk.regression.rows
+    found = place >= 0
+    model_weight, trials = fitted.weight[place], fitted.trials[place]
+    if weight is None and risk.variance == "conditional":
+        return model_weight * trials
+    weight = np.ones(len(place)) if weight is None else weight
+    if _proportional(model_weight[found], weight[found]):
+        return trials
+    if _proportional((model_weight * trials)[found], weight[found]):
+        return np.ones(len(place))
+
+    problem = "The model's weights are not proportional to the call's"
+    if not np.ptp(model_weight[found]):
+        problem = "The model is unweighted, but the call has weights"
+    elif not np.ptp(weight[found]):
+        problem = "The model is weighted, but the call has no weights"
+    cure = (
+        "For sampled people use the same in both, as with smf.glm(..., "
+        "var_weights=survey['weight']) and design= or weights=. For a table of counts, pass "
+        "variance='conditional' to pp.from_model, and no weights to the call."
+    )
+    raise PifError(f"{problem}. {cure}")
+
+
+def _proportional(first: Floats, second: Floats) -> bool:
+    return bool(np.allclose(first / first.sum(), second / second.sum(), rtol=1e-6, atol=0))
+
+
+def _other_people(
+    risk: Model, plan: Plan, table: Table, selection: Selection, incomplete: Mask
+) -> ModelRows:
+    model = risk.regression
+    offset = np.zeros(len(table))
+    size, events = np.ones((2, len(table)))
+    if plan.estimator.name != "case-based":
+        offset = sum((part.read(table) for part in model.offsets), offset)
+        if risk.variance == "conditional" and selection.weight is None:
+            size = _table_size(model, table)
+    elif model.outcome is None:
+        raise PifError(
+            "On other people, the model's outcome must be a column of its data. Add it, and fit "
+            "again."
+        )
+    else:
+        events = model.outcome.events(table, both(selection.wanted, ~incomplete))
+    incomplete = incomplete | np.isnan(offset) | np.isnan(size) | np.isnan(events)
+    used = both(selection.wanted, ~incomplete)
+    if plan.estimator.name == "case-based":
+        used &= events > 0
+    covariates = [_covariate(model, table, name, used) for name in risk.covariates]
+    return ModelRows(None, covariates, offset, size, events, incomplete)
+
+
+def _table_size(model: Regression, table: Table) -> Floats:
+    """The people in each cell of another table, from the columns that gave them in the model's."""
+    size = np.ones(len(table))
+    names = [name for name in model.weight_columns if name in table.names]
+    if names:
+        size = agreed({name: table.numbers(name, "weights") for name in names}, "weight")
+        check_weights(size, f"weights column {names[0]!r}", table.frame.index)
+    outcome = model.outcome
+    if isinstance(outcome, Counted) and outcome.failures is not None and outcome.is_in(table):
+        counts = (evaluate(factor, table) for factor in (outcome.factor, outcome.failures))
+        trials = sum(as_numbers(count, "The model's trials") for count in counts)
+        refuse(trials < 0, trials, "The model's trials must be 0 or more")
+        return size * trials
+    if not names and ((model.rows.trials != 1).any() or model.frequency_weights):
+        raise PifError(
+            "Each of the model's rows stood for several people, and these rows do not say for how "
+            "many. Pass weights=, the column of their numbers; for single people, a column of 1."
+        )
+    return size

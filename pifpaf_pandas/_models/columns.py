@@ -1,0 +1,75 @@
+"""What a model knows of its predictors: which are in categories, and how they were stored."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._inputs.labels import canonical
+from .._typing import Values
+from .formulas import Factor, Formula
+
+
+def plain(column: pd.Series) -> Values:
+    """Values as formula engines take them, whatever the container made of them."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = pd.Series(np.asarray(column)).infer_objects()
+    if isinstance(column.dtype, np.dtype):
+        return column.to_numpy()
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(float, na_value=np.nan)
+    return column.to_numpy(object, na_value=np.nan)
+
+
+def as_fitted(columns: Mapping[Hashable, Values], dtypes: Mapping[Hashable, Any]) -> pd.DataFrame:
+    """A frame whose columns have the types that they had in the fit, as far as they can."""
+    frame = pd.DataFrame(dict(columns), copy=False).infer_objects()
+    for name in frame.columns:
+        dtype, column = dtypes[name], frame[name]
+        if isinstance(dtype, pd.CategoricalDtype):
+            frame[name] = pd.Categorical.from_codes(
+                dtype.categories.get_indexer(column), dtype=dtype
+            )
+        elif dtype.kind in "iu" and column.dtype.kind == "f" and _are_whole(column.to_numpy()):
+            frame[name] = column.astype(np.int64)  # so that 1 does not become the text "1.0"
+    return frame
+
+
+def _are_whole(values: Values) -> bool:
+    # Beyond this size, a power in the formula could overflow an integer.
+    return bool((np.abs(values) < 1e4).all() and (values == np.round(values)).all())
+
+
+def holds_labels(dtype: Any) -> bool:
+    """Whether a column of this type is in categories, whatever the formula does with it."""
+    return isinstance(dtype, pd.CategoricalDtype) or dtype.kind not in "iufmM"
+
+
+def coded_levels(formula: Formula, name: Hashable, dtype: Any) -> list[Any] | None:
+    """The levels of a column, if the formula gives each of its values a category of its own.
+
+    So do `C(code)` and `code.astype(str)`, but not `C(cigs > 0)` or `C(age // 10)`.
+    """
+    for factor in formula.factors:
+        if factor.categories is None or factor.columns != (name,):
+            continue
+        try:
+            levels = pd.Series(factor.categories).astype(dtype)
+            if _keeps_values_apart(factor, levels):
+                return plain(levels).tolist()
+        except Exception:  # its categories are not values of the column, as with pd.cut
+            continue
+    return None
+
+
+def _keeps_values_apart(factor: Factor, levels: pd.Series) -> bool:
+    """Whether the factor gives back the levels, and any numbers beside them, as they are."""
+    values = levels
+    if not holds_labels(levels.dtype) and levels.dtype.kind in "iuf":
+        numbers = levels.to_numpy(float)
+        values = pd.Series([*numbers, *(numbers + 0.25), numbers.min() - 1, numbers.max() + 1])
+    results = factor.evaluate(pd.DataFrame({factor.columns[0]: values}))
+    return list(map(canonical, pd.Series(results))) == list(map(canonical, values))
