@@ -13,6 +13,7 @@ containers  the table as a frame or a Dataset
 thresholds  the only private names: the sizes at which fast paths start
 running     a case that is well posed, and the notes on its failure
 checks      the comparisons, and their tolerances
+models/     the cases of pp.from_model, which have an oracle of their own
 
 To add a feature, describe it in specs, draw it in cases, and teach it to the oracle and to calls.
 A kind of row or a method also needs an entry in cases.ROWS_AND_METHODS. A call on a Fit is a Step,
