@@ -1,7 +1,14 @@
-"""Bias and coverage of fractions from a model that is fitted anew to each simulated sample."""
+"""Fractions from fitted models, on simulated data. Name the parts to run, or none for all.
 
-import sys
+coverage     bias and coverage in a survey and a case-control study, with a model for each sample
+person-time  coverage and width of the conditional and the default interval, on a table of rates
+speed        the time of pp.from_model, beside that of fitting the model
+"""
+
+import argparse
+import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -85,8 +92,7 @@ def case_based(rng, samples):
     return truths(everyone, rate, without), results
 
 
-def main(samples=1000):
-    warnings.simplefilter("ignore", pp.PifWarning)
+def coverage(samples):
     for study in (standardised, case_based):
         truth, results = study(np.random.default_rng(0), samples)
         estimate, low, high = np.transpose(results, (2, 0, 1))
@@ -100,5 +106,102 @@ def main(samples=1000):
         print((100 * pd.DataFrame(table, ["region 0", "region 1", "total"])).round(2), flush=True)
 
 
+def person_time_table():
+    """64 cells, each with its expected deaths. Exposure doubles the rate, and rises with age."""
+    levels = {"age": range(8), "period": range(4), "exposed": [0, 1]}
+    table = pd.MultiIndex.from_product(levels.values(), names=list(levels)).to_frame(index=False)
+    share_exposed = 0.2 + 0.03 * table.age
+    table["years"] = 20_000 * np.where(table.exposed, share_exposed, 1 - share_exposed)
+    baseline = 0.001 * np.exp(0.25 * table.age - 0.05 * table.period)
+    table["expected_unexposed"] = table.years * baseline
+    table["expected"] = table.expected_unexposed * 2**table.exposed
+    return table
+
+
+def person_time(samples):
+    """The person-years are fixed, and each sample draws new Poisson deaths."""
+    rng = np.random.default_rng(0)
+    table = person_time_table()
+    truth = 1 - table.expected_unexposed.sum() / table.expected.sum()
+    formula = "deaths ~ exposed + C(age) + C(period)"
+    variances = {"conditional": {"variance": "conditional"}, "default": {}}
+    results = {name: [] for name in variances}
+    for _ in range(samples):
+        drawn = table.assign(deaths=rng.poisson(table.expected))
+        model = smf.glm(formula, drawn, family=sm.families.Poisson(), exposure=drawn.years).fit()
+        for name, options in variances.items():
+            results[name].append(drawn.pif.paf("exposed", pp.from_model(model, **options)))
+
+    summary = {}
+    for name, frames in results.items():
+        result = pd.concat(frames)
+        summary[name] = {
+            "truth": truth,
+            "bias": result.estimate.mean() - truth,
+            "SD of estimates": result.estimate.std(),
+            "mean SE": result.std_error.mean(),
+            "covers": ((result.conf_low <= truth) & (truth <= result.conf_high)).mean(),
+            "mean width": (result.conf_high - result.conf_low).mean(),
+        }
+    print(f"{len(table)} cells of person-time, in percent of {samples:,} samples")
+    print((100 * pd.DataFrame(summary).T).round(2).to_string(), flush=True)
+
+
+def timed(function):
+    """Its result, and the seconds that it took."""
+    start = time.perf_counter()
+    result = function()
+    return result, time.perf_counter() - start
+
+
+def time_steps(data, fit):
+    """Each run fits the model anew, so that nothing is cached from an earlier run."""
+    model, fitting = timed(fit)
+    risk, reading = timed(lambda: pp.from_model(model))
+    _, calling = timed(lambda: data.pif.paf("exposed", risk))
+    return {"fit": fitting, "from_model": reading, "from_model and paf": reading + calling}
+
+
+def speed(rows, repeats=3):
+    rng = np.random.default_rng(0)
+    data = people(rng, np.arange(rows) % 4)
+    data["years"] = rng.uniform(1, 9, rows)
+    data["ill"] = rng.binomial(1, expit(log_odds(data, data.exposed)))
+    data["events"] = rng.poisson(data.years * np.exp(log_odds(data, data.exposed) - 3))
+    terms = "exposed + age + C(region)"
+    poisson = partial(smf.glm, family=sm.families.Poisson(), exposure=data.years)
+    fits = {
+        "logit": lambda: smf.logit(f"ill ~ {terms}", data).fit(disp=False),
+        "GLM Poisson": lambda: poisson(f"events ~ {terms}", data).fit(),
+    }
+    seconds = {}
+    for name, fit in fits.items():
+        seconds[name] = pd.DataFrame([time_steps(data, fit) for _ in range(repeats)]).min()
+    table = pd.DataFrame(seconds).T
+    table["from_model / fit"] = table.from_model / table.fit
+    print(f"{rows:,} rows, in seconds: the least of {repeats} runs")
+    print(table.round(2).to_string(), flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--samples", type=int, default=1000, help="for coverage and person-time")
+    parser.add_argument("--rows", type=int, default=1_000_000, help="for speed")
+    arguments = parser.parse_args()
+    parts = {
+        "coverage": partial(coverage, arguments.samples),
+        "person-time": partial(person_time, arguments.samples),
+        "speed": partial(speed, arguments.rows),
+    }
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"choose from {list(parts)}; got {sorted(unknown)}")
+    warnings.simplefilter("ignore", pp.PifWarning)
+    for name in arguments.parts or parts:
+        parts[name]()
+
+
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main()
