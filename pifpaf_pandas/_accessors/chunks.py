@@ -8,6 +8,7 @@ from typing import Any
 from .._engine.merge import merge_tallies
 from .._engine.plan import Plan
 from .._errors import PifError
+from .._threads import InCallersContext
 
 #: How many pieces one task merges.
 FAN_IN = 8
@@ -17,7 +18,8 @@ class Task:
     """A function with fixed arguments, which Dask will neither search nor hash."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
-        self.function, self.arguments = function, arguments
+        self.function = InCallersContext(function)
+        self.arguments = arguments
 
     def __call__(self, *more: Any) -> Any:
         return self.function(*self.arguments, *more)
