@@ -13,6 +13,7 @@ from . import (
     reference_level,
     repeats,
     small_strata,
+    spellings,
     whole_data,
 )
 
@@ -21,6 +22,6 @@ CHECKS = tuple(
     each.CHECK
     for each in (
         *(decimal_marks, whole_data, descriptions, repeats, multipliers, reference_level),
-        *(floors, lonely_psus, extremes, codes, small_strata, bands, contradiction),
+        *(floors, lonely_psus, extremes, codes, small_strata, bands, contradiction, spellings),
     )
 )
