@@ -8,6 +8,7 @@ from typing import Any
 from .._engine.merge import merge_tallies
 from .._engine.plan import Plan
 from .._errors import PifError
+from .._inputs.subset import Needs
 from .._threads import InCallersContext
 
 #: How many pieces one task merges.
@@ -39,6 +40,15 @@ def check_out_of_core(plan: Plan) -> None:
         raise PifError(
             f"The {plan.estimator.name} method, as pp.Robust, a Weibull pp.Mixture and "
             f"pp.from_model do, needs all the rows at once and cannot run on data in chunks. {cure}"
+        )
+
+
+def refuse_query_of_all_rows(needs: Needs) -> None:
+    if needs.all_rows:
+        raise PifError(
+            f"subset: {needs.all_rows[0]} may depend on other rows or on their order, and each "
+            "chunk sees only its own. Work it out first, and use it as an @name if it is one "
+            "value or as a column if it is not; or load the data with .compute()."
         )
 
 

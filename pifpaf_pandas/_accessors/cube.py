@@ -18,6 +18,7 @@ from .._inference.designs import Design
 from .._inputs.labels import match
 from .._inputs.subset import SUBSET, Subset
 from .._inputs.table import Table, is_column
+from .cube_subset import answered_at_once, with_dtypes
 from .xarray_groups import Grouper
 
 WEIGHTS = "__pif_weights"
@@ -74,6 +75,8 @@ def make_cube(dataset: xr.Dataset, groupers: list[Grouper], call: Call, dim: Any
             dataset, groupers, replace(call, subset=Subset.of(series.to_xarray())), dim
         )
     names = list(dict.fromkeys([*dataset.variables, *dataset.dims]))
+    if call.subset:
+        call = replace(call, subset=with_dtypes(call.subset, dataset, names))
     keys = [grouper.name for grouper in groupers]
     plan = make_plan(call, names, keys)
     _check_labels(plan, dataset, keys)
@@ -99,6 +102,12 @@ def make_cube(dataset: xr.Dataset, groupers: list[Grouper], call: Call, dim: Any
         ]
     )
     dims = list(dict.fromkeys([*dims, *grouped]))
+    if call.subset:
+        arrays = [*variables.values(), *(grouper.codes for grouper in groupers)]
+        inside = answered_at_once(call.subset, dataset, dims, arrays)
+        if inside is not None:
+            call = replace(call, subset=Subset.of(SUBSET))
+            return make_cube(dataset.assign({SUBSET: inside}), groupers, call, dim)
 
     levels = () if call.exposure.level is None else variables[call.exposure.level].dims
     if call.exposure.bands and len(levels) > 1:  # doses differ between strata too

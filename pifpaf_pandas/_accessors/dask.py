@@ -18,7 +18,7 @@ from .._inputs.groups import Groups
 from .._inputs.subset import SUBSET, Subset
 from .._inputs.table import Table, disputed
 from . import dask_groups, pandas_groups
-from .chunks import Task, check_out_of_core, merge_tree
+from .chunks import Task, check_out_of_core, merge_tree, refuse_query_of_all_rows
 from .dask_groups import Grouping
 from .frames import FrameAccessor
 
@@ -34,9 +34,12 @@ class DaskGroupByAccessor(FrameAccessor):
         if call.subset and isinstance(call.subset.given, dd.Series):
             frame = frame.assign(**{SUBSET: call.subset.given})
             call = replace(call, subset=Subset.of(SUBSET))
-        names = Table(dask_groups.empty_like(frame)).names
+        empty = dask_groups.empty_like(frame)
+        names = Table(empty).names
         plan = make_plan(call, names, [] if grouping is None else grouping.names)
         check_out_of_core(plan)
+        if call.subset and frame.npartitions > 1:
+            refuse_query_of_all_rows(call.subset.needs(names, empty.index))
         if call.exposure.level is not None:
             raise PifError(
                 "Bands and pp.Prevalence(level=...) cannot run on a Dask frame, since a "

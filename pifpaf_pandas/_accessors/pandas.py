@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from pandas.api.typing import DataFrameGroupBy, Resampler
@@ -20,7 +21,7 @@ from .._inputs.groups import Groups
 from .._inputs.subset import Subset
 from .._inputs.table import Table
 from .frames import FrameAccessor
-from .pandas_groups import read_groupby
+from .pandas_groups import places_before_sorting, read_groupby
 from .presenting import Presenting
 from .verbs import Changes, SubsetLike, make_call
 
@@ -36,9 +37,22 @@ class GroupByAccessor(FrameAccessor):
 
     def _bind(self, call: Call) -> tuple[Plan, Again]:
         frame, groups = self._rows()
+        if call.subset and groups is not None:
+            call = replace(call, subset=self._in_users_order(call.subset, frame))
         keys = [] if groups is None else list(groups.labels.columns)
         plan = make_plan(call, Table(frame).names, keys)
         return plan, partial(reduce_rows, frame=frame, groups=groups)
+
+    def _in_users_order(self, subset: Subset, frame: pd.DataFrame) -> Subset | None:
+        """pandas sorts rows to bin them by time, but a lag or an array means the order they had."""
+        places = places_before_sorting(self._data)
+        if places is None:
+            return subset
+        needs = subset.needs(Table(frame).names, frame.index)
+        if not (needs.all_rows or needs.labels or isinstance(subset.given, pd.Series)):
+            return subset
+        inside = subset.inside(Table(frame.take(np.argsort(places))))
+        return Subset.of(pd.Series(inside[places], frame.index))
 
 
 class DataFrameAccessor(GroupByAccessor, Presenting):

@@ -155,8 +155,8 @@ class Accessor(ABC):
             ``"drop"`` leaves out and counts rows with no exposure; ``"raise"`` stops.
         subset
             The rows to estimate for: a boolean column's name, a boolean Series or a query such
-            as ``"age >= 60"``. The others stay in the design. A missing value is outside, and
-            strata with nobody inside are left out.
+            as ``"age >= 60"``. The others stay in the design. A row is outside if the answer
+            turns on a missing value, and strata with nobody inside are left out.
         dim
             For xarray, the dimension or dimensions that run over people or pooled cells; the
             others are strata. By default the grouped dimensions, or the only one.

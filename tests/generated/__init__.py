@@ -15,6 +15,8 @@ running     a case that is well posed, and the notes on its failure
 checks      the comparisons, and their tolerances
 models/     the cases of pp.from_model, which have an oracle of their own
 
+test_queries stands alone: it draws queries for subset=, and checks them against plain pandas.
+
 To add a feature, describe it in specs, draw it in cases, and teach it to the oracle and to calls.
 A kind of row or a method also needs an entry in cases.ROWS_AND_METHODS. A call on a Fit is a Step,
 and a function of that name in oracle.algebra. To make an argument uncertain, give its Numbers a
