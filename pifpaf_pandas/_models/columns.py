@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inputs.labels import canonical
+from .._inputs.labels import as_index, canonical
 from .._typing import Values
 from .formulas import Factor, Formula
 
@@ -21,21 +21,27 @@ def plain(column: pd.Series) -> Values:
         return column.to_numpy()
     if column.dtype.kind in "iuf":
         return column.to_numpy(float, na_value=np.nan)
-    return column.to_numpy(object, na_value=np.nan)
+    # One Python object for each label is far quicker than one for each row.
+    codes, labels = pd.factorize(column)
+    return np.append(np.asarray(labels, object), np.nan)[codes]
 
 
 def as_fitted(columns: Mapping[Hashable, Values], dtypes: Mapping[Hashable, Any]) -> pd.DataFrame:
     """A frame whose columns have the types that they had in the fit, as far as they can."""
-    frame = pd.DataFrame(dict(columns), copy=False).infer_objects()
-    for name in frame.columns:
-        dtype, column = dtypes[name], frame[name]
-        if isinstance(dtype, pd.CategoricalDtype):
-            frame[name] = pd.Categorical.from_codes(
-                dtype.categories.get_indexer(column), dtype=dtype
-            )
-        elif dtype.kind in "iu" and column.dtype.kind == "f" and _are_whole(column.to_numpy()):
-            frame[name] = column.astype(np.int64)  # so that 1 does not become the text "1.0"
-    return frame
+    typed = {name: _as_fitted(values, dtypes[name]) for name, values in columns.items()}
+    return pd.DataFrame(typed, copy=False)
+
+
+def _as_fitted(values: Values, dtype: Any) -> pd.Series:
+    if isinstance(dtype, pd.CategoricalDtype):
+        codes, labels = pd.factorize(values)
+        places = np.append(dtype.categories.get_indexer(as_index(labels)), -1)
+        return pd.Series(pd.Categorical.from_codes(places[codes], dtype=dtype))
+    if isinstance(dtype, pd.StringDtype):
+        return pd.Series(values, dtype=object, copy=False)
+    if dtype.kind in "iu" and values.dtype.kind == "f" and _are_whole(values):
+        return pd.Series(values.astype(np.int64))  # so that 1 does not become the text "1.0"
+    return pd.Series(values, copy=False).infer_objects()
 
 
 def _are_whole(values: Values) -> bool:

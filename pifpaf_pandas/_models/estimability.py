@@ -109,7 +109,7 @@ def examine(
 
 def _size(terms: Floats) -> Floats:
     """A unit for each term, so that ranks do not depend on the units of the data."""
-    half_range = np.ptp(terms, axis=0) / 2
+    half_range = np.array([np.ptp(column) for column in terms.T]) / 2
     magnitude = np.abs(terms[0])
     constant = half_range <= 1e-12 * magnitude
     return np.where(constant, np.where(magnitude > 0, magnitude, 1), half_range)

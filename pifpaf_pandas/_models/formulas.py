@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, few
+from .._inputs.numbers import factorize_objects
 from .._typing import Floats, Values
 
 
@@ -39,6 +40,7 @@ class Factor:
     ) -> Factor:
         """Learn its columns by seeing which ones the engine asks `data` for."""
         asked: dict[Hashable, None] = {}
+        data = data.iloc[:50]
 
         class Watched(pd.DataFrame):  # type: ignore[misc]
             def __getitem__(self, key: Any) -> Any:
@@ -61,7 +63,9 @@ class Factor:
         values = self.evaluate(frame)
         if self.categories is None:
             return np.asarray(values, float).reshape(len(frame), -1)
-        codes, labels = pd.factorize(values, use_na_sentinel=False)
+        codes, labels = factorize_objects(values)
+        if codes.min(initial=0) < 0:
+            raise PifError(f"{self.name} is missing, but it saw {few(self.categories)}.")
         places = {category: place for place, category in enumerate(self.categories)}
         if unseen := [label for label in labels if label not in places]:
             raise PifError(f"{self.name} is {few(unseen)}, but it saw {few(self.categories)}.")

@@ -75,7 +75,7 @@ def read_statsmodels(result: Any) -> Regression:
         covariance=_covariance(result, estimation),
         formula=formula,
         text=model.formula,
-        predict=partial(_predict, result, kind),
+        predict=partial(_predict, result),
         dtypes=dtypes,
         levels=_levels(formula, data, weight),
         blind_spots=estimation.blind_spots,
@@ -94,7 +94,7 @@ def read_statsmodels(result: Any) -> Regression:
         outcome=outcome,
         offsets=offsets,
         weight_columns=columns_equal_to(data, weight) if np.ptp(weight) else [],
-        filled_in=frozenset(name for name in dtypes if predictors[name].hasnans),
+        filled_in=_filled_in(formula, data),
         stratifying=_stratifying(predictors, likelihood.strata),
         frequency_weights=counts_people or _has_weights(model, "freq_weights"),
         dependence=_dependence(result, likelihood),
@@ -146,6 +146,8 @@ def _used_and_dropped(model: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows that it was fitted to, in its order, and those that it left out."""
     frame = model.data.frame
     frame = frame.loc[:, ~frame.columns.duplicated()] if frame.columns.has_duplicates else frame
+    if frame.index.equals(model.data.row_labels):
+        return frame.copy(deep=False), frame[:0]
     if frame.index.is_unique:
         used = frame.index.get_indexer(model.data.row_labels)
     else:
@@ -160,11 +162,15 @@ def _used_and_dropped(model: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     return frame.take(used), frame[is_dropped]
 
 
+def _specification(model: Any) -> Any:
+    return getattr(model.data, "model_spec", None) or model.data.design_info  # before 0.15
+
+
 def _formula(model: Any, data: pd.DataFrame) -> tuple[Formula, list[Factor]]:
     """The right-hand side, and the factors of the left."""
     caller = users_frame()[1]
     context: Mapping[str, Any] = {} if caller is None else {**caller.f_globals, **caller.f_locals}
-    spec = getattr(model.data, "model_spec", None) or model.data.design_info  # before 0.15
+    spec = _specification(model)
     names = list(model.exog_names)
     if hasattr(spec, "get_model_matrix"):
         formula = FormulaicFormula(spec, names, data, context)
@@ -193,13 +199,16 @@ def _check_terms(formula: Formula, predictors: pd.DataFrame, exog: Floats) -> No
         )
 
 
-def _predict(result: Any, kind: Kind, frame: pd.DataFrame) -> Floats | None:
+def _predict(result: Any, frame: pd.DataFrame) -> Floats | None:
+    """None where statsmodels cannot rebuild the terms itself."""
+    model = result.model
+    if list(_specification(model).column_names) != list(model.exog_names):
+        return None  # under formulaic, PHReg would pair the coefficients with the wrong terms
     try:
-        if kind == "Cox":
+        if type(model).__name__ == "PHReg":
             return np.asarray(result.predict(exog=frame).predicted_values, float)
         return np.asarray(result.predict(frame, which="linear"), float)
-    except Exception:
-        # It has no predictions for matched sets, nor under formulaic for a user's function.
+    except Exception:  # as for matched sets, or for a user's function under formulaic
         return None
 
 
@@ -210,10 +219,16 @@ def _levels(formula: Formula, data: pd.DataFrame, weight: Floats) -> dict[Hashab
         has_levels = holds_labels(column.dtype) or coded_levels(formula, name, column.dtype)
         if not has_levels and not column.iloc[:50].dropna().isin([0, 1]).all():
             continue
-        seen = plain(column[weight > 0].drop_duplicates().dropna()).tolist()
+        counted = column if weight.all() else column[weight > 0]
+        seen = plain(pd.Series(counted.unique()).dropna()).tolist()
         if has_levels or set(seen) <= {0, 1}:
             levels[name] = seen
     return levels
+
+
+def _filled_in(formula: Formula, data: pd.DataFrame) -> frozenset[Hashable]:
+    as_they_stand = {factor.name for factor in formula.factors if factor.is_column}
+    return frozenset(name for name in set(formula.columns) - as_they_stand if data[name].hasnans)
 
 
 def _stratifying(predictors: pd.DataFrame, strata: Codes | None) -> frozenset[Hashable]:

@@ -117,7 +117,7 @@ def test_a_level_that_the_model_never_saw(engine):
 def test_an_exposure_that_another_term_repeats():
     data = DATA.assign(again=DATA.x)
     with pytest.raises(pp.PifError, match="no covariance"):
-        logistic("ill ~ x + again + bmi", data, {"method": "bfgs", "gtol": 1e-8})
+        logistic("ill ~ x + again + bmi", DATA.assign(again=0), {"method": "bfgs", "gtol": 1e-8})
     rr = logistic("ill ~ x + again + bmi", data, {"wls_method": "pinv"})
     with pytest.raises(pp.PifError, match="repeats others"):
         data.pif.paf("x", rr)
@@ -232,7 +232,8 @@ def test_cox_with_entry_times():
 
 
 def test_lifelines_with_entry_times_weights_and_clusters():
-    lifelines = pytest.importorskip("lifelines")
+    import lifelines
+
     data = DATA.assign(time=DATA.time + DATA.years / 10, entry=DATA.time * (DATA.id % 3) / 4)
 
     def fit(**options):

@@ -201,7 +201,8 @@ def test_cox(ties):
 
 @pytest.mark.parametrize("options", [{}, {"strata": ["sex"]}])
 def test_lifelines_agrees_with_statsmodels(options):
-    lifelines = pytest.importorskip("lifelines")
+    import lifelines
+
     data = study(400).assign(time=lambda df: df.time + df.years / 10)
     theirs = lifelines.CoxPHFitter().fit(data, "time", "died", formula="smoking + bmi", **options)
     own = smf.phreg(
