@@ -25,11 +25,12 @@ _IN_NUMBER = re.compile(r"^-(?=\d)|(?<=\d)[-.,](?=\d)")
 
 
 def _bare(label: Any) -> Any:
-    """A label without its case, spacing or punctuation."""
+    """A label without its case, spacing, accents or punctuation."""
     text = canonical(label)
     if not isinstance(label, str | bytes) or not isinstance(text, str):
         return text
     # Category P is punctuation, and C holds what does not show, such as a space of no width.
+    text = "".join(x for x in unicodedata.normalize("NFD", text) if not "\u0300" <= x <= "\u036f")
     kept = [
         character
         for place, character in enumerate(text)

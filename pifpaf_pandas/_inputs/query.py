@@ -231,6 +231,8 @@ class Evaluation:
 
         if call and path == "between":
             return self._logic(_between(self._constant, owner, *call.args, **_by_name(call)))
+        if not call and (source := _table_of_parts(owner)):
+            return self._part(source, owner, attrgetter(path))
         if path == "isin" and len(arguments) == 1:
             return self._membership(node, owner, arguments[0], negated=False)
 
@@ -247,6 +249,8 @@ class Evaluation:
             return self._across_rows(node, operation, [receiver, *map(self._term, arguments)])
 
         terms = [receiver, *map(self._term if takes_settings else self._operand, arguments)]
+        if path == "fillna":
+            terms[0] = _with_gaps(receiver)
         if path in methods.HANDLE_MISSING or "fill_value" in named:
             return self._handling_missing(operation, terms)
         result = self._row_by_row(operation, terms)
@@ -264,9 +268,23 @@ class Evaluation:
             key = slice(*(end and self._constant(end) for end in ends))
         else:
             key = self._constant(node.slice)
+        if source := _table_of_parts(node.value):
+            return self._part(source, node.value, lambda parts: parts[key])
         if isinstance(node.value, ast.Attribute) and node.value.attr == "str":
             return self._row_by_row(lambda text: text.str[key], [self._operand(node.value.value)])
         return self._across_rows(node, lambda owner: owner[key], [self._term(node.value)])
+
+    def _part(self, source: ast.expr, node: ast.expr, pick: Callable[[Any], Any]) -> Term:
+        """One column of the table that a call such as `date.dt.isocalendar()` makes of `source`."""
+        call = cast(ast.Call, node)
+        method = cast(ast.Attribute, call.func)
+        path = f"{cast(ast.Attribute, method.value).attr}.{method.attr}"
+        settings = [self._constant(argument) for argument in _arguments(call)]
+
+        def operation(column: pd.Series) -> Any:
+            return pick(_call(call, attrgetter(path)(column), *settings))
+
+        return self._row_by_row(operation, [self._operand(source)])
 
     def _row_by_row(self, operation: Callable[..., Any], terms: list[Term]) -> Term:
         """The result is unknown wherever an operand is."""
@@ -324,6 +342,22 @@ def _logical_operands(node: ast.expr) -> list[ast.expr]:
     if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not | ast.Invert):
         return [node.operand]
     return []
+
+
+def _table_of_parts(node: ast.expr) -> ast.expr | None:
+    """The column that a call splits into a table, with a row for each of its own; else None."""
+    match node:
+        case ast.Call(func=ast.Attribute(value=ast.Attribute(source, "str" | "dt"), attr=method)):
+            expands = any(keyword.arg == "expand" for keyword in node.keywords)
+            return source if expands or method in methods.GIVE_TABLES else None
+    return None
+
+
+def _with_gaps(term: Term) -> Term:
+    """A condition that is missing where it is unknown, as it would be with a nullable dtype."""
+    if term.value.dtype != bool:
+        return term
+    return Term(term.value.astype("boolean").mask(term.unknown), term.unknown)
 
 
 def _plain(column: pd.Series) -> pd.Series:

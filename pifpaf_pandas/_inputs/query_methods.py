@@ -27,6 +27,8 @@ ROW_BY_ROW = (
 #: The members of these accessors work row by row, but for the exceptions.
 ACCESSORS = frozenset({"str", "dt"})
 ACCESSOR_EXCEPTIONS = frozenset({"cat", "extractall", "get_dummies", "freq"})
+#: They split each value into several, of which the query then picks one.
+GIVE_TABLES = frozenset({"isocalendar", "extract", "partition", "rpartition"})
 
 #: With one of these arguments, a method looks at the neighbouring rows.
 NEIGHBOUR_ARGUMENTS = frozenset({"method", "limit", "ambiguous"})

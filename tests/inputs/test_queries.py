@@ -156,3 +156,27 @@ def test_resampling_does_not_reorder_the_rows_of_a_query(query):
 def test_bad_queries(container, query, message):
     with pytest.raises(pp.PifError, match=message):
         held_in(container).pif.paf("dose", RR, subset=query)
+
+
+@pytest.mark.parametrize(
+    ("query", "expected"),
+    [
+        ("date.dt.isocalendar().week < 10", lambda d: d.date.dt.isocalendar().week < 10),
+        ("date.dt.isocalendar()['week'] < 10", lambda d: d.date.dt.isocalendar().week < 10),
+        ("text.str.extract('(.)-')[0] == 'a'", lambda d: d.text == "a-b"),
+        ("text.str.split('-', expand=True)[1] != 'b'", lambda d: d.text == "b-c"),
+        ("~(gap > 5).fillna(False)", lambda d: ~(d.gap > 5)),
+        ("(gap > 5).fillna(True)", lambda d: ~(d.gap <= 5)),
+    ],
+)
+def test_parts_of_a_value_and_conditions_that_are_filled_in(query, expected):
+    data = pd.DataFrame(
+        {
+            "x": np.linspace(0, 1, 600),
+            "date": pd.date_range("2020-01-01", periods=600),
+            "text": ["a-b", "b-c", None] * 200,
+            "gap": [1, 9, np.nan, 9] * 150,
+        }
+    )
+    for rows in (data, dd.from_pandas(data, npartitions=3), data.astype({"gap": "Int64"})):
+        assert rows.pif.paf("x", pp.loglinear(2), subset=query).n[0] == expected(data).sum()
