@@ -11,45 +11,49 @@ from .._engine.interfaces import Check
 from .._engine.plan import Plan
 from .._engine.rows import Rows
 from .._inputs.table import Table
+from .._typing import Floats
 
 MULTIPLIERS = (
-    "The replicate columns average about 1 whatever the weight, so they look like multipliers, "
-    "and the standard errors are wrong. Multiply each by the weight first, as in "
-    "df[columns] = df[columns].mul(df[weight], axis=0)."
+    "The replicate columns have about the same mean in every row, whatever its weight, so they "
+    "look like multipliers, and the standard errors are wrong. Multiply each by the weight first, "
+    "as in df[columns] = df[columns].mul(df[weight], axis=0)."
 )
 
 
 @dataclass(frozen=True)
-class Centre:
-    """Where a row's mean replicate lies, over a sample of the rows."""
+class MeanReplicates:
+    """For a sample of the rows, the weight and the mean of the replicate columns."""
 
-    #: Sums of squared distances from 1, and from the weight.
-    from_one: float
-    from_weight: float
-    #: With equal weights, multipliers give the right answer.
-    weights: frozenset[float]
+    weight: Floats
+    mean: Floats
 
-    def __or__(self, other: Centre) -> Centre:
-        return Centre(
-            self.from_one + other.from_one,
-            self.from_weight + other.from_weight,
-            self.weights | other.weights,
+    def __or__(self, other: MeanReplicates) -> MeanReplicates:
+        return MeanReplicates(
+            np.append(self.weight, other.weight), np.append(self.mean, other.mean)
         )
 
 
-def _observe(plan: Plan, table: Table, rows: Rows) -> Centre:
+def _observe(plan: Plan, table: Table, rows: Rows) -> MeanReplicates:
     if not rows.replicates:
-        return Centre(0, 0, frozenset())
-    every = slice(None, None, max(len(rows) // 2000, 1))
-    weight, mean = rows.weights[every], np.mean([each[every] for each in rows.replicates], axis=0)
-    weight, mean = weight[weight > 0], mean[weight > 0]
-    distinct = frozenset(np.unique(weight)[:2].tolist())
-    return Centre(np.sum((mean - 1) ** 2), np.sum((mean - weight) ** 2), distinct)
+        return MeanReplicates(np.empty(0), np.empty(0))
+    some = slice(None, None, max(len(rows) // 2000, 1))
+    weight = rows.weights[some]
+    mean = np.mean([replicate[some] for replicate in rows.replicates], axis=0)
+    return MeanReplicates(weight[weight > 0], mean[weight > 0])
 
 
-def _review(found: Findings, centre: Centre) -> None:
-    if len(centre.weights) > 1 and centre.from_one < centre.from_weight / 4:
+def _review(found: Findings, seen: MeanReplicates) -> None:
+    # With equal weights, multipliers give the right answer.
+    if not len(seen.weight) or not np.ptp(seen.weight):
+        return
+    # Whole weights are proportional to the main weight, on whatever scale either is.
+    if _variation(seen.mean) < _variation(seen.mean / seen.weight) / 2:
         found.notes.append(MULTIPLIERS)
+
+
+def _variation(values: Floats) -> float:
+    """The coefficient of variation."""
+    return float(np.std(values / np.mean(values)))
 
 
 CHECK = Check(_review, _observe)
