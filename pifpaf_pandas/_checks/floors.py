@@ -5,9 +5,17 @@ from __future__ import annotations
 from itertools import product
 
 from .._engine.finish import Findings
-from .._engine.interfaces import Check
+from .._engine.interfaces import Check, Estimator
 from .codes import negative_codes
 from .profile import Profile, profiles
+
+
+def _has_negative_values(profile: Profile, estimator: Estimator) -> bool:
+    if min(profile.ends, default=0) < 0:
+        return True
+    return (
+        bool(profile.ends) and estimator.spreads_below_zero and min(profile.ends) < 2 * profile.sd
+    )
 
 
 def _review(found: Findings, seen: dict[str, Profile]) -> None:
@@ -15,7 +23,7 @@ def _review(found: Findings, seen: dict[str, Profile]) -> None:
     for risk, change in product(plan.risks, plan.changes):
         for exposure, name in enumerate(plan.exposure.names_for(risk)):
             profile = seen.get(repr(name))
-            if profile is None or min(profile.ends, default=0) >= 0:
+            if profile is None or not _has_negative_values(profile, plan.estimator):
                 continue
             stops = risk.change_of(change, exposure).stops_at_zero()
             if stops and not negative_codes(repr(name), profile):

@@ -123,6 +123,11 @@ class Estimator(ABC):
         return False
 
     @property
+    def spreads_below_zero(self) -> bool:
+        """Whether it fits a distribution that has negative values, though no row need have."""
+        return False
+
+    @property
     def reweighs(self) -> bool:
         """Whether `prepare` depends on the weights, and so must run again for each replicate."""
         return self.rereads

@@ -24,7 +24,7 @@ from .._models.columns import plain
 from .._models.estimability import SEPARATED, BlindSpots, Estimation, examine
 from .._models.independence import check_row_by_row
 from .._models.likelihoods import NEGLIGIBLE, expected_events
-from .._models.matching import not_its_rows, pair_by_prediction
+from .._models.matching import not_its_rows, pair_by_prediction, shares_cases
 from .._models.regression import CONVERGED, Regression, same_predictor
 from .._risks.model import Model
 from .._typing import Floats, Mask
@@ -61,6 +61,9 @@ def prove(
     predictor = terms @ model.beta
     if reading.place is not None and model.rows.estimation is not None:
         _check_predictor(predictor, model.rows.predictor[reading.place[used]])
+    is_unrecognised = reading.place is None and model.rows.estimation is None
+    if is_unrecognised and shares_cases(model.rows, comparable(model, table)[used], predictor):
+        raise not_its_rows(model.rows)
     if not by_cases:
         _check_people(model, blind_spots, terms)
     if plan.drawn is None:

@@ -27,7 +27,8 @@ def variance_warnings(risk: Model, place: Codes | None, plan: Plan, table: Table
     """`place` is each row's among the model's own, or None for other people."""
     model = risk.regression
     if place is None or risk.variance == "conditional":
-        are_counts = risk.variance == "conditional" and not (model.rows.weight % 1).any()
+        are_whole = not (model.rows.weight % 1).any()
+        are_counts = risk.variance == "conditional" and model.frequency_weights and are_whole
         return [model.covariance_doubt] if model.covariance_doubt and not are_counts else []
 
     dependence = model.dependence
@@ -90,7 +91,8 @@ def keys_in_one_model(
     for risk, reading in zip(risks, readings, strict=True):
         terms = risk.regression.formula.columns_by_coefficient()
         for key in table.keys:
-            has_own_effects = all(any({name, key} <= term for term in terms) for name in risk.names)
+            interacts = all(any({name, key} <= term for term in terms) for name in risk.names)
+            has_own_effects = interacts and key in risk.regression.levels
             if reading.place is not None and not has_own_effects:
                 keys.add(key)
     return frozenset(keys)

@@ -56,6 +56,10 @@ class Distribution(ABC):
     rereads = False
     several_exposures = False
 
+    @property
+    def spreads_below_zero(self) -> bool:
+        return False
+
     @abstractmethod
     def expect(self, parameters: list[Floats], response: Response, errors: bool) -> Expected: ...
 
@@ -124,6 +128,10 @@ class FromSummaries(RowByRow):
 
     distribution: Distribution
     voids: ClassVar[Mapping[str, float]] = VOIDS
+
+    @property
+    def spreads_below_zero(self) -> bool:
+        return self.distribution.spreads_below_zero
 
     def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
         target = rows.columns.get(("target", scenario))

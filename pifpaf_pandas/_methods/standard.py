@@ -102,6 +102,11 @@ class Matched(Distribution):
     #: Whether the mean and variance have an error, and so need derivatives.
     uncertain: bool = True
 
+    @property
+    def spreads_below_zero(self) -> bool:
+        lower = -np.inf if self.method.lower is None else self.method.lower
+        return max(lower, FAMILIES[self.method.family].start) < 0
+
     def expect(self, parameters: list[Floats], response: Response, errors: bool) -> Expected:
         family, (mean, variance) = FAMILIES[self.method.family], parameters
         low = family.start if self.method.lower is None else max(self.method.lower, family.start)

@@ -108,6 +108,18 @@ def pair_by_prediction(
     return paired
 
 
+def shares_cases(fitted: FittedRows, frame: pd.DataFrame, predictor: Floats) -> bool:
+    """For a model that has kept no covariates, whether some of these cases are its own."""
+    names = [name for name in fitted.frame.columns if name in frame.columns]
+
+    def hashes(rows: pd.DataFrame, predictor: Floats) -> Values:
+        return _hashes(rows[names]) + pd.util.hash_array(np.round(predictor, 7) + 0)
+
+    is_case = fitted.events > 0
+    fitted_cases = hashes(fitted.frame[is_case], fitted.predictor[is_case])
+    return _overlap(hashes(frame, predictor), fitted_cases)
+
+
 def _shares_people(model: Regression, frame: pd.DataFrame, names: list[Hashable]) -> bool:
     """Whether some rows are the model's people, perhaps with one of its predictors changed."""
     whole = model.rows.frame if model.rows.whole is None else model.rows.whole

@@ -118,9 +118,10 @@ class StatusIsNotZero(Outcome):
         (name,) = self.columns
         status = table.numbers(name, _ROLE)
         codes = np.unique(status[checked & ~np.isnan(status)])
-        if len(codes) > 1 and 0 not in codes:
+        # Causes are numbered from 1, so a 9 or a missing 0 speaks of another coding.
+        if len(codes) > 1 and not np.array_equal(codes, np.arange(len(codes))):
             warn(
-                f"The outcome {name!r} holds {few(codes)} but no 0, and lifelines takes every "
-                "other code for an event. Recode it as 1 for an event and 0 for censoring."
+                f"The outcome {name!r} holds {few(codes)}, and lifelines takes any code but 0 for "
+                "an event. Recode it as 1 for an event, 0 for censoring and NaN if it is unknown."
             )
         return np.where(np.isnan(status), np.nan, status != 0)

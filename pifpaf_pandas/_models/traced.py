@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from .._inputs.table import Table
 from .._typing import Floats, Values
 from .columns import plain
 
+_ENOUGH_ROWS = 2000
 _CURE = "Add it to the model's data as the one such column, and fit again."
 
 
@@ -62,6 +64,8 @@ class Offset:
     origins: dict[Hashable, _Origin]
     #: If it is constant, other constant columns, of which it could be any multiple.
     suspects: list[Hashable] = field(default_factory=list)
+    #: Whether it is known to be the logarithm of a time at risk.
+    is_time: bool = False
 
     @classmethod
     def trace(cls, rows: pd.DataFrame, values: Floats, name: Hashable) -> Offset:
@@ -70,14 +74,29 @@ class Offset:
         for column in rows.select_dtypes("number").columns:
             for logarithm in (True, False):
                 origin = _origin(rows[column], values, logarithm)
-                if origin and (column not in origins or abs(origin.constant) < 1e-9):
+                if origin and (column not in origins or origin.constant == 0):
                     origins[column] = origin
+        is_time = any(origin.logarithm for origin in origins.values())
         if name in origins:
-            return cls(values, {name: origins[name]})
-        exact = {column: way for column, way in origins.items() if abs(way.constant) < 1e-9}
-        if exact or np.ptp(values):
-            return cls(values, exact or origins)
+            return cls(values, {name: origins[name]}, is_time=is_time)
+        exact = {column: origin for column, origin in origins.items() if origin.constant == 0}
+        # Too many columns are always 0 or always 1 for that to tell anything.
+        if np.ptp(values) or (exact and values[0] != 0):
+            return cls(values, exact or origins, is_time=is_time)
         return cls(values, {}, list(origins))
+
+    def depends_on(self, name: Hashable, rows: pd.DataFrame) -> bool:
+        """Whether it was worked out from a column of the model's `rows`, as a fixed effect is."""
+        if name in self.origins:
+            return True
+        if not np.ptp(self.values) or self.is_time:
+            return False
+        rows = rows.iloc[:_ENOUGH_ROWS]
+        values = self.values[:_ENOUGH_ROWS]
+        by_value = pd.Series(values).groupby(pd.factorize(rows[name])[0])
+        if len(rows) >= 2 * by_value.ngroups and (by_value.max() - by_value.min()).max() < 1e-9:
+            return bool(np.ptp(values))
+        return name in _linear_in(rows, values)
 
     def read(self, table: Table) -> Floats:
         """Its values for other people."""
@@ -118,3 +137,23 @@ def _origin(column: pd.Series, offset: Floats, logarithm: bool) -> _Origin | Non
             if not np.ptp(gap) < 1e-6:
                 return None
     return _Origin(logarithm, float(gap[0]) if abs(gap[0]) > 1e-6 else 0.0)
+
+
+@np.errstate(all="ignore")
+def _linear_in(rows: pd.DataFrame, offset: Floats) -> set[Hashable]:
+    """The columns of which, with their logarithms, the offset is an exact linear function."""
+    names: list[Hashable] = []
+    columns = []
+    for name, column in rows.select_dtypes(["number", "bool"]).items():
+        numbers = column.to_numpy(float, na_value=np.nan)
+        for values in (numbers, np.log(numbers)):
+            if np.isfinite(values).all() and np.ptp(values):
+                names.append(name)
+                columns.append((values - values.mean()) / values.std())
+    if not columns or len(rows) < 2 * len(columns) + 2:
+        return set()
+    terms, centred = np.column_stack(columns), offset - offset.mean()
+    slopes = np.linalg.lstsq(terms, centred, rcond=None)[0]
+    if np.abs(terms @ slopes - centred).max() > 1e-6 * centred.std():
+        return set()
+    return set(compress(names, np.abs(slopes) > 1e-4 * centred.std()))

@@ -65,10 +65,13 @@ class Model(Risk):
         model = self.regression
         check_in_formula(exposures, model, "The exposure")
         for name in exposures:
-            if any(name in offset.origins for offset in model.offsets):
+            rows = model.rows.whole
+            if rows is not None and any(part.depends_on(name, rows) for part in model.offsets):
                 raise PifError(
                     f"The model's offset comes from {name!r}, and would not change with it. Fit "
-                    "the model with that column in its formula alone."
+                    "the model with that column in its formula alone, or pass a fixed effect to "
+                    "pp.categorical or pp.loglinear. If the offset is a time at risk, pass that "
+                    "column as exposure=."
                 )
             if name in model.stratifying:
                 raise PifError(

@@ -129,8 +129,10 @@ def test_an_event_is_what_the_library_takes_it_for():
     model = lifelines("x + age", two_causes(COHORT))
     check(of_cases(two_causes(COHORT), model), PAF_OF_X, 1e-4)
     same(of_cases(two_causes(OTHER_COHORT), model), of_cases(OTHER_COHORT, model))
-    with pytest.warns(pp.PifWarning, match="no 0"):
+    with pytest.warns(pp.PifWarning, match="any code but 0"):
         of_cases(OTHER_COHORT.assign(dead=OTHER_COHORT.dead + 1), model)
+    with pytest.warns(pp.PifWarning, match="any code but 0"):
+        of_cases(OTHER_COHORT.assign(dead=OTHER_COHORT.dead.mask(OTHER_COHORT.age > 75, 9)), model)
 
     competing = COHORT.assign(dead=COHORT.dead.mask((COHORT.dead == 0) & (COHORT.age > 60), 2))
     check(of_cases(competing, phreg("x + age", competing)), PAF_OF_X, 1e-4)
@@ -278,3 +280,29 @@ def test_n_missing_counts_cases_where_n_does():
         result, is_case = rows.pif.paf("x", rr, **CASES), rows.ill == 1
         assert result.n[0] == (is_case & rows.x.notna()).sum()
         assert result.n_missing[0] == (is_case & rows.x.isna()).sum()
+
+
+@pytest.mark.parametrize(
+    ("exposure", "offset"),
+    [
+        ("x", np.log(2) * SURVEY.x),
+        ("smoke", SURVEY.smoke.map({"never": 0, "former": 0.1, "current": 0.5})),
+        ("bmi", 0.05 * SURVEY.bmi + np.log(SURVEY.years)),
+    ],
+)
+def test_an_offset_that_fixes_the_exposures_effect(exposure, offset):
+    model = glm(f"ill ~ {exposure} + age", offset=offset)
+    with pytest.raises(pp.PifError, match=f"offset comes from '{exposure}'"):
+        SURVEY.pif.pif(exposure, pp.from_model(model), pp.scale(0.9))
+    assert SURVEY.pif.pif("age", pp.from_model(model), pp.scale(0.9)).estimate[0] > 0
+
+
+def test_a_column_of_ones_is_not_taken_for_the_time_at_risk():
+    model = glm("ill ~ x", SURVEY.assign(wave=1), sm.families.Poisson, exposure=np.ones(1200))
+    with pytest.raises(pp.PifError, match="'wave' varies here"):
+        OTHERS.assign(wave=1 + 2 * OTHERS.x).pif.paf("x", pp.from_model(model))
+
+
+def test_lifelines_knows_a_part_of_its_own_rows():
+    with pytest.raises(pp.PifError, match="only partly"):
+        of_cases(COHORT[COHORT.age > 50].reset_index(drop=True), lifelines("x + bmi"))

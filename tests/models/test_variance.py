@@ -128,6 +128,18 @@ def survey():
     return data.assign(y=rng.binomial(1, 0.15 + 0.15 * data.x), id=range(2000))
 
 
+def test_whole_numbers_may_be_sampling_weights():
+    data = survey().round()
+    with pytest.warns(pp.PifWarning, match="sampling weights"):
+        data.pif.paf("x", fixed(binomial("y ~ x", data, var_weights=data.w)))
+
+
+def test_a_normal_distribution_that_reaches_below_the_floor():
+    table, normal = pd.DataFrame({"mean": [1.0]}), pp.Standard("normal")
+    with pytest.warns(pp.PifWarning, match="floor=None"):
+        table.pif.pif(pp.Moments("mean", sd=5), pp.loglinear(1.02), pp.shift(-2), method=normal)
+
+
 def test_psus_must_hold_the_models_clusters():
     data = survey().assign(village=lambda df: df.id // 20, district=lambda df: df.id // 100)
     clustered = {"cov_type": "cluster", "cov_kwds": {"groups": data.village}}
@@ -137,7 +149,7 @@ def test_psus_must_hold_the_models_clusters():
         data.pif.paf("x", rr, design=pp.Design(psu="id"))
 
 
-@pytest.mark.parametrize("scale", [1, 0.5, 2, 1e-4])
+@pytest.mark.parametrize("scale", [1, 0.5, 2, 1e-4, 1000])
 def test_the_main_weight_may_be_on_another_scale_than_the_replicates(scale):
     data, names = survey(), [f"r{number}" for number in range(32)]
     signs = hadamard(32)[:, 1 + data.id // 2 % 31] * (2 * (data.id.to_numpy() % 2) - 1)
@@ -161,7 +173,7 @@ def test_one_model_for_stacked_imputations():
         fit = stack.groupby("copy").pif.fit("x", rr, design=pp.Design(psu="id"))
         return fit.pool("copy", kind="imputations").to_frame()
 
-    for formula in ("y ~ x", "y ~ x + C(copy)"):
+    for formula in ("y ~ x", "y ~ x + C(copy)", "y ~ x * copy"):
         with pytest.warns(pp.PifWarning, match="One model was fitted to every 'copy'"):
             pooled(formula)
     each = pd.concat(copy.pif.paf("x", pp.from_model(binomial("y ~ x", copy))) for copy in copies)

@@ -240,11 +240,11 @@ def test_custom(survey):
 @pytest.mark.parametrize(
     ("change", "after"),
     [
-        (pp.shift(-2), [-1, 0, 0, 1]),
+        (pp.shift(-2, floor=0), [-1, 0, 0, 1]),
         (pp.shift(-2, floor=None), [-3, -2, -1, 1]),
         (pp.shift(-2, floor=0.5), [-1, 0, 0.5, 1]),
         (pp.shift(0.5, floor=2), [-0.5, 0.5, 1.5, 3.5]),
-        (pp.affine(-1, 0.5), [-1, 0, 0, 0.5]),
+        (pp.affine(-1, 0.5, floor=0), [-1, 0, 0, 0.5]),
         (pp.cap(0.5), [-1, 0, 0.5, 0.5]),
         (pp.scale(2), [-2, 0, 2, 6]),
     ],
