@@ -159,6 +159,8 @@ def _sampled_along(
 def _check_copies(plan: Plan, variables: dict[Hashable, xr.Variable], dims: list[Hashable]) -> None:
     """Warn if one sample is broadcast along any of `dims`, whose errors will be combined."""
     design, call = plan.design, plan.call
+    if call.exposure.fixed:
+        return
     if not call.exposure.sampled:
         for name in call.exposure.estimated():
             if is_column(name, list(variables)) and set(dims) - set(variables[name].dims):

@@ -92,7 +92,7 @@ def finish(plan: Plan, tally: Tally, notices: Notices) -> Estimates:
         conf_level=plan.conf_level,
         estimate=found.in_order([fraction.value for fraction in found.fractions]),
         std_error=np.sqrt(variance),
-        dof=satterthwaite(variance, [(sampling, by_row(sample.design_dof()))]),
+        dof=satterthwaite(variance, [(sampling, by_row(sample.design_dof())), *_with_dof(found)]),
         n=by_row(sample.n.astype(np.int64) if plan.exposure.sampled else sample.n),
         n_missing=by_row(sample.n_missing.astype(np.int64)),
         error=_joint_error(found, np.isnan(variance)),
@@ -137,6 +137,19 @@ def _independent(plan: Plan, tally: Tally) -> list[Parameters]:
     return [each for each in plan.parameters if each not in fitted]
 
 
+def _with_dof(found: Findings) -> list[tuple[Floats, Values]]:
+    """The variance from each set of parameters that has finite degrees of freedom, with those."""
+    parts = []
+    for of in _independent(found.plan, found.tally):
+        if np.isfinite(of.dof):
+            variances = [
+                of.error.variance(each.gradients[of]) if of in each.gradients else 0 * each.value
+                for each in found.fractions
+            ]
+            parts.append((found.in_order(variances), of.dof))
+    return parts
+
+
 def _joint_error(found: Findings, unknown: Mask) -> JointError:
     """Its sources are left out unless they are needed."""
     plan, slots, estimates = found.plan, found.tally.slots, found.fractions
@@ -146,7 +159,7 @@ def _joint_error(found: Findings, unknown: Mask) -> JointError:
     for of in _independent(plan, found.tally):
         nothing = sparse.csr_array((slots.flat.groups, of.beta.size))
         loadings = interleave([each.gradients.get(of, nothing) for each in estimates])
-        sources.append(Source(of.kind, loadings, of.error, of.token))
+        sources.append(Source(of.kind, loadings, of.error, of.token, dof=of.dof))
     # Estimates with no error are marked as such; their NaNs must not spread to the others.
     own = sources[0].covariance
     arrays = [own.blocks, *([] if own.shared is None else [own.shared.data])]

@@ -22,7 +22,7 @@ from .._errors import PifError, few
 from .._inputs.table import Table
 from .._models.columns import plain
 from .._models.estimability import SEPARATED, BlindSpots, Estimation, examine
-from .._models.independence import check_row_by_row
+from .._models.independence import check_beside, check_row_by_row
 from .._models.likelihoods import NEGLIGIBLE, expected_events
 from .._models.matching import not_its_rows, pair_by_prediction, shares_cases
 from .._models.regression import CONVERGED, Regression, same_predictor
@@ -162,12 +162,14 @@ def _prove_changes(
     if not blind_spots:  # what holds of a formula holds in every row, so some rows will do
         some = slice(None, None, 1 + len(people) // (4 * _COMPARED))
         people, terms = people.take(some), terms[some]
+    ((_, observed),) = risk.frames(UNCHANGED, people.columns[None], people.where)
     for variant, (scenario, change) in product(
         range(plan.variants if blind_spots else 1), _changes(risk, plan, bool(blind_spots))
     ):
         where = replace(people.where, variant=variant)
         for share, frame in risk.frames(change, people.columns[scenario], where):
             changed = _proved_terms(model, frame)
+            check_beside(model.formula, observed, frame)
             if not blind_spots:
                 continue
             matters = np.broadcast_to(share, len(terms)) > 0

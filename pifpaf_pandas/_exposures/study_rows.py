@@ -61,7 +61,11 @@ def read_model_rows(risk: Model, plan: Plan, table: Table, selection: Selection)
     # A row with a gap is not the model's, whether or not it was given the row.
     needed = [name for name in model.rows.frame if name in frame and name not in model.filled_in]
     complete = ~incomplete & ~lacks_covariate & frame[needed].notna().all(axis=1).to_numpy()
-    place = find_rows(model, frame, selection.weight, both(selection.wanted, complete))
+    used = both(selection.wanted, complete)
+    if risk.variance == "conditional":
+        place = _place_if_fixed(model, table, frame, selection.weight, used)
+    else:
+        place = find_rows(model, frame, selection.weight, used)
     if place is None:
         incomplete |= lacks_covariate
         return _other_people(risk, plan, table, selection, incomplete)
@@ -78,6 +82,30 @@ def read_model_rows(risk: Model, plan: Plan, table: Table, selection: Selection)
         events=events,
         incomplete=incomplete,
     )
+
+
+def _place_if_fixed(
+    model: Regression, table: Table, frame: pd.DataFrame, weight: Floats | None, used: Mask
+) -> Codes | None:
+    """As `find_rows`, but rows that may not be the model's simply count as other rows.
+
+    Fixed rows have the same error either way. And tables of two populations have the same cells,
+    so only the outcome and the numbers of people can tell that a table is the model's.
+    """
+    if model.outcome is not None and not model.outcome.is_in(table):
+        return None
+    try:
+        place = find_rows(model, frame, weight, used)
+    except PifError:
+        return None
+    if place is None:
+        return None
+    found = place >= 0
+    for name in set(model.weight_columns) & set(table.names):
+        sizes = table.numbers(name, "weights")[found]
+        if not _proportional(model.rows.weight[place[found]], sizes):
+            return None
+    return place
 
 
 def comparable(model: Regression, table: Table) -> pd.DataFrame:

@@ -47,6 +47,8 @@ class Parameters:
     uniform: bool = False
     #: If they came as draws, R with covariance R R'. `blocks` then holds only its diagonal blocks.
     root: Floats | None = None
+    #: The degrees of freedom of their covariance.
+    dof: float = np.inf
     #: Fits that hold the same token share this estimate's error, even after pickling.
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 

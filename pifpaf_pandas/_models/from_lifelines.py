@@ -6,6 +6,7 @@ Every undocumented name of theirs that we use is here.
 from __future__ import annotations
 
 from collections.abc import Hashable
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ def read_lifelines(fitter: Any) -> Regression:
         dependence = Dependence("clusters", (pd.factorize(np.asarray(fitted._clusters))[0],))
     is_naive = fitted.robust or dependence is not None or (rows.weight != 1).any()
     return Regression(
-        result=fitter,
+        result=copy(fitter),
         reader=read_lifelines,
         kind="Cox",
         beta=fitted.params_.to_numpy(float, copy=True),
@@ -84,6 +85,7 @@ def _rows(fitted: Any) -> FittedRows:
     event = np.asarray(fitted.event_observed, bool)
     weight = np.asarray(fitted.weights, float)
     columns = {fitted.duration_col: time, fitted.event_col: event, fitted.entry_col: fitted.entries}
+    columns[fitted.cluster_col] = fitted._clusters
     strata: Codes = np.zeros(len(time), int)
     if fitted.strata:
         columns |= {name: hazards.index.get_level_values(name) for name in hazards.index.names}

@@ -73,6 +73,7 @@ def read_statsmodels(result: Any) -> Regression:
         kind=kind,
         beta=beta,
         covariance=_covariance(result, estimation),
+        dof=_dof(result),
         formula=formula,
         text=model.formula,
         predict=partial(_predict, result),
@@ -346,6 +347,12 @@ def _covariance(result: Any, estimation: Estimation) -> Floats:
     if _cov_type(result) == "nonrobust":
         return estimation.inverse_information * float(getattr(result, "scale", 1))
     return estimation.onto_estimable @ covariance @ estimation.onto_estimable.T
+
+
+def _dof(result: Any) -> float:
+    if not getattr(result, "use_t", False) or type(result.model).__name__ == "ConditionalLogit":
+        return np.inf
+    return float(getattr(result, "df_resid_inference", result.df_resid))
 
 
 def _cov_type(result: Any) -> str:

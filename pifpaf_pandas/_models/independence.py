@@ -38,6 +38,19 @@ def check_row_by_row(formula: Formula, frame: pd.DataFrame) -> None:
                 raise _dependence(factor)
 
 
+def check_beside(formula: Formula, observed: pd.DataFrame, changed: pd.DataFrame) -> None:
+    """The same for the most extreme of the changed rows, among the observed ones.
+
+    A limit such as `x.clip(upper=x.quantile(0.99))` may bind in neither set by itself.
+    """
+    if all(factor.is_column for factor in formula.factors):
+        return
+    numbers = changed.select_dtypes("number").dropna(axis=1, how="all")
+    extremes = changed.loc[[*{*numbers.idxmin(), *numbers.idxmax()}]]
+    if len(extremes):
+        check_row_by_row(formula, pd.concat([observed, extremes], ignore_index=True))
+
+
 def _dependence(factor: Factor) -> PifError:
     return PifError(
         f"The formula's {factor.name} does not follow from each row alone: it reads other rows, "

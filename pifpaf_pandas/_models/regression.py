@@ -66,6 +66,8 @@ class Regression:
     kind: Kind
     beta: Floats
     covariance: Floats
+    #: The degrees of freedom of the library's own intervals.
+    dof: float = np.inf
     formula: Formula
     #: The formula as the user wrote it, for printing.
     text: str

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from hashlib import sha256
 from typing import Any, get_args
 
 import numpy as np
@@ -62,7 +63,13 @@ def from_model(
     model = _read(result)
     _check_variance(model, variance)
     check_in_formula(reference or (), model, "The reference's column")
-    parameters = Parameters(model.beta[None], model.covariance[None])
+    parameters = Parameters(
+        model.beta[None],
+        model.covariance[None],
+        dof=model.dof if variance == "conditional" else np.inf,
+        # One fit is one estimate, however often it is read.
+        token=sha256(model.beta.tobytes() + model.covariance.tobytes()).hexdigest(),
+    )
     least = {name: _least_risk(model, name, value) for name, value in (reference or {}).items()}
     return Model(parameters, least, model, variance)
 

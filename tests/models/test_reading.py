@@ -306,3 +306,25 @@ def test_a_column_of_ones_is_not_taken_for_the_time_at_risk():
 def test_lifelines_knows_a_part_of_its_own_rows():
     with pytest.raises(pp.PifError, match="only partly"):
         of_cases(COHORT[COHORT.age > 50].reset_index(drop=True), lifelines("x + bmi"))
+
+
+def test_a_quantile_that_binds_only_after_the_change():
+    model = glm("ill ~ I(cluster.clip(upper=cluster.quantile(0.99)))")
+    with pytest.raises(pp.PifError, match="each row alone"):
+        SURVEY.pif.pif("cluster", pp.from_model(model), pp.shift(10))
+
+
+def test_a_risk_is_not_changed_by_refitting_its_fitter():
+    fitter = lifelines("x + age")
+    rr = pp.from_model(fitter)
+    fitter.fit(COHORT, "time", "dead", formula="age + x")
+    check(COHORT.pif.paf("x", pickle.loads(pickle.dumps(rr)), **CASES), PAF_OF_X, 1e-4)
+
+
+def test_lifelines_clusters_follow_rows_that_have_lost_their_labels():
+    rr = pp.from_model(lifelines("x", cluster_col="cluster"))
+    shuffled, design = (
+        COHORT.sample(frac=1, random_state=0, ignore_index=True),
+        pp.Design(psu="cluster"),
+    )
+    same(*(rows.pif.paf("x", rr, design=design, **CASES) for rows in (COHORT, shuffled)))

@@ -186,3 +186,37 @@ def test_miettinen_from_the_populations_prevalence():
     table = pd.DataFrame({"p": [0.3 * 3 / (1 - 0.3 + 0.3 * 3)]})
     result = table.pif.paf(pp.Prevalence("p"), pp.categorical(2), method="case-based")
     assert_allclose(result.estimate, 0.28125)
+
+
+def test_another_population_with_the_same_cells():
+    table = CELLS.assign(rate=CELLS.deaths / CELLS.years)
+    rates = smf.glm("rate ~ x + age", table, family=sm.families.Poisson(), var_weights=table.years)
+    elsewhere = CELLS[["x", "age"]].assign(years=[2000, 18_000, 2000, 10_000])
+    before, after = (RATES.predict(x, exposure=x.years) for x in (elsewhere, elsewhere.assign(x=0)))
+    for model in (RATES, rates.fit()):
+        for rows in (elsewhere, elsewhere.assign(rate=table.rate, deaths=5)):
+            assert_allclose(
+                rows.pif.paf("x", fixed(model)).estimate, 1 - after.sum() / before.sum()
+            )
+    with pytest.raises(pp.PifError, match="Pass weights="):
+        elsewhere.pif.paf("x", fixed(binomial("ill + I(people - ill) ~ x + age", CELLS)))
+
+
+def test_a_table_as_a_dataset():
+    cube = CELLS.set_index(["age", "x"]).to_xarray()
+    assert figures(cube.pif.paf("x", fixed(RATES), dim=["age", "x"])) == [[0.236517, 0.062078]]
+
+
+def test_a_model_with_few_clusters_keeps_its_t():
+    data = survey().assign(t=lambda df: df.w / 100)
+    options = {"cov_type": "cluster", "cov_kwds": {"groups": data.id % 5}, "use_t": True}
+    model = smf.glm("y ~ t", data, family=sm.families.Poisson()).fit(**options)
+    limits = 1 - np.exp(model.conf_int().loc["t"].to_numpy()[::-1])
+    fit = data.pif.fit("t", fixed(model), pp.shift(1))
+    for result in (data.pif.pif("t", fixed(model), pp.shift(1)), fit.total().to_frame()):
+        assert_allclose(result[["conf_low", "conf_high"]], [limits])
+
+
+def test_one_fit_is_one_estimate_however_often_it_is_read():
+    twice = CELLS.pif.fit("x", {"first": fixed(RATES), "second": fixed(RATES)})
+    assert_allclose(twice.contrast("outcome", "first").to_frame().std_error, 0, atol=1e-12)
