@@ -25,7 +25,7 @@ from .._models.estimability import SEPARATED, BlindSpots, Estimation, examine
 from .._models.independence import check_beside, check_row_by_row
 from .._models.likelihoods import NEGLIGIBLE, expected_events
 from .._models.matching import not_its_rows, pair_by_prediction, shares_cases
-from .._models.regression import CONVERGED, Regression, same_predictor
+from .._models.regression import CONVERGED, Regression
 from .._risks.model import Model
 from .._typing import Floats, Mask
 from .people_values import both
@@ -60,14 +60,16 @@ def prove(
     terms = _proved_terms(model, frame)
     predictor = terms @ model.beta
     if reading.place is not None and model.rows.estimation is not None:
-        _check_predictor(predictor, model.rows.predictor[reading.place[used]])
+        _check_predictor(model, predictor, model.rows.predictor[reading.place[used]])
     is_unrecognised = reading.place is None and model.rows.estimation is None
     if is_unrecognised and shares_cases(model.rows, comparable(model, table)[used], predictor):
         raise not_its_rows(model.rows)
     if not by_cases:
         _check_people(model, blind_spots, terms)
     if plan.drawn is None:
-        _prove_changes(risk, plan, people, terms, blind_spots)
+        # A level with no cases shows only in the rows that are not cases.
+        everyone = Rows(rows.slot, None, columns, rows.where, rows.used)
+        _prove_changes(risk, plan, everyone.in_use() if blind_spots else people, blind_spots)
 
     offset, size = np.zeros((2, len(rows)))
     if by_cases:  # each case's ratio is 1 as observed
@@ -90,10 +92,10 @@ def _own_estimation(risk: Model, reading: ModelRows, table: Table) -> Estimation
         check_row_by_row(model.formula, frame)
         terms = model.terms(frame)
         predictor = terms @ model.beta
-        if not same_predictor(predictor, fitted.predictor[place]):
+        if not model.same_predictor(predictor, fitted.predictor[place]):
             follow_up = comparable(model, table).iloc[found]
             place = pair_by_prediction(fitted, follow_up, place, predictor)
-        if not same_predictor(predictor, fitted.predictor[place]):
+        if not model.same_predictor(predictor, fitted.predictor[place]):
             raise not_its_rows(fitted)
         in_its_order = terms[np.argsort(place)]
         estimation = examine(fitted.likelihood, in_its_order, fitted.weight, model.beta, CONVERGED)
@@ -108,12 +110,12 @@ def _proved_terms(model: Regression, frame: pd.DataFrame) -> Floats:
     some = slice(None, None, 1 + len(frame) // _COMPARED)
     theirs = model.predict(frame.iloc[some])
     if theirs is not None:
-        _check_predictor(terms[some] @ model.beta, theirs)
+        _check_predictor(model, terms[some] @ model.beta, theirs)
     return terms
 
 
-def _check_predictor(ours: Floats, theirs: Floats) -> None:
-    if not same_predictor(ours, theirs):
+def _check_predictor(model: Regression, ours: Floats, theirs: Floats) -> None:
+    if not model.same_predictor(ours, theirs):
         raise PifError(
             "The terms that the formula gives for these rows do not lead to the model's own "
             "predictions. It may call a function that has changed since the fit, or rest on a "
@@ -124,6 +126,8 @@ def _check_predictor(ours: Floats, theirs: Floats) -> None:
 def _never(model: Regression, terms: Floats) -> Mask:
     """Whether the model predicts next to no events, as it does in a level with no cases."""
     fitted = model.rows
+    if not model.predicts:
+        return terms @ model.beta < fitted.predictor[fitted.events > 0].mean() + np.log(NEGLIGIBLE)
     mean = np.average(fitted.events / fitted.trials, weights=fitted.weight)
     expected = expected_events(model.kind, terms @ model.beta + fitted.offset.min())
     return expected < NEGLIGIBLE * mean
@@ -155,14 +159,13 @@ def _changes(risk: Model, plan: Plan, every_subset: bool) -> Iterator[tuple[int 
         yield None, REMOVED
 
 
-def _prove_changes(
-    risk: Model, plan: Plan, people: Rows, terms: Floats, blind_spots: BlindSpots
-) -> None:
+def _prove_changes(risk: Model, plan: Plan, people: Rows, blind_spots: BlindSpots) -> None:
     model = risk.regression
     if not blind_spots:  # what holds of a formula holds in every row, so some rows will do
         some = slice(None, None, 1 + len(people) // (4 * _COMPARED))
-        people, terms = people.take(some), terms[some]
+        people = people.take(some)
     ((_, observed),) = risk.frames(UNCHANGED, people.columns[None], people.where)
+    terms = model.terms(observed)
     for variant, (scenario, change) in product(
         range(plan.variants if blind_spots else 1), _changes(risk, plan, bool(blind_spots))
     ):
@@ -173,7 +176,7 @@ def _prove_changes(
             if not blind_spots:
                 continue
             matters = np.broadcast_to(share, len(terms)) > 0
-            if plan.estimator.name != "case-based" and blind_spots.cause(changed) == SEPARATED:
+            if SEPARATED in blind_spots.by_cause:
                 # Between two cells that have no cases, the effect is nothing whatever its beta.
                 matters = matters & ~(_never(model, terms) & _never(model, changed))
             if cause := blind_spots.cause((changed - terms)[matters]):

@@ -163,6 +163,8 @@ def _own_size(risk: Model, place: Codes, weight: Floats | None) -> Floats:
         problem = "The model is unweighted, but the call has weights"
     elif not np.ptp(weight[found]):
         problem = "The model is weighted, but the call has no weights"
+    if risk.variance == "conditional":
+        raise PifError(f"{problem}. Leave out weights=: the model's own numbers of people serve.")
     cure = (
         "For sampled people use the same in both, as with smf.glm(..., "
         "var_weights=survey['weight']) and design= or weights=. For a table of counts, pass "

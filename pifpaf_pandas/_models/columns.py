@@ -79,3 +79,9 @@ def _keeps_values_apart(factor: Factor, levels: pd.Series) -> bool:
         values = pd.Series([*numbers, *(numbers + 0.25), numbers.min() - 1, numbers.max() + 1])
     results = factor.evaluate(pd.DataFrame({factor.columns[0]: values}))
     return list(map(canonical, pd.Series(results))) == list(map(canonical, values))
+
+
+def precision(dtypes: Mapping[Hashable, Any]) -> float:
+    """The relative rounding of a formula's terms. NumPy takes the log of a byte to three digits."""
+    has_bytes = any(dtype.kind in "iu" and dtype.itemsize == 1 for dtype in dtypes.values())
+    return 1e-3 if has_bytes else 1e-6

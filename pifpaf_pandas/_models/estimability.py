@@ -23,7 +23,7 @@ SEPARATED = (
 NOT_CONVERGED = (
     "The model has not converged: one more step of Newton's method would still move its "
     "predictions. Refit it with method='newton', a larger maxiter and no penalty. If it still "
-    "moves, it is separated: merge sparse levels."
+    "moves, centre large numbers such as years, and merge sparse levels: it may be separated."
 )
 #: A combination of standardised terms counts as 0 below this.
 _ROUNDING = 1e-5
@@ -66,13 +66,30 @@ class Estimation:
     onto_estimable: Floats
 
 
-@np.errstate(all="ignore")
 def examine(
     likelihood: Likelihood, terms: Floats, weight: Floats, beta: Floats, tolerance: float
 ) -> Estimation:
     """Refuses `beta` if one more Newton step moves a linear predictor by over `tolerance`."""
+    try:
+        return _examine(likelihood, terms, weight, beta, tolerance, _size(terms))
+    except PifError:
+        # Of terms that nearly repeat each other, as a calendar year's powers do, statsmodels fits
+        # only what stands out from their magnitude. So try again in a far coarser unit.
+        magnitude = np.sqrt(np.mean(terms**2, axis=0))
+        size = np.where(magnitude > 10 * _size(terms), 1000 * magnitude, _size(terms))
+        return _examine(likelihood, terms, weight, beta, tolerance, size)
+
+
+@np.errstate(all="ignore")
+def _examine(
+    likelihood: Likelihood,
+    terms: Floats,
+    weight: Floats,
+    beta: Floats,
+    tolerance: float,
+    size: Floats,
+) -> Estimation:
     informative = likelihood.informative(terms @ beta)
-    size = _size(terms)
     compared = _compared(terms, likelihood.strata, informative)
     basis, unseen = _split(compared, size)
 

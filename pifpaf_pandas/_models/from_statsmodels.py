@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from functools import partial
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ import pandas as pd
 from .._errors import PifError, few, users_frame
 from .._inputs.labels import canonical
 from .._typing import Codes, Floats
-from .columns import as_fitted, coded_levels, holds_labels, plain
+from .columns import as_fitted, coded_levels, holds_labels, plain, precision
 from .estimability import NOT_CONVERGED, SEPARATED, Estimation, examine
 from .formulas import Factor, Formula, FormulaicFormula, PatsyFormula
 from .independence import check_row_by_row
@@ -49,7 +48,7 @@ def read_statsmodels(result: Any) -> Regression:
     dtypes = data.dtypes[formula.columns].to_dict()
     predictors = as_fitted({name: plain(data[name]) for name in dtypes}, dtypes)
     check_row_by_row(formula, predictors)
-    _check_terms(formula, predictors, model.exog)
+    _check_terms(formula, predictors, model.exog, precision(dtypes))
 
     trials = np.array(getattr(model, "n_trials", np.ones(len(data))), float)
     events = (model.status == 1) * 1.0 if kind == "Cox" else model.endog * trials
@@ -179,7 +178,7 @@ def _formula(model: Any, data: pd.DataFrame) -> tuple[Formula, list[Factor]]:
     return PatsyFormula(spec, names, data), PatsyFormula.outcome(model.formula, data, context)
 
 
-def _check_terms(formula: Formula, predictors: pd.DataFrame, exog: Floats) -> None:
+def _check_terms(formula: Formula, predictors: pd.DataFrame, exog: Floats, rounding: float) -> None:
     """The terms that we rebuild must be those that the model was fitted to, in every row."""
     try:
         with np.errstate(all="ignore"):
@@ -191,7 +190,7 @@ def _check_terms(formula: Formula, predictors: pd.DataFrame, exog: Floats) -> No
         ) from error
     if np.array_equal(terms, exog):
         return
-    differs = ~np.isclose(terms, exog, rtol=1e-6, atol=1e-9)
+    differs = ~np.isclose(terms, exog, rtol=rounding, atol=1e-9)
     if differs.any():
         names = np.array(list(formula.coefficients), object)[differs.any(axis=0)]
         raise PifError(
@@ -324,13 +323,10 @@ def _estimation(
     has_stopped = report.get("converged", getattr(result, "converged", True))
     estimation = examine(likelihood, terms, weight, beta, CONVERGED if has_stopped else 1e-6)
 
-    if SEPARATED in estimation.blind_spots.by_cause:
-        unbounded = estimation.blind_spots.touched(np.diag(np.ptp(terms, axis=0)))
-        affected = set().union(*compress(formula.columns_by_coefficient(), unbounded))
-        if affected >= set(formula.columns):
-            raise PifError(
-                f"The model cannot estimate the effect of {few(formula.columns)}: {SEPARATED}."
-            )
+    if SEPARATED in estimation.blind_spots.by_cause and len(formula.columns) == 1:
+        raise PifError(
+            f"The model cannot estimate the effect of {few(formula.columns)}: {SEPARATED}."
+        )
     return estimation
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._errors import PifError
 from .._typing import Codes, Floats, Values
-from .columns import as_fitted
+from .columns import as_fitted, precision
 from .estimability import BlindSpots, Estimation
 from .formulas import Formula
 from .likelihoods import Kind, Likelihood
@@ -132,7 +132,7 @@ class Regression:
             )
         return terms
 
-
-def same_predictor(ours: Floats, theirs: Floats) -> bool:
-    """Whether two linear predictors agree, but for the rounding of single precision."""
-    return bool(np.allclose(ours, theirs, rtol=1e-6, atol=1e-5))
+    def same_predictor(self, ours: Floats, theirs: Floats) -> bool:
+        """Whether two linear predictors agree, but for rounding."""
+        rounding = precision(self.dtypes)
+        return bool(np.allclose(ours, theirs, rtol=rounding, atol=10 * rounding))

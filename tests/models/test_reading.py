@@ -328,3 +328,40 @@ def test_lifelines_clusters_follow_rows_that_have_lost_their_labels():
         pp.Design(psu="cluster"),
     )
     same(*(rows.pif.paf("x", rr, design=design, **CASES) for rows in (COHORT, shuffled)))
+
+
+@pytest.mark.filterwarnings("ignore:Maximum Likelihood", "ignore:Column", "ignore:Newton")
+@pytest.mark.parametrize("fit", [lambda text, data: glm(f"dead ~ {text}", data), phreg, lifelines])
+def test_an_exposure_with_no_cases_is_refused_among_cases_too(fit):
+    data = COHORT.assign(dead=COHORT.dead * (1 - COHORT.x))
+    with pytest.raises(pp.PifError, match="effect of 'x': it is separated"):
+        of_cases(data, fit("x + age", data))
+
+
+def test_an_exposure_may_interact_with_a_level_that_has_no_cases():
+    data = SURVEY.assign(ill=SURVEY.ill * (SURVEY.code > 1))
+    rest = data[data.code > 1]
+    for options in ({}, CASES):
+        risks = ((rows, pp.from_model(glm("ill ~ x * C(code)", rows))) for rows in (data, rest))
+        same(*(rows.pif.paf("x", rr, **options) for rows, rr in risks), 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:The design matrix")
+def test_powers_of_a_calendar_year():
+    data = SURVEY.assign(year=1990.0 + SURVEY.cluster % 30)
+    model = glm("ill ~ x + year + I(year ** 2) + I(year ** 3)", data)
+    expected = 1 - model.predict(data.assign(x=0)).sum() / model.predict().sum()
+    centred = data.pif.paf("x", pp.from_model(glm("ill ~ x + bs(year, df=3)", data)))
+    result = data.pif.paf("x", pp.from_model(model))
+    assert_allclose(result.estimate, expected)
+    assert_allclose(result.std_error, centred.std_error, 0.01)
+
+
+@pytest.mark.parametrize("dtype", ["int8", "UInt8"])
+def test_numbers_that_are_stored_in_a_byte(dtype):
+    whole = SURVEY.round({"age": 0})
+    results = (
+        data.pif.pif("age", pp.from_model(glm("ill ~ np.log(age)", data)), pp.cap(60))
+        for data in (whole, whole.astype({"age": dtype}))
+    )
+    same(*results, 0.01)
