@@ -180,7 +180,11 @@ def _sample(plan: Plan, tally: Tally) -> Sample:
     if units.psus is None:  # a slot's rows are PSUs that no other group has
         unit, size, stratum = np.arange(len(unit)), sums.rows, unit
     inside = pattern(scatter(slots.group, unit, sums.rows, (slots.groups, len(size))))
-    return replace(sample, units=(inside, size, picker(stratum, len(units.strata))))
+    return replace(
+        sample,
+        units=(inside, size, picker(stratum, len(units.strata))),
+        counts_population=units.fpc is not None and bool((units.fpc[1] > 1).any()),
+    )
 
 
 def _moves_as_one(tally: Tally) -> Mask:

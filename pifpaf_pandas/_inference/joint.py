@@ -108,7 +108,8 @@ def propagate(
     for error, jacobian in parts:
         jacobian, uses = jacobian.copy(), jacobian.copy()
         uses.data[:] = 1
-        unknown |= pattern(jacobian) @ error.unknown > 0
+        # Even a slope of 0 does not bound the effect of an error that is not known.
+        unknown |= uses @ error.unknown > 0
         jacobian.data[~np.isfinite(jacobian.data)] = 0
         sources += [source.mapped(jacobian) for source in error.sources]
         for token, (sample, members) in error.samples.items():

@@ -67,6 +67,8 @@ class Sample:
     #: The replicate weights, if their rank gives the degrees of freedom.
     replicates: Roots | None = None
     fingerprint: Fingerprint | None = None
+    #: Whether the design's fpc is a number of PSUs, so that it matters how many the data has.
+    counts_population: bool = False
     #: The keys whose groups were fitted together, with one effect of exposure for them all.
     keys_in_one_model: frozenset[Hashable] = frozenset()
     #: Groups by sampled units, the PSUs in each unit, and units by design strata.

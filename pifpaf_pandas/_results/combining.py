@@ -70,12 +70,23 @@ def across_fits(fits: Mapping[Hashable, Estimates], weights: Any, rule: str | No
         keys["risk"] = pd.Index(list(fits), tupleize_cols=False)[
             np.tile(range(len(fits)), len(every))
         ]
-    return _with_roles(_combine(factors, keys, rule, True), widest, "risk" if rule else None)
+    new = _with_roles(_combine(factors, keys, rule, True), widest, "risk" if rule else None)
+    repeated = [
+        name
+        for name in widest.keys.columns
+        if any(name not in fit.keys.columns or name in fit.repeated_along for fit in fits.values())
+    ]
+    return replace(new, repeated_along=tuple(repeated))
 
 
 def along_key(old: Estimates, key: Hashable, weights: Any, rule: str | None) -> Estimates:
     """The same, for the rows of one fit."""
     rows = rows_by_label(old, key)
+    if key in old.repeated_along and rows.shape[1] > 1:
+        raise PifError(
+            f"Each {key!r} was joined with a fit that has no such key, so joining them again would "
+            f"count that fit {rows.shape[1]} times. Call joint({key!r}) first, and pp.joint after."
+        )
     keys = old.keys.iloc[rows.ravel()] if rule else old.keys.drop(columns=[key]).iloc[rows[:, 0]]
     if old.shares_by is not None and key == old.shares_by:
         if rule or weights is not None:

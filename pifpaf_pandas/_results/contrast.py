@@ -50,9 +50,11 @@ def contrast(old: Estimates, key: Hashable, reference: Any, kind: str) -> Estima
                 values[row] - values[base] if kind == "difference" else values[row] / values[base]
             )
         result[~paired] = np.nan
-        return np.where(np.isfinite(result), result, np.nan)
+        return result
 
-    estimate, slopes = compare(old.estimate), np.array([[1.0], [-1.0]])
+    estimate = compare(old.estimate)
+    estimate[np.isinf(estimate)] = np.nan
+    slopes = np.array([[1.0], [-1.0]])
     if kind == "ratio":
         with np.errstate(all="ignore"):
             slopes = np.stack([np.ones(len(row)), -estimate]) / old.estimate[base]

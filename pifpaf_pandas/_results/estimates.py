@@ -53,6 +53,8 @@ class Estimates:
     kept: tuple[Hashable, ...] = ()
     #: Those of them whose rows have the same cases: scenarios and risk factors.
     same_cases: tuple[Hashable, ...] = ()
+    #: The keys along which one factor of a joint fraction was repeated, because it lacked them.
+    repeated_along: tuple[Hashable, ...] = ()
     #: The key whose rows are shares, and so add up to their joint fraction.
     shares_by: Hashable = None
     #: The keys that a table of counts was labelled by.
@@ -103,23 +105,50 @@ class Estimates:
     def _percentiles(self, resamples: Floats) -> Floats:
         """The SD of the draws and their limits, a band of rows at a time."""
         found = np.full((3, len(resamples)), np.nan)
-        known = np.flatnonzero(~np.isnan(self.std_error) & (np.isfinite(resamples).sum(axis=1) > 1))
+        known = np.flatnonzero(~np.isnan(self.std_error) & ((~np.isnan(resamples)).sum(axis=1) > 1))
         # Normal draws of a sampling error need further tails to reach Student's t.
         dof = np.full(len(resamples), np.inf) if self.resampled == "bootstrap" else self.dof
         tail = special.ndtr(
             -quantile(self.conf_level, np.nan_to_num(dof, nan=np.inf, posinf=np.inf))
         )
         for rows in np.array_split(known, 1 + resamples.size // (1 << 20)):
-            draws = np.sort(np.where(np.isfinite(resamples[rows]), resamples[rows], np.nan))
-            last = np.isfinite(draws).sum(axis=1, keepdims=True) - 1
+            draws = np.sort(resamples[rows])  # NaN goes last, and infinite draws keep their places
+            last = (~np.isnan(draws)).sum(axis=1, keepdims=True) - 1
             place, share = np.divmod(np.column_stack([tail[rows], 1 - tail[rows]]) * last, 1)
-            below, above = (
-                np.take_along_axis(draws, np.minimum(place + k, last).astype(int), 1)
-                for k in (0, 1)
-            )
-            found[1:, rows] = (below + share * (above - below)).T
-            found[0, rows] = np.nanstd(draws - self.estimate[rows, None], axis=1, ddof=1)
+            below = np.take_along_axis(draws, place.astype(int), 1)
+            above = np.take_along_axis(draws, np.minimum(place + 1, last).astype(int), 1)
+            with np.errstate(invalid="ignore"):
+                between = below + share * (above - below)
+                sd = np.nanstd(draws - self.estimate[rows, None], axis=1, ddof=1)
+            found[1:, rows] = np.where(np.isinf(below) | (share == 0), below, between).T
+            found[0, rows] = np.where(np.isinf(draws).any(axis=1), np.inf, sd)
+        # With nobody exposed every draw has somebody, so Jeffreys' interval is taken down to 0
+        # (Brown, Cai and DasGupta 2001, section 3.1.3).
+        is_zero = self.estimate == 0
+        found[1, is_zero] = np.minimum(found[1, is_zero], 0)
+        found[2, is_zero] = np.maximum(found[2, is_zero], 0)
         return found
+
+    def _why_outside(self) -> str:
+        """Why resampled limits may lie to one side of their estimate."""
+        causes = []
+        if self.drawn:
+            causes.append(
+                "the fraction peaks, or dips, at the central value of a pp.Uncertain, as it does "
+                "with a tmrel at the nadir of a curve, so that nearly all draws move it one way. "
+                "The limits hold; report the draws' median beside them"
+            )
+        if (
+            self.resampled == "Monte Carlo"
+            and self.n.dtype.kind == "f"
+            and not np.isnan(self.n).all()
+        ):
+            causes.append(
+                "each rare share gains half a person in the draws, and over many strata these add "
+                "up. Pool the strata first, or leave out resample="
+            )
+        causes = causes or ["the fraction is far from linear in its errors. Use larger strata"]
+        return f"The limits exclude their own estimate, because {'. Or '.join(causes)}."
 
     def columns(self, notices: Notices) -> dict[str, Any]:
         """The result's own columns; text is given once, not for each row."""
@@ -134,6 +163,10 @@ class Estimates:
             )
         else:
             std_error, low, high = self._percentiles(self.resamples)
+            with np.errstate(invalid="ignore"):
+                rounding = 1e-3 * (high - low) + 1e-9 * np.abs(self.estimate) + 1e-12
+                outside = np.maximum(low - self.estimate, self.estimate - high) > rounding
+            notices.add(self._why_outside(), outside, self.keys)
         values = (self.quantity, self.estimate, std_error, low, high)
         return dict(zip(COLUMNS, (*values, self.n, self.n_missing, self.method), strict=True))
 

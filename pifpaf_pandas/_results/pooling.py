@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import PifError, check_choice, warn
+from .._errors import PifError, check_choice, few, warn
 from .._inference.covariance import Covariance
 from .._inference.intervals import along_link
-from .._inference.joint import JointError, propagate, standardised
+from .._inference.joint import propagate
 from .._inference.sources import Source
-from .._inference.sparse import picker, scatter
+from .._inference.sparse import pattern, picker, scatter
 from .._inputs.labels import canonical
 from .._inputs.seeds import Stratified, generator, seed_from
 from .._lazy import sparse
@@ -27,6 +27,7 @@ from .notices import warn_of
 
 #: Each draw is repeated until there are this many, if it has an error of its own.
 _WIDENED = 4000
+_MOST_NORMALS = 1 << 22
 
 
 def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
@@ -47,7 +48,8 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
     (size, m), keys = rows.shape, old.keys.drop(columns=[key]).iloc[rows[:, 0]]
     values, each = old.estimate[rows], [picker(own, len(old.keys)) for own in rows.T]
     mean = scatter(np.arange(size)[:, None], rows, 1 / m, (size, len(old.keys)))
-    estimate, averaged = values.mean(axis=1), propagate([(old.error, mean)], np.zeros(size, bool))
+    estimate = values.mean(axis=1)
+    averaged = propagate([(old.error, mean)], np.zeros(size, bool))
     warn_of(f"A {key!r} has no estimate, so the pooled one is NaN.", np.isnan(estimate), keys)
 
     deviations = sparse.csr_array(np.nan_to_num(values - estimate[:, None]))
@@ -57,16 +59,17 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
     else:
         between = Source("sampling", deviations, spread, token, dof=m - 1)
         sources = [*_within(old, mean, each), between]
-        _check_design(old, each[0], mean)
+        _check_same_people(old, key, rows)
+    _check_design(old, each[0], mean, kind)
     # The repeats are the same people, so one of them tells who is in each stratum.
     people = propagate([(old.error, each[0])], np.isnan(estimate))
     error = replace(people, sources=sources, unknown=people.unknown | averaged.unknown)
 
     resamples, resampled = None, ""
     if kind == "draws":
-        resamples, resampled = _draws(old, rows, averaged), old.resampled or "draws"
+        resamples, resampled = _draws(old, rows), old.resampled or "draws"
     elif old.resamples is not None:
-        resamples = _by_rubin(old, rows, _draws(old, rows, averaged), between)
+        resamples = _by_rubin(old, rows, _draws(old, rows), between)
         resampled = f"{old.resampled} of imputations"
     return with_error(
         old,
@@ -83,6 +86,7 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
         counts=None if old.counts is None else old.counts[rows].mean(axis=1),
         kept=tuple(name for name in old.kept if name != key),
         same_cases=tuple(name for name in old.same_cases if name != key),
+        repeated_along=tuple(name for name in old.repeated_along if name != key),
         counted_by=tuple(name for name in old.counted_by or () if name != key) or None,
     )
 
@@ -100,39 +104,97 @@ def _within(old: Estimates, mean: Sparse, each: list[Sparse]) -> list[Source]:
     return sources
 
 
-def _check_design(old: Estimates, one: Sparse, every: Sparse) -> None:
+def _check_same_people(old: Estimates, key: Hashable, rows: Codes) -> None:
+    """Each imputation is the whole survey. Strata may differ, if what defines them was imputed."""
+    labels = old.keys[key].iloc[rows[0]].to_numpy()
+    by_copy = scatter(np.arange(rows.shape[1]), rows, 1, (rows.shape[1], len(old.keys)))
     for sample, members in old.error.samples.values():
-        if sample.units is not None:
-            (psus, strata), (all_psus, all_strata) = (
-                sample.psus_and_strata(x @ members) for x in (one, every)
+        groups = pattern(by_copy @ members)
+        n, n_missing = groups @ sample.n, groups @ sample.n_missing
+        if np.isnan(sample.weight).all():  # a table's n may be an effective size
+            continue
+        usual = np.median(n)
+        unlike = n != usual
+        # A subset on an imputed value varies a little from copy to copy.
+        is_far = np.abs(n - usual) > 0.1 * usual + 3 * np.sqrt(usual)
+        is_odd_one = unlike & (unlike.sum() == 1) & (len(n) > 3)
+        has_gaps = n_missing > 1.5 * n_missing.min() + 3 * np.sqrt(n_missing.min())
+        if (odd := is_far | is_odd_one | has_gaps).any():
+            warn(
+                f"The imputations do not hold the same people: {key!r} = {few(labels[odd])} has "
+                f"{few(n[odd].astype(int))} complete rows, and the others "
+                f"{few(np.unique(n[~odd]).astype(int)) or 'too'}. Leave out the unimputed copy, "
+                "which Stata, SPSS and mice number 0, and give every copy all the people, as "
+                "Stata's flong style does."
             )
-            if ((all_psus > 1.5 * psus) & (all_strata == strata) & (strata > 1)).any():
-                warn(
-                    "The imputations share their design strata but not their PSUs, so the error is "
-                    "too large. Give pp.Design a psu, such as the person's id, that they share."
-                )
 
 
-def _draws(old: Estimates, rows: Codes, averaged: JointError) -> Floats:
-    """Every repeat equally often, each time with another draw of its own error."""
-    (size, m), errors = rows.shape, np.nan_to_num(old.std_error[rows])
-    if old.resamples is None and not errors.any():
+def _check_design(old: Estimates, one: Sparse, every: Sparse, kind: str) -> None:
+    """Copies whose PSUs differ look like one survey with many times the PSUs."""
+    for sample, members in old.error.samples.values():
+        if sample.units is None:
+            continue
+        psus, strata = sample.psus_and_strata(one @ members)
+        all_psus, all_strata = sample.psus_and_strata(every @ members)
+        are_counted_again = (all_psus > 1.5 * psus) & (all_strata == strata)
+        cure = "Give pp.Design a psu, such as the person's id, that they share."
+        if sample.counts_population and are_counted_again.any():
+            warn(
+                f"The {kind} share their fpc but not their PSUs, so the share of the population "
+                f"that was sampled is too large, and the error too small. {cure}"
+            )
+        elif (are_counted_again & (strata > 1)).any():
+            warn(
+                f"The {kind} share their design strata but not their PSUs, so the error is too "
+                f"large. {cure}"
+            )
+
+
+def _draws(old: Estimates, rows: Codes) -> Floats:
+    """Every repeat equally often, each time with another draw of its own error.
+
+    Column j comes from repeat j modulo their number.
+    """
+    size, repeats = rows.shape
+    if old.resamples is None and not np.nan_to_num(old.std_error[rows]).any():
         return old.estimate[rows]
-    count = m * math.ceil(max(_WIDENED, np.shape(old.resamples)[-1] if old.resampled else 0) / m)  # type: ignore[arg-type]
-    check_size("Pool fewer strata at once.", rows=size, draws=count)
-    repeat = np.arange(count) % m
+    held = 0 if old.resamples is None else old.resamples.shape[1]
+    rounds = math.ceil(max(_WIDENED, held) / repeats)
+    check_size("Pool fewer strata at once.", rows=size, draws=rounds * repeats)
+    old_row = np.tile(rows, rounds)
     if old.resamples is not None:
-        return old.resamples[rows[:, repeat], np.arange(count) % old.resamples.shape[1]]
-    # Errors are correlated as those of the mean are, and have each draw's own size.
-    rng, (fraction, scale) = Stratified(generator(old.seed)), old.fraction
-    scores = standardised(sum(averaged.draw(count, rng)), averaged.variance(), rng)  # type: ignore[arg-type]
-    centre, scale = (
-        fraction[rows][:, repeat],
-        np.broadcast_to(scale, len(fraction))[rows][:, repeat],
-    )
+        return old.resamples[old_row, np.arange(rounds * repeats) % held]
+
+    rng = generator(old.seed)
+    errors = sum(_errors_within(source, rows, rounds, rng) for source in old.error.sources)
+    fraction, scale = old.fraction
+    scale = np.broadcast_to(scale, len(fraction))[old_row]
     if np.any(old.counts_se):  # cases with an error in their counts have no upper limit
-        return centre * scale + scores * errors[:, repeat]
-    return scale * along_link(old.link, centre, scores * errors[:, repeat] / scale)
+        return fraction[old_row] * scale + errors
+    return scale * along_link(old.link, fraction[old_row], errors / scale)
+
+
+def _errors_within(source: Source, rows: Codes, rounds: int, rng: np.random.Generator) -> Floats:
+    """One source's errors, correlated over strata as they are within each repeat.
+
+    The mean's correlations would not do: in it, the errors that are each repeat's own average out.
+    """
+    size, repeats = rows.shape
+    loadings, covariance = source.loadings[rows.T.ravel()], source.covariance
+    errors = np.empty((size, rounds, repeats))
+    of_repeat = picker(np.arange(repeats).repeat(size), repeats).T @ pattern(loadings)
+    is_shared = covariance.shared is not None or pattern(of_repeat).sum(axis=0).max(initial=0) > 1
+    if not is_shared:  # one draw of the source gives each repeat an error of its own
+        drawn = loadings @ covariance.draw(rounds, rng)
+        return drawn.reshape(repeats, size, rounds).transpose(1, 2, 0).reshape(size, -1)
+
+    batch = max(_MOST_NORMALS // max(covariance.size * rounds, 1), 1)
+    for first in range(0, repeats, batch):
+        these = range(first, min(first + batch, repeats))
+        normals = covariance.draw(rounds * len(these), Stratified(rng))
+        for repeat, columns in zip(these, np.hsplit(normals, len(these)), strict=True):
+            errors[:, :, repeat] = loadings[repeat * size : (repeat + 1) * size] @ columns
+    return errors.reshape(size, -1)
 
 
 def _by_rubin(old: Estimates, rows: Codes, mixed: Floats, between: Source) -> Floats:
