@@ -9,6 +9,7 @@ from . import (
     extremes,
     floors,
     lonely_psus,
+    lost_inputs,
     multipliers,
     reference_level,
     repeats,
@@ -23,5 +24,6 @@ CHECKS = tuple(
     for each in (
         *(decimal_marks, whole_data, descriptions, repeats, multipliers, reference_level),
         *(floors, lonely_psus, extremes, codes, small_strata, bands, contradiction, spellings),
+        lost_inputs,
     )
 )

@@ -83,6 +83,15 @@ class Parameters:
     def sd(self) -> Floats:
         return np.sqrt(np.diagonal(self.blocks, axis1=1, axis2=2)).reshape(self.beta.shape)
 
+    @cached_property
+    def far_ends(self) -> dict[float, Parameters]:
+        """Stand-ins, by their distance in SDs, whose "gradient" is the slope out to either end.
+
+        They travel through the sums as any parameter does, but no error rests on them.
+        """
+        reach = np.sqrt(3) if self.uniform else 2.0
+        return {sds: replace(self, token=f"{self.token} {sds:+}") for sds in (-reach, reach)}
+
     def draw(self, count: int, rng: Normals) -> Floats:
         """Shape (count, parameters)."""
         errors = self.error.draw(count, rng).T
@@ -171,4 +180,26 @@ def input_terms(
         up, down = (function(replace(where, drawn={of.token: beta + s * change})) for s in (1, -1))
         position = of.start(where)
         terms.append((of, position, (up - down) / (2 * np.where(change > 0, change, 1)[position])))
+    return terms
+
+
+@np.errstate(all="ignore")
+def far_terms(
+    function: Callable[[Where], Values], inputs: Sequence[Parameters], where: Where
+) -> Terms:
+    """The slopes of the chords from uncertain inputs' central values to their `far_ends`."""
+    if where.drawn or not inputs:
+        return []
+    terms: Terms = []
+    centre = function(where)
+    for of in inputs:
+        position = of.start(where)
+        for sds, end in of.far_ends.items():
+            change = sds * of.sd.ravel()
+            try:
+                moved = function(replace(where, drawn={of.token: of.beta.reshape(1, -1) + change}))
+            except PifError:  # that far out, the input has left its range
+                continue
+            slope = (moved - centre) / change[position]
+            terms.append((end, position, np.where(np.isfinite(slope), slope, 0)))
     return terms

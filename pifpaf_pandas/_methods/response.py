@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from .._counterfactuals.base import Change
-from .._inference.parameters import Terms, input_terms
+from .._inference.parameters import Terms, far_terms, input_terms
 from .._inputs.by_stratum import Where, sources_of
 from .._risks.base import Doses, Piecewise, Risk
 from .._typing import Floats, Values
@@ -49,7 +49,8 @@ class Response:
         jumps = (each for each in map(self.change.part, range(self.change.width)) if each.jumps)
         rough = sources_of(x for each in jumps for x in each.arguments()) if of_points else []
         smooth = input_terms(function, [each for each in inputs if each not in rough], self.where)
-        return smooth + input_terms(function, rough, self.where, step=1)
+        chords = far_terms(function, inputs, self.where)
+        return smooth + input_terms(function, rough, self.where, step=1) + chords
 
     def kinks(self, exposure: int = 0) -> list[Values]:
         """Every known kink, and perhaps some points that are none or are not finite."""

@@ -1,0 +1,51 @@
+"""An uncertain input that moves the fraction much more than its slope says.
+
+The slope is 0 at a peak and between two steps, so the delta method would lose the input there.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._engine.finish import Findings
+from .._engine.interfaces import Check
+from .._engine.sums import Linearised
+from .._inference.parameters import Parameters
+from .._results.combining import MOST_LOST
+from .._typing import Values
+
+LOST = (
+    "The fraction moves more over the range of a pp.Uncertain than its slope says, as at a kink or "
+    "a step, so the interval is too narrow. Use resample=pp.MonteCarlo()."
+)
+#: A loss of less than this share of the variance costs an interval under two points of coverage.
+_NOTICEABLE = 0.1
+
+
+def _variance(fraction: Linearised, parameters: Parameters) -> Values:
+    if parameters not in fraction.gradients:
+        return np.zeros(len(fraction.value))
+    return parameters.error.variance(fraction.gradients[parameters])
+
+
+def _review(found: Findings, _: None) -> None:
+    plan = found.plan
+    if plan.call.resample is not None or plan.estimator.ends:
+        return
+    inputs = [parameters for parameters in plan.parameters if parameters.kind == "input"]
+    for estimate, fraction in enumerate(found.fractions):
+        variance = found.parameter_variance[estimate]
+        # In a total, the strata's sampling errors average out but a shared input's does not.
+        if not plan.call.joint:
+            variance = variance + found.sampling_variance[estimate]
+        for parameters in inputs:
+            by_slope = _variance(fraction, parameters)
+            by_chords = np.mean(
+                [_variance(fraction, end) for end in parameters.far_ends.values()], 0
+            )
+            lost = by_chords - by_slope
+            is_lost = (lost > MOST_LOST * by_chords) & (lost > _NOTICEABLE * variance + 1e-18)
+            found.flag(LOST, is_lost)
+
+
+CHECK = Check(_review)
