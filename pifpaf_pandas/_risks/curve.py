@@ -46,11 +46,14 @@ class Curve(Piecewise):
             return []
         beta, tmrel, doubts = self.parameters.beta, values_of(self.tmrel), []
         for end, outside in ((0, tmrel < self.knots[0]), (-1, tmrel > self.knots[-1])):
-            if (
-                outside.any()
-                and beta[:, end].any()
-                and (self.two_sided or bool(self.protective) == (end == -1))
-            ):
+            has_risk_inside = self.two_sided or bool(self.protective) == (end == -1)
+            if outside.any() and not has_risk_inside:
+                doubts.append(
+                    f"tmrel lies outside the curve's knots ({self.knots[0]:g} to "
+                    f"{self.knots[-1]:g}), on the side where the risk is held flat, so nobody has "
+                    "any excess risk. Extend the curve past tmrel, or check the unit."
+                )
+            elif outside.any() and beta[:, end].any():
                 doubts.append(
                     f"tmrel lies outside the curve's knots ({self.knots[0]:g} to "
                     f"{self.knots[-1]:g}), so the curve is divided by its value at "
