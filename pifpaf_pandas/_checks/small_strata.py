@@ -6,6 +6,8 @@ import numpy as np
 
 from .._engine.finish import Findings
 from .._engine.interfaces import Check
+from .._methods.head_counts import LISTED, POLICY_MATTERS, RISK_MATTERS
+from .._typing import Floats
 
 #: Up to this many exposed people, the default interval covered under 90% in some simulations.
 FEW_EXPOSED = 50
@@ -19,23 +21,57 @@ FEW_AFFECTED = (
     f"The default interval can cover under 90% of the time when {FEW_TOUCHED} or fewer people are "
     "in the exposed categories, or affected by the policy. Use link='logit', or larger strata."
 )
+RARE_SHARE = (
+    f"The default interval can cover under 90% of the time when {FEW_TOUCHED} or fewer people are "
+    "in the exposed categories, or affected by the policy. Use resample=pp.MonteCarlo()."
+)
+NOBODY = (
+    "The default interval can cover under 90% of the time when nobody in the sample is exposed: it "
+    "has no width. Use larger strata; or pass the share of 0 as pp.Prevalence(p, n=...), with "
+    "resample=pp.MonteCarlo()."
+)
 
 
 def _review(found: Findings, _: None) -> None:
-    if not found.plan.call.default_interval:
+    plan = found.plan
+    for estimate, support in enumerate(plan.estimator.supports()):
+        people = {
+            role: found.by_group(counts)
+            for (feature, role), counts in found.tally.sums.counts.items()
+            if feature in support
+        }
+        if plan.exposure.sampled:
+            _review_people(found, estimate, people)
+        elif plan.call.resample is None and "risk" in people:
+            _review_table(found, estimate, people)
+    if SMALL in found.flags and FEW_AFFECTED in found.flags:  # one warning is enough for a stratum
+        found.flags[FEW_AFFECTED] = found.flags[FEW_AFFECTED] & ~found.flags[SMALL]
+
+
+def _review_people(found: Findings, estimate: int, people: dict[str | None, Floats]) -> None:
+    plan = found.plan
+    # Grouped by the exposure, a stratum has nobody exposed by design.
+    if LISTED in people and not set(plan.exposure.names) & set(found.tally.labels.columns):
+        found.flag(NOBODY, (people[LISTED] == 0) & (found.sampling_variance[estimate] == 0))
+    if not plan.call.default_interval:
         return
-    estimator = found.plan.estimator
-    small, few = np.zeros((2, found.tally.slots.flat.groups), bool)
-    for at, support in enumerate(estimator.supports()):
-        counts = found.tally.sums.counts.items()
-        people = {role: found.by_group(x) for (feature, role), x in counts if feature in support}
-        uncertain = found.sampling_variance[at] > 0
-        if "risk" in people and not estimator.risk_of(at).levels():
-            small |= uncertain & (people["risk"] <= FEW_EXPOSED)
-        if (touched := people.get("averted", people.get("risk"))) is not None:
-            few |= uncertain & (touched <= FEW_TOUCHED)
-    found.flag(SMALL, small)
-    found.flag(FEW_AFFECTED, few & ~small)
+    has_error = found.sampling_variance[estimate] > 0
+    if "risk" in people and not plan.estimator.risk_of(estimate).levels():
+        found.flag(SMALL, has_error & (people["risk"] <= FEW_EXPOSED))
+    if (touched := people.get("averted", people.get("risk"))) is not None:
+        found.flag(FEW_AFFECTED, has_error & (touched <= FEW_TOUCHED))
+
+
+def _review_table(found: Findings, estimate: int, people: dict[str | None, Floats]) -> None:
+    # No link gives a width to a share of 0, so that warns under any.
+    most = FEW_TOUCHED if found.plan.call.default_interval else 0
+    is_known = ~np.isnan(found.sampling_variance[estimate])
+    is_rare = (people[RISK_MATTERS] > 0) & (people["risk"] == 0)
+    counted, matters = (
+        ("averted", POLICY_MATTERS) if "averted" in people else ("risk", RISK_MATTERS)
+    )
+    is_rare |= (people[matters] > 0) & (np.round(people[counted], 6) <= most)
+    found.flag(RARE_SHARE, is_rare & is_known)
 
 
 CHECK = Check(_review)

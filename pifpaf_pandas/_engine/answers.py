@@ -21,10 +21,6 @@ from .finish import finish
 from .plan import Plan
 from .tally import Tally
 
-EMPTY_RESAMPLE = (
-    "Some resamples give no estimate, and are left out of the interval. In a bootstrap that is "
-    "usually for want of rows: use larger groups, or kind='bayesian'."
-)
 #: Reduces the same data under another plan.
 Again: TypeAlias = Callable[[Plan], Tally]
 
@@ -69,7 +65,8 @@ def _estimate(plan: Plan, tally: Tally, again: Again, notices: Notices) -> Estim
         return estimates
     estimates = plan.call.resample._finish(plan, tally, estimates, again)
     gaps = np.isnan(cast(Floats, estimates.resamples)).any(axis=1) & ~np.isnan(estimates.std_error)
-    notices.add(EMPTY_RESAMPLE, gaps.reshape(-1, len(plan.questions)).any(axis=1), tally.labels)
+    strata = gaps.reshape(-1, len(plan.questions)).any(axis=1)
+    notices.add(plan.call.resample._no_estimate, strata, tally.labels)
     return estimates
 
 

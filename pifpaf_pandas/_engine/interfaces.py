@@ -97,6 +97,10 @@ class Feature:
     noise: list[Values] = field(default_factory=list)
     #: The observed RR - 1, the RR that a policy averts, or whether the method keeps the row.
     role: Literal["risk", "averted", "kept", None] = None
+    #: For a table of shares, each level's share and its RR - 1, shape (rows, levels).
+    levels: tuple[Floats, Floats] | None = None
+    #: By role, how many people each row stands for, where that is not 1 for a value other than 0.
+    people: dict[str, Values] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,6 +164,8 @@ class Resampling(ABC):
     rng: Any
     #: Whether it draws the rows themselves.
     _resamples_rows: ClassVar[bool] = False
+    #: The warning for strata in which some draws give no estimate.
+    _no_estimate: ClassVar[str]
 
     def _seeded(self) -> Self:
         """With its seed fixed for one call, so that every piece of the data sees the same draws."""

@@ -98,6 +98,7 @@ class Ledger:
                 {message: shaped(mask) for message, mask in each.flags.items()},
                 [shaped(x) for x in each.noise],
                 each.role,
+                people={role: shaped(x) for role, x in each.people.items()},
             )
 
     # What overflows is found, and reported, when the sums are finished.
@@ -151,8 +152,12 @@ class _Running:
                 self._add_gradient(at, feature, weight, add)
                 if feature.role == "risk":
                     self._add_peaks(at, feature.values, rows, add)
-                if feature.role and sampled and at not in self.enough:
-                    self._count(at, feature, add)
+                if at not in self.enough:
+                    for role, people in feature.people.items():
+                        counts = self._own(sums.counts, (at, role))
+                        add(counts, np.broadcast_to(people * 1.0, np.shape(feature.values)))
+                    if feature.role and sampled:
+                        self._count(at, feature, add)
 
     def _own(self, arrays: dict[Any, Floats], key: Hashable) -> Floats:
         if key not in arrays:

@@ -12,15 +12,18 @@ from .._lazy import special
 from .._methods.distribution import exposures_in, sd_and_root
 from .._typing import Floats, Values
 
+#: Jeffreys' prior adds half a person to each level, which keeps the error of a rare share.
+JEFFREYS = 0.5
+
 
 def draw_shares(rows: Rows, count: int, rng: np.random.Generator) -> Floats:
     """Shape (strata, draws, levels), with the stated errors. They are shares of 1."""
     p = rows.columns["p"][0][:, None, :]
     shape = (len(rows), count, p.shape[2])
+    could_occur = rows.columns["could occur"][0][:, None, :]
     if "se" not in rows.columns and "root" not in rows.columns:
-        sizes = rng.standard_gamma(
-            p * np.maximum(rows.columns["n"][0] - 1, 0.1)[:, None, None], shape
-        )
+        counts = p * rows.columns["n"][0][:, None, None]
+        sizes = rng.standard_gamma(counts + JEFFREYS * could_occur, shape)
         return sizes / sizes.sum(axis=2, keepdims=True)
 
     if "se" in rows.columns:
@@ -28,16 +31,17 @@ def draw_shares(rows: Rows, count: int, rng: np.random.Generator) -> Floats:
     else:
         root = np.pad(rows.columns["root"][0], [(0, 0), (0, 1), (0, 0)])
         variance = (root**2).sum(axis=2)[:, None, :]
-    varies = (variance > 0) & (p > 0) & (p < 1)
-    size = np.maximum(p * (1 - p) / np.where(varies, variance, 1) - 1, 0.01)
-    a, b = (np.where(varies, share * size, 1) for share in (p, 1 - p))
+    varies = (variance > 0) & could_occur
+    variance = np.where(varies, variance, 1)
+    size = np.maximum(p * (1 - p) / variance - 1, 0.01)
+    at_end = _size_at_end(np.sqrt(variance), *rows.columns.get("ci_level", [None]))
+    a = np.select([~varies, p <= 0, p >= 1], [1, JEFFREYS, at_end], p * size)
+    b = np.select([~varies, p <= 0, p >= 1], [1, at_end, JEFFREYS], (1 - p) * size)
     if "se" in rows.columns:
         drawn = rng.beta(a, b, shape)
     else:  # beta margins, with the correlations of normal scores
         normal = rng.standard_normal((*shape[:2], root.shape[2])) @ root.swapaxes(1, 2)
-        drawn = special.betaincinv(
-            a, b, special.ndtr(normal / np.sqrt(np.where(varies, variance, 1)))
-        )
+        drawn = special.betaincinv(a, b, special.ndtr(normal / np.sqrt(variance)))
     drawn = np.where(varies, drawn, p)
 
     # The exposed levels keep their draws; the reference and the remainder make room for them.
@@ -51,6 +55,18 @@ def draw_shares(rows: Rows, count: int, rng: np.random.Generator) -> Floats:
         room = np.maximum(room - total, 0)
     drawn[:, :, -1:] = room
     return drawn
+
+
+def _size_at_end(se: Floats, ci_level: float | None) -> Floats:
+    """For a share of 0, the b of a Beta(1/2, b) with this standard error, or this upper limit.
+
+    Both rest on -log(1 - share) being very nearly a gamma with shape 1/2 and rate b - 1/4.
+    """
+    if ci_level is None:
+        return np.maximum(np.sqrt(JEFFREYS) / se - 1.25, JEFFREYS)
+    tail = (1 + ci_level) / 2
+    upper_limit = np.minimum(2 * special.ndtri(tail) * se, 0.99)
+    return special.gammaincinv(JEFFREYS, tail) / -np.log1p(-upper_limit) + 0.25
 
 
 def draw_moments(

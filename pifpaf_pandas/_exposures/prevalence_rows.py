@@ -22,7 +22,7 @@ from .._inputs.levels import REFERENCE, ROUNDING, exceeds_one
 from .._inputs.table import Table, is_column
 from .._methods.amounts import flat_amounts
 from .._results.notices import name_rows
-from .._risks.base import Risk
+from .._risks.base import Risk, dose_responses
 from .._typing import Codes, Floats, Mask, Values
 from .amounts import read_amounts
 from .draws import draw_moments, draw_shares
@@ -145,16 +145,32 @@ class PrevalenceRows(Summaries):
                     (same[grid.rows] != same[first, None]) & used[:, None], same[grid.rows], problem
                 )
         columns |= {} if n is None else {"n": [n[first]]}
+        if spec.ci is not None:
+            columns["ci_level"] = [spec.ci_level]
         if spec.cov is not None:
             values, vectors = np.linalg.eigh(level_covariance(reader, spec.cov, grid, used))
             columns["root"] = [vectors * np.sqrt(np.maximum(values, 0))[:, None, :] / _unit(spec)]
         unlisted = (getattr(risk.levels(), "unlisted", REFERENCE) for risk in plan.risks)
         raised = [columns[at, None][0] != code for at, code in enumerate(unlisted)]
         columns |= {"exposed": [np.any(raised, axis=0)], "unit": [_unit(spec)]}
+        if plan.drawn is not None:
+            columns["could occur"] = [self._could_occur(plan, grid, columns)]
 
         weight = None if reader.weight is None else reader.weight[first]
         rows = Rows(table.groups.codes[first], weight, columns, where.take(grid.rows), used)
         return rows, reader.tally(rows, ~used, None if n is None else n[first])
+
+    def _could_occur(self, plan: Plan, grid: Grid, columns: dict[Hashable, list[Values]]) -> Mask:
+        """The levels that a population could have, though its sample has nobody there."""
+        (p,), (exposed,) = columns["p"], columns["exposed"]
+        could_occur = grid.present.copy()
+        lists_reference = self.bands | (grid.present & ~exposed).any(axis=1)
+        could_occur[:, -1] = (p[:, -1] > 1e-9) | ~lists_reference
+        if self._amounts:  # a level with no people need not have an amount
+            for outcome, risk in enumerate(plan.risks):
+                needs_amount = np.isin(columns[outcome, None][0], list(dose_responses(risk)))
+                could_occur &= ~(needs_amount & np.isnan(columns["amount", OBSERVED][0]))
+        return could_occur
 
     def _grid(self, reader: Reader) -> Grid:
         spec, plan = self.spec, reader.plan

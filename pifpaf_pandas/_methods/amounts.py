@@ -54,6 +54,7 @@ class WithAmounts(RowByRow):
             for total, slope in zip(moved, level.slopes, strict=False):
                 total[np.arange(len(rows)), source] += p * slope
         if errors:
+            feature.levels = (target[0] if target else observed, excess)
             feature.noise = share_noise(rows, (excess - excess[:, -1:]) * (not target))
             feature.noise += _amount_noise(rows, moved)
         return feature

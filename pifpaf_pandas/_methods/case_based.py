@@ -96,7 +96,7 @@ class ByLevel(Compared):
             self._level(rows, outcome, change, at, where, errors) for at, where in by_level(rows)
         ]
         ratios = np.column_stack([each.values for each in levels])
-        feature = Feature((p * ratios).sum(axis=1))
+        feature = Feature((p * ratios).sum(axis=1), levels=(p, ratios))
         for share, each in zip(p.T, levels, strict=True) if errors else ():
             feature.gradient += scaled(each.gradient, share)
             feature.flags = added(feature.flags, each.flags)

@@ -40,7 +40,7 @@ class Walter(RowByRow):
         elif scenario is not None:
             _check(exposed)
 
-        feature = Feature((moved * excess).sum(axis=1))
+        feature = Feature((moved * excess).sum(axis=1), levels=(moved, excess))
         if errors:
             feature.gradient = [term for p, *_, terms in levels for term in scaled(terms, p)]
             # What a listed level gains, the unlisted remainder loses.

@@ -10,6 +10,8 @@ from typing import ClassVar
 
 from .._engine.interfaces import Feature
 from .._engine.rows import Rows
+from .._inputs.levels import REFERENCE
+from .head_counts import LISTED
 from .method import Method
 from .row_by_row import RowByRow
 
@@ -26,7 +28,10 @@ class Empirical(RowByRow):
 
     def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
         risk, x = self.risks[outcome], rows.columns[outcome, scenario]
-        return Feature(*risk.under(self.change(scenario), x, rows.where, errors))
+        feature = Feature(*risk.under(self.change(scenario), x, rows.where, errors))
+        if errors and scenario is None and len(x) == 1 and (levels := risk.levels()):
+            feature.people = {LISTED: (x[0] != REFERENCE) & (x[0] != levels.unlisted)}
+        return feature
 
 
 METHOD = Method("empirical", ("values",), lambda name, _, *asked: Empirical(name, *asked))

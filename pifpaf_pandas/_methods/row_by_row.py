@@ -18,6 +18,7 @@ from .._engine.sums import WEIGHT, Linearised, Sums
 from .._inference.parameters import Terms
 from .._inputs.by_stratum import Where
 from .._typing import Values
+from .head_counts import count_affected, count_exposed
 from .response import Response
 
 
@@ -55,14 +56,20 @@ class RowByRow(Estimator):
             yield from self.outcome_features(rows, outcome, errors)
 
     def outcome_features(self, rows: Rows, outcome: int, errors: bool) -> Iterator[Feature]:
-        yield (
-            observed := replace(self._expect(rows, outcome, None, errors), role=self.observed_role)
-        )
+        observed = replace(self._expect(rows, outcome, None, errors), role=self.observed_role)
+        if errors:
+            observed.people |= count_exposed(rows, observed)
+        yield observed
         for scenario in range(len(self.changes)):
             changed = self._expect(rows, outcome, scenario, errors)
             noise = [a - b for a, b in zip(observed.noise, changed.noise, strict=False)]
-            averted = observed.values - changed.values
-            yield replace(changed, values=averted, noise=noise or observed.noise, role="averted")
+            yield replace(
+                changed,
+                values=observed.values - changed.values,
+                noise=noise or observed.noise,
+                role="averted",
+                people=count_affected(rows, observed, changed) if errors else {},
+            )
 
     @cached_property
     def _layout(self) -> list[tuple[int, int, int]]:

@@ -24,6 +24,7 @@ from .._limits import check_size
 from .._progress import progress
 from .._results.estimates import Estimates
 from .._typing import Codes, Floats, Seed
+from .infinite import at_the_end, marked
 from .multipliers import Multipliers
 
 #: Rows in a block, unless one resample has more.
@@ -63,6 +64,10 @@ class Bootstrap(Resampling):
     rng: Seed = None
 
     _resamples_rows: ClassVar[bool] = True
+    _no_estimate: ClassVar[str] = (
+        "Some resamples give no estimate, and are left out of the interval. In a bootstrap that is "
+        "usually for want of rows: use larger groups, or kind='bayesian'."
+    )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n_resamples", as_count(self.n_resamples, "n_resamples", 2))
@@ -81,6 +86,7 @@ class Bootstrap(Resampling):
 
     def _finish(self, plan: Plan, tally: Tally, estimates: Estimates, again: Again) -> Estimates:
         draws = cast(Floats, tally.resamples).reshape(-1, self.n_resamples)
+        draws = at_the_end(draws, estimates.estimate)
         return replace(estimates, resamples=draws, resampled="bootstrap", drawn=self._inputs(plan))
 
     def _check(self, plan: Plan) -> None:
@@ -159,6 +165,6 @@ def _block(
     group = slots.part_group[part] + slots.groups * draw
     copies = Slots.of_parts(group, where, slots.groups * count, slots.variants)
     sums = Ledger(estimator, copies).reduce(estimator.prepare(long, copies))
-    estimates = [fraction.value for fraction, _ in fractions(estimator, sums, copies, False)]
+    estimates = [marked(fraction) for fraction, _ in fractions(estimator, sums, copies, False)]
     shaped = np.reshape(estimates, (len(estimates), slots.variants, count, slots.groups))
     return shaped.transpose(3, 1, 0, 2).reshape(slots.groups, -1, count)

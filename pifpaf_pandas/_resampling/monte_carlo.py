@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from .._limits import check_size
 from .._progress import progress
 from .._results.estimates import Estimates
 from .._typing import Floats, Seed
+from .infinite import at_the_end, marked
 
 #: The slots, or rows of a table, times the estimates and draws of one batch.
 BATCH = 1 << 20
@@ -55,6 +57,11 @@ class MonteCarlo(Resampling):
     n_draws: int = 1000
     _: KW_ONLY
     rng: Seed = None
+
+    _no_estimate: ClassVar[str] = (
+        "Some draws give no estimate, and are left out of the interval: a drawn mean or relative "
+        "risk is not positive. Leave out resample=, or use a risk and a family that allow it."
+    )
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n_draws", as_count(self.n_draws, "n_draws", 2))
@@ -98,7 +105,8 @@ class MonteCarlo(Resampling):
                     drawn={token: each[batch] for token, each in (drawn | inputs).items()},
                     seed=stream(self.rng, 3, start).bit_generator.seed_seq,
                 )
-                draws[:, batch] = _fractions(own, again(own), draws[:, batch])
+                fractions_drawn = _fractions(own, again(own), draws[:, batch])
+                draws[:, batch] = at_the_end(fractions_drawn, estimates.estimate)
                 bar.update(count)
         return replace(estimates, resamples=draws, resampled="Monte Carlo", drawn=inputs)
 
@@ -118,10 +126,9 @@ def _fractions(plan: Plan, tally: Tally, errors: Floats) -> Floats:
         return shaped.transpose(3, 1, 0, 2).reshape(errors.shape)
 
     if not plan.exposure.sampled:
-        return by_draw(
-            [f.value for f, _ in fractions(plan.estimator, tally.sums, tally.slots, False)]
-        )
+        drawn = fractions(plan.estimator, tally.sums, tally.slots, False)
+        return by_draw([marked(fraction) for fraction, _ in drawn])
     found = find(plan, tally)
-    values = by_draw([fraction.value for fraction in found.fractions])
+    values = by_draw([marked(fraction) for fraction in found.fractions])
     errors = errors * np.sqrt(np.nan_to_num(by_draw(found.sampling_variance)))
     return along_link("log-complement", values, errors)
