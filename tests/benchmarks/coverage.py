@@ -126,11 +126,68 @@ def tax(total):
     return run, truth @ counts if total else truth[0]
 
 
+def rare_share(p, n):
+    table = pd.DataFrame({"p": rng.binomial(n, p, SAMPLES) / n}, INDEX)
+    risk = pp.categorical(beta=estimated(np.log(3), 0.1), var_beta=0.01)
+    truth = 1 - 1 / (1 + 2 * p)
+    return lambda **options: table.pif.paf(pp.Prevalence("p", n=n), risk, **options), truth
+
+
+def pooled_draws():
+    """Two strata's prevalences, each from 400 people and a model's 20 draws, with one risk."""
+    p, counts = np.array([0.25, 0.3]), pd.Series([400, 600]).rename_axis("band")
+    centre = rng.binomial(400, p, (SAMPLES, 2)) / 400 + rng.normal(0, 0.01, (SAMPLES, 2))
+    draws = centre[:, :, None] + rng.normal(0, 0.01, (SAMPLES, 2, 20))
+    index = pd.MultiIndex.from_product(
+        [INDEX, range(2), range(20)], names=["sample", "band", "draw"]
+    )
+    table = pd.DataFrame({"p": draws.ravel()}, index)
+    risk = pp.categorical(beta=estimated(np.log(2), 0.05), var_beta=0.05**2)
+
+    def run():
+        pooled = table.pif.fit(pp.Prevalence("p", n=400), risk).pool("draw", kind="draws")
+        return (
+            pooled.cases(counts.reindex(index.droplevel("draw").unique(), level="band"))
+            .total(by="sample")
+            .to_frame()
+        )
+
+    return run, counts @ (p / (1 + p))
+
+
+def nadir():
+    """In each sample the true level of least risk is another point of its stated range."""
+    knots, risks = [15, 20, 22.5, 25, 30, 60], [1.8, 1.1, 1, 1.1, 1.4, 5]
+    curve = pp.curve(knots, risks, tmrel=pp.Uncertain.between(20, 25), two_sided=True)
+    table = pd.DataFrame({"bmi": [21, 24, 28, 33], "people": [1, 3, 3, 1]})
+
+    def risk(bmi):
+        return np.exp(np.interp(bmi, knots, np.log(risks)))
+
+    truth = 1 - risk(rng.uniform(20, 25, SAMPLES)) / np.average(
+        risk(table.bmi), weights=table.people
+    )
+    return lambda **options: table.pif.paf(
+        pp.Moments("bmi"), curve, weights="people", **options
+    ), truth
+
+
+def threshold():
+    """The same for a limit on noise, which lies between two bands."""
+    bands = pd.DataFrame({"db": [57.5, 62.5, 67.5, 72.5], "p": [0.075, 0.055, 0.037, 0.014]})
+    exposure, risk = pp.Prevalence("p", amount="db"), pp.loglinear(1.08, per=10, tmrel=53)
+    excess = (bands.p * (1.08 ** ((bands.db - 53) / 10) - 1)).to_numpy()
+    truth = (bands.db.to_numpy() > rng.normal(65, 2, (SAMPLES, 1))) @ excess / (1 + excess.sum())
+    policy = pp.remove(pp.Uncertain(65, se=2))
+    return lambda **options: bands.pif.pif(exposure, risk, policy, **options), truth
+
+
 def measure(run, truth, **options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         result = run(**options)
-    covered = (result.conf_low <= truth) & (truth <= result.conf_high)
+    low, high = result[["conf_low", "conf_high"]].to_numpy().T
+    covered = (low - 1e-12 <= truth) & (truth <= high + 1e-12)
     return f"{100 * covered.mean():.1f}", "yes" if caught else "no"
 
 
@@ -152,6 +209,13 @@ def main():
         "`joint` of two exposures of one survey, correlated 0.9": (one_survey(), None),
         "a tax with elasticity -1.2 (SE 0.3); a stratum of 300": (tax(total=False), logit),
         "the same tax; cases over two strata": (tax(total=True), logit),
+        "a table with a share of 1% of 100": (rare_share(0.01, 100), drawn),
+        "a table with a share of 1% of 500": (rare_share(0.01, 500), drawn),
+        "a table with a share of 5% of 200": (rare_share(0.05, 200), drawn),
+        "a table with a share of 5% of 600": (rare_share(0.05, 600), drawn),
+        "a table's draws, pooled and then totalled": (pooled_draws(), None),
+        "an uncertain `tmrel` at the nadir of a curve": (nadir(), drawn),
+        "an uncertain threshold between two bands": (threshold(), drawn),
     }
     print("| Simulated case | Default | Warns | With | Covers |\n|---|---|---|---|---|")
     for name, (study, other) in studies.items():
