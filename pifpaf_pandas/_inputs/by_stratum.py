@@ -100,6 +100,11 @@ def read_argument(
         series = value.to_series() if dims else value
         entries = Entries.of(series.index, name, dims)
         result = ByStratum(entries, as_numbers(series, name, percent).copy())
+    elif isinstance(value, str) and not is_number(value):
+        raise PifError(
+            f"{name} holds text that is not a number: {value!r}. It cannot name a column. Give a "
+            "number, or a Series whose index is named after columns of the data."
+        )
     else:
         array = as_array(value, name, percent)
         if array.ndim:

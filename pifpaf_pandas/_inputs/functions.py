@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -69,14 +70,44 @@ def call(
     try:
         with ONE_AT_A_TIME:
             result = np.array(function(*arguments), dtype=float)
-    except (TypeError, ValueError, IndexError, AttributeError) as error:
-        raise PifError(
-            f"{role} failed on a NumPy array ({error}). It must be vectorised and return "
-            "numbers: use np.where, np.exp and the like."
-        ) from error
+    except (TypeError, ValueError, LookupError, AttributeError) as error:
+        cure = _cure(function, arguments)
+        raise PifError(f"{role} failed on a NumPy array ({error}). {cure}") from error
     if result.ndim and result.shape != shape:
         raise PifError(f"{role} must return shape {shape}; it returned {result.shape}.")
     return np.broadcast_to(result, shape)
+
+
+def _cure(function: Callable[..., Any], arguments: Sequence[Any]) -> str:
+    """Say what a function that has failed must do, by trying it on one value."""
+    given = " and ".join(map(_describe, arguments))
+    if not _takes(function, arguments):
+        return f"It must take {len(arguments)} argument(s): {given}."
+    values, *others = arguments
+    try:
+        with ONE_AT_A_TIME, np.errstate(all="ignore"):
+            float(function(values[0], *others))
+    except Exception:
+        return f"It is given {given}, with no pandas labels or methods, and must return numbers."
+    return "It must be vectorised and return numbers: use np.where, np.exp and the like."
+
+
+def _takes(function: Callable[..., Any], arguments: Sequence[Any]) -> bool:
+    try:
+        inspect.signature(function).bind(*arguments)
+    except TypeError:
+        return False
+    except ValueError:  # Some built-in functions state no signature.
+        pass
+    return True
+
+
+def _describe(argument: Any) -> str:
+    if np.ndim(argument) == 0:
+        return "one number"
+    if np.ndim(argument) == 1:
+        return "an array of numbers"
+    return "an array with a column for each exposure"
 
 
 @np.errstate(all="ignore")

@@ -56,19 +56,37 @@ class Levels:
         codes = self.codes(labels)
         unknown = labels[codes == UNKNOWN]
         if self.listed is not None and len(unknown):
-            cure = "Check their spelling, or add them"
-            cure += ", or name the unexposed level with reference=" * (self.reference is None)
+            if self.reference is None:
+                cure = (
+                    "Check their spelling, or add them, or name the unexposed level with reference="
+                )
+            else:
+                cure = f"Check their spelling and that of reference={self.reference!r}, or add them"
             raise PifError(
                 f"{role} has levels with no relative risk: {few(unknown)}; rr lists "
                 f"{few(self.listed)}. {cure}."
             )
         several = self.reference is not None and len({*map(canonical, labels[codes == 0])}) > 1
+        if self.listed is None and several and len(labels) == 2:
+            raise PifError(
+                f"One relative risk serves a yes/no exposure, but {role} holds {few(labels)}, and "
+                f"neither is reference={self.reference!r}. Name the unexposed one with reference=, "
+                "or give a dict of relative risks by level."
+            )
         if self.listed is None and (len(unknown) or several):
             raise PifError(
                 f"One relative risk serves a yes/no exposure, but {role} holds {few(labels)}. "
                 "Code it 0 and 1, name the unexposed of two levels with reference=, or give "
                 "a dict of relative risks by level."
             )
+
+
+def check_reference(reference: object) -> None:
+    if not isinstance(reference, Hashable):
+        raise PifError(
+            f"reference must be one level; got {reference!r}. If several levels are unexposed, "
+            "merge them in the data."
+        )
 
 
 def exceeds_one(p: Floats) -> Mask:

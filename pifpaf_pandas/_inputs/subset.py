@@ -15,7 +15,7 @@ from .._typing import Mask
 from .conditions import aligned, as_truth
 from .query import Evaluation
 from .query_syntax import data_names, index_names, parse, quoted_names, variable_names
-from .table import Table, check_column
+from .table import Table, can_be_name, check_column
 
 #: The column that holds a subset which came as an array.
 SUBSET = "__pif_subset"
@@ -103,7 +103,9 @@ class Subset:
     def _is_query(self, names: list[Hashable]) -> bool:
         if isinstance(self.given, pd.Series):
             return False
-        if not isinstance(self.given, Hashable) or callable(self.given):
+        if hasattr(self.given, "npartitions"):
+            raise PifError("subset is lazy. Compute it, or add it to the data.")
+        if not can_be_name(self.given) or callable(self.given):
             raise PifError(
                 "subset must be a boolean column's name, a boolean Series or a query such as "
                 f"'age >= 60'; got a {type(self.given).__name__}."

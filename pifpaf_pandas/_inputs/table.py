@@ -84,13 +84,20 @@ def as_names(value: Any, names: list[Hashable]) -> list[Hashable]:
 def check_name(name: Any, role: str) -> None:
     if hasattr(name, "_sources"):
         as_array(name, role)  # refuses a pp.Uncertain by name
-    try:
-        hash(name)
-    except TypeError:
+    if not can_be_name(name):
         raise PifError(
             f"{role} must be the name of a column; got a {type(name).__name__}. "
             "Add the values to the data and pass their name."
-        ) from None
+        )
+
+
+def can_be_name(value: Any) -> bool:
+    try:
+        hash(value)
+    except TypeError:
+        return False
+    # A Dask Series has a hash, though it is no label.
+    return not getattr(value, "ndim", 0)
 
 
 def is_column(spec: Any, names: list[Hashable]) -> bool:

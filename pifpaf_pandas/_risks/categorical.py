@@ -16,7 +16,7 @@ from .._inputs.by_stratum import Where
 from .._inputs.entries import Entries
 from .._inputs.functions import call, derivative
 from .._inputs.labels import as_index
-from .._inputs.levels import REFERENCE, Levels
+from .._inputs.levels import REFERENCE, Levels, check_reference
 from .._inputs.numbers import is_vector
 from .._typing import ByStratumLike, Codes, Floats, Matrix, Numbers, Values
 from .base import RelativeRisk, Risk
@@ -208,6 +208,7 @@ def categorical(
     >>> round(float(survey.pif.paf("smoking", smoking).estimate[0]), 2)
     0.21
     """
+    check_reference(reference)
     if isinstance(rr, Mapping) and (
         curves := {k: as_part(x) for k, x in rr.items() if isinstance(x, Risk)}
     ):
@@ -217,7 +218,9 @@ def categorical(
             return {k: x for k, x in given.items() if k not in curves} if is_dict else given
 
         options: Any = {"reference": reference, "ci_level": ci_level, "correlation": correlation}
-        options |= {"ci": ci and tuple(map(rest, ci)), "var_beta": rest(var_beta), "beta": beta}
+        if isinstance(ci, tuple | list):
+            ci = tuple(map(rest, ci))
+        options |= {"ci": ci, "var_beta": rest(var_beta), "beta": beta}
         flat = cast(Risk, categorical(rest(rr), rr_link=rr_link, **options)) if rest(rr) else None
         return LevelsWithAmounts(flat, curves, Levels(None, reference))
     if callable(rr_link):

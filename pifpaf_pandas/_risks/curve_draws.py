@@ -19,7 +19,7 @@ from .reading import read_parameters
 
 def from_draws(draws: Any, rr: Any, knots: Floats) -> Parameters:
     by_stratum = isinstance(draws, pd.DataFrame) and draws.index.nlevels > 1
-    if isinstance(draws, pd.Series) and "draw" in draws.index.names:
+    if isinstance(draws, pd.Series) and draws.index.nlevels > 1 and "draw" in draws.index.names:
         return from_draws(draws.unstack("draw"), rr, knots)
     if not by_stratum and not (isinstance(draws, xr.DataArray) and draws.ndim > 2):
         logs = _logs(_table(draws, knots))

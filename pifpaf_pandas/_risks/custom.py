@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from .._errors import PifError, refuse
+from .._errors import PifError, few
 from .._inference.parameters import Parameters, Terms
 from .._inputs.by_stratum import Where
 from .._inputs.functions import call, derivative, stack
@@ -52,8 +52,12 @@ class Custom(Risk):
         return [(self.parameters, start + at, slope) for at, slope in enumerate(slopes)]
 
     def cautions(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
-        problem = f"{ROLE} must give a positive relative risk, but does not at some exposures"
-        refuse(~(excess > -1), x[0], problem)
+        wrong = ~(excess > -1)
+        if wrong.any():
+            raise PifError(
+                f"{ROLE} must give a positive relative risk, but does not at some exposures: "
+                f"at {few(stack(x)[wrong].tolist())} it gives {few(excess[wrong] + 1)}."
+            )
         return {}
 
     def _step(self, beta: Floats, at: int) -> float:

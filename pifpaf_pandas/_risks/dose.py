@@ -16,11 +16,13 @@ from .._typing import Floats, Mask
 NEEDS_TMREL = "protective=True needs tmrel: the level above which there is no further benefit."
 FALLING = (
     "The relative risk falls as exposure rises, yet only exposure above tmrel counts, so the PAF "
-    "is negative. If risk comes from too little, pass protective=True; if not, protective=False."
+    "is negative or 0. If risk comes from too little, pass protective=True; if not, "
+    "protective=False."
 )
 RISING = (
     "With protective=True the relative risk is still that per amount more, so it should be below "
-    "1. For a risk per amount less, pass its reciprocal."
+    "1. For a risk per amount less, pass its reciprocal. If risk comes from too much, leave out "
+    "protective."
 )
 
 

@@ -20,6 +20,7 @@ from .._lazy import special
 from .._typing import Floats, Values
 
 _NULL = {"log": 0.0, "excess": 0.0, "identity": 1.0}
+_POSITIVE_ENDS = "The ends of ci must be positive and finite"
 
 
 def read_parameters(
@@ -37,7 +38,9 @@ def read_parameters(
     `scale` says what beta is: "log" RR, the "excess" RR - 1, or RR itself ("identity").
     It is "unknown" if a user's function gives the risk.
     """
-    if (rr is None) == (beta is None):
+    if rr is None and beta is None:
+        raise PifError("Give either rr (the relative risk) or beta (its parameter); got neither.")
+    if rr is not None and beta is not None:
         raise PifError("Give either rr (the relative risk) or beta (its parameter), not both.")
     if ci is not None and var_beta is not None:
         raise PifError("Give either ci or var_beta, not both.")
@@ -61,11 +64,14 @@ def read_parameters(
         blank = [(values == 1) & np.isnan(part) & (values.size > 1) for part in spread]
         spread = [np.where(b, float(ci is not None), s) for b, s in zip(blank, spread, strict=True)]
     if ci is not None:
+        _check_complete(spread[0] + spread[1], entries, _POSITIVE_ENDS)
         slope = 1.0 if scale == "log" else values
         variance = slope**2 * variance_from_interval(values, spread[0], spread[1], ci_level)
     else:
         variance = spread[0] if spread else np.zeros_like(values)
-        refuse(~(variance >= 0) | np.isinf(variance), variance, "var_beta must be 0 or more")
+        problem = "var_beta must be 0 or more"
+        _check_complete(variance, entries, problem)
+        refuse(~(variance >= 0) | np.isinf(variance), variance, problem)
     if rr is not None:
         values = {"log": np.log(values), "excess": values - 1, "identity": values}[scale]
 
@@ -98,6 +104,14 @@ def read_parameters(
     )
 
 
+def _check_complete(numbers: Floats, entries: Entries | None, problem: str) -> None:
+    """Name the levels or strata that have an estimate but no error."""
+    missing = np.isnan(numbers).any(axis=1)
+    if entries is not None and missing.any():
+        labels = entries.labels(entries.keys[missing])
+        raise PifError(f"{problem}; got none for {few(labels)}. Give a number for each.")
+
+
 def _square(matrix: Any) -> Any:
     """A frame's rows in the order of its columns, if they have the same labels."""
     if isinstance(matrix, pd.DataFrame) and matrix.columns.is_unique and matrix.index.is_unique:
@@ -112,7 +126,7 @@ def _square(matrix: Any) -> Any:
 def variance_from_interval(rr: Floats, low: Floats, high: Floats, ci_level: float) -> Floats:
     """var(log RR) = ((log high - log low) / 2z)^2."""
     for end in (low, high):
-        refuse(~(end > 0) | np.isinf(end), end, "The ends of ci must be positive and finite")
+        refuse(~(end > 0) | np.isinf(end), end, _POSITIVE_ENDS)
     refuse(low > high, low, "ci must be (low, high), but its low end is the greater")
     refuse((rr < low) | (rr > high), rr, "rr must lie inside its interval ci")
     z = special.ndtri((1 + as_level(ci_level, "ci_level")) / 2)

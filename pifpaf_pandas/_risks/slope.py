@@ -160,7 +160,8 @@ class Linear(LogLinear):
 
     def cautions(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
         problem = "The linear relative risk is not positive at some exposures"
-        refuse(excess <= -1, x[0], problem, "Check per=, or use pp.loglinear.")
+        cure = "Those are the exposures. Check per=, or use pp.loglinear."
+        refuse(excess <= -1, x[0], problem, cure)
         return {}
 
 
