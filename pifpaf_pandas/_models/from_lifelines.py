@@ -33,8 +33,13 @@ _UNBOUNDED_SE = 10.0
 def read_lifelines(fitter: Any) -> Regression:
     if type(fitter).__name__ != "CoxPHFitter" or fitter.baseline_estimation_method != "breslow":
         raise PifError(f"From lifelines, pp.from_model takes a plain CoxPHFitter; got {fitter!r}.")
-    if not hasattr(fitter, "params_") or np.any(fitter.penalizer):
-        raise PifError("The CoxPHFitter must have been fitted, with no penalizer.")
+    if not hasattr(fitter, "params_"):
+        raise PifError("The CoxPHFitter must have been fitted. Call its fit() first.")
+    if np.any(fitter.penalizer):
+        raise PifError(
+            "The CoxPHFitter must have been fitted with no penalizer, or its covariance is not "
+            f"valid; got penalizer={fitter.penalizer}."
+        )
     # Fitting again replaces this inner model, so it stays as it is now.
     fitted = fitter._model
     typical = fitted._central_values.reset_index(drop=True)

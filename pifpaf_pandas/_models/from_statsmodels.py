@@ -42,6 +42,7 @@ def read_statsmodels(result: Any) -> Regression:
     model = result.model
     kind = _kind(model)
     _check_result(result)
+    _check_outcome_range(model, kind)
     beta = np.array(result.params, float)
     data, dropped = _used_and_dropped(model)
     formula, left = _formula(model, data)
@@ -112,7 +113,7 @@ def _kind(model: Any) -> Kind:
     if name not in _MODELS:
         raise PifError(
             "pp.from_model takes a logistic, log-binomial, Poisson, conditional logistic or Cox "
-            f"model; got {name}, whose family or link is not supported."
+            f"model; got {name}, which is not supported."
         )
     return _MODELS[name]
 
@@ -139,6 +140,19 @@ def _check_result(result: Any) -> None:
         raise PifError(
             "The model is constrained, by fit_constrained. Write the constraint into its formula, "
             "as I(a + b) does for equal coefficients, and use fit()."
+        )
+
+
+def _check_outcome_range(model: Any, kind: Kind) -> None:
+    """A binomial GLM fits codes such as 2 and 9 without complaint, as if they were risks."""
+    if kind not in ("logistic", "log-binomial"):
+        return
+    outside = (model.endog < 0) | (model.endog > 1)
+    if outside.any():
+        raise PifError(
+            f"The model's outcome holds {few(np.unique(model.endog[outside]))}, but in a {kind} "
+            "model it must lie between 0 and 1. Code it as 1 for the disease, 0 for none and "
+            "NaN if it is unknown, and fit again. For counts, write 'cases + non_cases ~ ...'."
         )
 
 

@@ -11,12 +11,13 @@ import numpy as np
 from .._errors import PifError, check_choice, suggest, warn
 from .._inference.parameters import Parameters
 from .._inputs.labels import as_index, match
+from .._inputs.levels import check_reference
 from .._inputs.numbers import as_number
 from .._models.from_lifelines import read_lifelines
 from .._models.from_statsmodels import read_statsmodels
 from .._models.regression import Regression
 from .base import RelativeRisk
-from .model import Model, Variance, check_in_formula
+from .model import Model, Variance, check_in_formula, check_levels_kept
 
 #: A reference this far outside the data, as a share of their range, is no extrapolation.
 _NEAR = 0.05
@@ -79,10 +80,13 @@ def _read(result: object) -> Regression:
         return read_lifelines(result)
     if type(result).__module__.startswith("statsmodels") and hasattr(result, "params"):
         return read_statsmodels(result)
-    raise PifError(
+    message = (
         "pp.from_model takes a fitted statsmodels or lifelines model; got a "
         f"{type(result).__name__}."
     )
+    if type(result).__module__.startswith("statsmodels") and hasattr(result, "fit"):
+        message += " Pass what its fit() returns."
+    raise PifError(message)
 
 
 def _check_variance(model: Regression, variance: Variance | None) -> None:
@@ -103,7 +107,9 @@ def _check_variance(model: Regression, variance: Variance | None) -> None:
 
 
 def _least_risk(model: Regression, name: Hashable, value: Any) -> Any:
+    check_levels_kept(name, model)
     if name in model.levels:
+        check_reference(value)
         levels = as_index(model.levels[name])
         if match([value], levels, "reference")[0] < 0:
             raise PifError(f"The model never saw {name!r} = {value!r}. {suggest(value, levels)}")

@@ -78,11 +78,7 @@ class Model(Risk):
                     f"The model cannot estimate the effect of {name!r}, which does not vary within "
                     "its strata or matched sets. Stratify or match on something else."
                 )
-            if holds_labels(model.dtypes[name]) and name not in model.levels:
-                raise PifError(
-                    f"lifelines has not kept the levels of {name!r}. Make that column categorical, "
-                    f"with astype('category'), and fit again."
-                )
+            check_levels_kept(name, model)
         return replace(self, names=tuple(exposures), codings=tuple(map(self.coding, exposures)))
 
     def coding(self, name: Hashable) -> Levels | None:
@@ -214,9 +210,15 @@ class Model(Risk):
     def _contrasts(self) -> tuple[list[Any], Floats]:
         """The levels beside that of least risk, and how each one's terms differ from its terms."""
         coding, rows = self.codings[0], self.regression.rows.frame
-        if coding is None or coding.listed is None or set(self.covariates) - set(rows):
+        if coding is None or coding.listed is None:
             raise PifError(
-                "A table of cases needs an exposure in categories, and a statsmodels model."
+                f"A table of cases needs an exposure in categories, but the model takes "
+                f"{few(self.names)} as a number. Fit it with that column in categories."
+            )
+        if set(self.covariates) - set(rows):
+            raise PifError(
+                "A table of cases needs the model's rows, which lifelines does not keep. Pass its "
+                "ratios and intervals to pp.categorical, or fit it with smf.phreg."
             )
         # Rows that are spread over the data, and one for each level of a covariate.
         trial = np.arange(len(rows)) % max(len(rows) // 200, 1) == 0
@@ -235,6 +237,14 @@ class Model(Risk):
                 "A table of cases needs a model in which the exposure has no interaction."
             )
         return levels, contrasts[:, 0]
+
+
+def check_levels_kept(name: Hashable, model: Regression) -> None:
+    if holds_labels(model.dtypes[name]) and name not in model.levels:
+        raise PifError(
+            f"lifelines has not kept the levels of {name!r}. Make that column categorical, "
+            "with astype('category'), and fit again."
+        )
 
 
 def check_in_formula(names: Iterable[Hashable], model: Regression, role: str) -> None:
