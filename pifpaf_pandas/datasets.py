@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ._inputs.numbers import as_count
+from ._inputs.seeds import generator
 from ._lazy import special
 
 __all__ = ["simulated_survey"]
@@ -49,7 +50,7 @@ def simulated_survey(n: int = 12_000, *, rng: int | np.random.Generator | None =
     >>> pp.datasets.simulated_survey().shape
     (12000, 9)
     """
-    n, random = as_count(n, "n"), np.random.default_rng(rng)
+    n, random = as_count(n, "n"), generator(rng)
     intake, millions = np.array(list(_STATES.values())).T
     psus = len(_STATES) * _STRATA_PER_STATE * _PSUS_PER_STRATUM
     psu = np.sort(np.arange(n) * 37 % psus)  # the stride spreads a small sample over all states

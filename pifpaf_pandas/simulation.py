@@ -51,8 +51,7 @@ def true_paf(distribution: Any, *, rr: float = 1.27, zeros: float = 0, upper: fl
     0.288
     """
     rr, zeros, upper = as_number(rr, "rr"), as_number(zeros, "zeros"), as_number(upper, "upper")
-    if not all(hasattr(distribution, name) for name in ("pdf", "cdf", "ppf", "rvs")):
-        raise PifError("distribution must be a frozen SciPy one, such as scipy.stats.gamma(2).")
+    _check_distribution(distribution)
     if not (0 < rr < np.inf and 0 <= zeros < 1 and 0 < upper < np.inf):
         raise PifError(
             "rr and upper must be positive and finite, and zeros at least 0 and below 1; "
@@ -69,6 +68,20 @@ def true_paf(distribution: Any, *, rr: float = 1.27, zeros: float = 0, upper: fl
     )
     excess *= (1 - zeros) / (end - start)
     return float(excess / (1 + excess))
+
+
+def _check_distribution(distribution: Any) -> None:
+    frozen = "distribution must be a frozen SciPy one, such as scipy.stats.gamma(2)"
+    if hasattr(distribution, "pmf") and not hasattr(distribution, "pdf"):
+        raise PifError(f"{frozen}, and continuous; got a discrete one.")
+    if not all(hasattr(distribution, name) for name in ("pdf", "cdf", "ppf", "rvs")):
+        raise PifError(f"{frozen}.")
+    try:
+        median = distribution.ppf(0.5)
+    except TypeError as error:
+        raise PifError(f"{frozen}. Call it with its parameters.") from error
+    if np.size(median) != 1 or np.isnan(median):
+        raise PifError(f"{frozen}, with one valid value for each of its parameters.")
 
 
 def study(
@@ -118,7 +131,11 @@ def study(
     (4, 11)
     """
     replicates, level = as_count(replicates, "replicates", 2), as_level(conf_level, "conf_level")
-    sizes, shares = [as_count(size, "n", 2) for size in _each(n)], _each(zeros)
+    rr = as_number(rr, "rr")
+    var_beta = as_number(var_beta, "var_beta")
+    sizes = [as_count(size, "n", 2) for size in _each(n)]
+    upper = as_number(upper, "upper")
+    shares = [as_number(share, "zeros") for share in _each(zeros)]
     truths = [true_paf(distribution, rr=rr, zeros=share, upper=upper) for share in shares]
     methods, links, random, results = _each(methods), _each(links), generator(rng), []
     loglinear(rr, var_beta=var_beta)  # checks them
