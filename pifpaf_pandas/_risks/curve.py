@@ -10,14 +10,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from .._errors import PifError, few, warn
+from .._errors import PifError, few, refuse, warn
 from .._inference.parameters import Parameters
 from .._inputs.by_stratum import Argument, Where, values_of
-from .._inputs.numbers import as_array, is_increasing
+from .._inputs.numbers import as_array, is_increasing, is_vector
 from .._typing import Floats, Input, Mask, Matrix, Numbers, Values
 from .base import Doses, Piecewise, RelativeRisk
 from .curve_draws import from_draws
-from .dose import FALLING, read_dose
+from .dose import FALLING, RISING, read_dose
 from .knots import beside, knot_columns, knot_matrix
 from .reading import read_parameters
 
@@ -58,14 +58,16 @@ class Curve(Piecewise):
                     f"tmrel lies outside the curve's knots ({self.knots[0]:g} to "
                     f"{self.knots[-1]:g}), so the curve is divided by its value at "
                     f"{self.knots[end]:g}, which is not 1. Add a knot at tmrel with its relative "
-                    f"risk, usually 1, or pass tmrel={self.knots[end]:g}."
+                    "risk, usually 1."
                 )
         falls = (beta[:, -1] < beta[:, 0]).all() and (beta.argmax(axis=1) == 0).all()
         # A J-shaped curve falls only as far as its tmrel, and rises past it.
         falls &= not (beta[:, -1] > np.min(beta, axis=1) + 0.25 * np.ptp(beta, axis=1)).any()
-        return doubts + [FALLING] * bool(
-            falls and self.protective is None and not self.two_sided and tmrel.any()
-        )
+        if falls and self.protective is None and not self.two_sided and tmrel.any():
+            doubts.append(FALLING)
+        if self.protective and (np.diff(beta) >= 0).all() and (beta[:, -1] > beta[:, 0]).all():
+            doubts.append(RISING)
+        return doubts
 
     def doses(self, x: Sequence[Values], where: Where) -> Doses:
         if self.tmrel is None:
@@ -106,7 +108,8 @@ class Curve(Piecewise):
     def flat_message(self) -> str:
         return (
             f"Exposure lies outside the curve's knots ({self.knots[0]:g} to {self.knots[-1]:g}), "
-            "where the risk is held flat. Extend the curve, or check the unit."
+            "where the risk is held flat. Extend the curve, or check the unit. If there is no "
+            "excess risk beyond an end, pass that end as tmrel=."
         )
 
     def _exposed(self, x: Values, tmrel: Values) -> Values:
@@ -185,6 +188,9 @@ def curve(
     if isinstance(ci, tuple | list) and len(ci) == 2:
         low, high = (knot_columns(beside(end, exposure), knots, "ci") for end in ci)
         ci = (low, high)
+    if is_vector(rr) and all(np.isscalar(value) for value in rr):
+        risks = as_array(rr, "rr")
+        refuse(risks <= 0, risks, "rr must be positive", "For log relative risks pass np.exp(rr).")
     if draws is not None:
         parameters = from_draws(draws, rr, knots)
     else:

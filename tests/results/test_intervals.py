@@ -212,3 +212,11 @@ def test_the_scale_of_either_kind_of_weight_does_not_matter(main, replicate):
     scaled = data.assign(w=main * data.w, **(replicate * data[names]))
     design = pp.Replicates("w", names, kind="fay", rho=0.5)
     same(*(rows.pif.paf("x", TRIPLED, design=design) for rows in (data, scaled)))
+
+
+def test_a_protective_curve_that_rises():
+    curve = pp.curve([10, 25, 60], [1, 1.5, 3], tmrel=30, protective=True)
+    with pytest.warns(pp.PifWarning, match="leave out protective"):
+        pd.DataFrame({"x": [20.0]}).pif.paf(pp.Moments("x"), curve)
+    with pytest.raises(pp.PifError, match=r"np\.exp"):
+        pp.curve([1, 2], [0, 0.5])
