@@ -18,9 +18,16 @@ from .._threads import in_lanes
 from .._typing import Floats, Mask, Numbers
 
 LonelyPsu = Literal["adjust", "certainty", "average", "raise"]
-ReplicateKind = Literal["brr", "fay", "jk1", "jkn", "sdr", "bootstrap"]
+ReplicateKind = Literal["brr", "fay", "jk1", "jk2", "jkn", "sdr", "bootstrap"]
 # Weights are squared, and their squares summed.
 WEIGHT_RANGE = (1e-100, 1e100)
+
+_OUTSIDE_SAMPLE = "Give rows outside the sample a weight of 0."
+_NO_GAPS = "Give rows outside the sample a weight of 0 in every replicate too."
+_CODE_OR_CALIBRATION = (
+    "If they are codes for rows outside the sample, set them to 0. If calibration made them "
+    "negative, calibrate again with a lower bound of 0."
+)
 
 
 @dataclass(frozen=True)
@@ -85,7 +92,7 @@ class Replicates:
         The R columns of replicate weights: whole weights, not multipliers.
     kind
         Sets `scale`: ``"brr"`` 1/R; ``"fay"`` 1/(R (1 - rho)^2); ``"jk1"`` (R - 1)/R;
-        ``"jkn"`` 1; ``"sdr"`` 4/R; ``"bootstrap"`` 1/(R - 1).
+        ``"jk2"`` (the paired jackknife) and ``"jkn"`` 1; ``"sdr"`` 4/R; ``"bootstrap"`` 1/(R - 1).
     scale
         Replaces the scale of `kind`.
     rscales
@@ -130,8 +137,9 @@ class Replicates:
             raise PifError("rho goes with kind='fay', and kind='fay' needs rho.")
         if self.kind == "jkn" and self.rscales is None and self.scale is None:
             raise PifError(
-                "kind='jkn' needs rscales: (n - 1) / n for each replicate, with n the PSUs in "
-                "its stratum. The survey's documentation lists them."
+                "kind='jkn' needs rscales, which the survey's documentation lists. With a "
+                "replicate for each PSU, they are (n - 1) / n, where n counts the PSUs in its "
+                "stratum. With one replicate for each pair of PSUs, pass kind='jk2' instead."
             )
         for role in ("scale", "rho", "dof"):
             if getattr(self, role) is not None:
@@ -153,22 +161,39 @@ class Replicates:
     def _read(self, table: Table) -> list[Floats]:
         weights = [table.numbers(name, "replicates") for name in self.replicates]
         for name, weight in zip(self.replicates, weights, strict=True):
-            # The American Community Survey publishes some negative replicate weights.
-            size = np.abs(weight) if self.kind == "sdr" else weight
-            check_weights(size, f"replicates column {name!r}", table.frame.index)
+            role = f"replicates column {name!r}"
+            # Successive differences give some negative weights, as in the US Census Bureau's files.
+            if self.kind == "sdr":
+                weight = np.abs(weight)
+            check_weights(weight, role, table.frame.index, self._cure_for_negatives(), _NO_GAPS)
         return weights
 
-    def _factors(self) -> Floats:
+    def _cure_for_negatives(self) -> str:
+        arguments = "kind='sdr'"
+        if self._scale() != 4 / len(self.replicates):
+            arguments += f", scale={self._scale():.12g}"
+        if self.rho is not None:
+            arguments += " and no rho"
+        return (
+            f"If the survey publishes them so, pass {arguments}, which accepts them and has the "
+            "same variance formula. Set only codes for rows outside the sample to 0."
+        )
+
+    def _scale(self) -> float:
         count = len(self.replicates)
         scales = {
             "brr": 1 / count,
             "fay": 1 / (count * (1 - (self.rho or 0)) ** 2),
             "jk1": (count - 1) / count,
+            "jk2": 1.0,
             "jkn": 1.0,
             "sdr": 4 / count,
             "bootstrap": 1 / (count - 1),
         }
-        return np.full(count, self.scale or scales[self.kind]) * np.array(self.rscales or 1.0)
+        return self.scale or scales[self.kind]
+
+    def _factors(self) -> Floats:
+        return np.full(len(self.replicates), self._scale()) * np.array(self.rscales or 1.0)
 
 
 def _by_replicate(rscales: Any, names: Sequence[Hashable]) -> Any:
@@ -191,19 +216,24 @@ def _by_replicate(rscales: Any, names: Sequence[Hashable]) -> Any:
     )
 
 
-def check_weights(weight: Floats, name: str, rows: pd.Index) -> Mask | None:
+def check_weights(
+    weight: Floats,
+    name: str,
+    rows: pd.Index,
+    if_negative: str = _CODE_OR_CALIBRATION,
+    if_missing: str = _OUTSIDE_SAMPLE,
+) -> Mask | None:
     """Refuse impossible weights. Return which are positive, or None if all are."""
     ends = in_lanes(
         lambda r: (weight[r].min(initial=np.inf), weight[r].max(initial=0)), len(weight)
     )
     low, high = np.min(ends, axis=0)[0], np.max(ends, axis=0)[1]
     if not low >= 0 or not high <= WEIGHT_RANGE[1] or 0 < high < WEIGHT_RANGE[0]:
-        cure = "Give rows outside the sample a weight of 0."
-        refuse(weight < 0, weight, f"{name} has negative weights", cure)
+        refuse(weight < 0, weight, f"{name} has negative weights", if_negative)
         refuse(np.isinf(weight), weight, f"{name} has infinite weights")
         if np.isnan(high):
             raise PifError(
-                f"{name} has missing weights in rows {few(rows[np.isnan(weight)])}. {cure}"
+                f"{name} has missing weights in rows {few(rows[np.isnan(weight)])}. {if_missing}"
             )
         raise PifError(f"{name} reaches {high:g}. Rescale it: only relative weights matter.")
     return None if low > 0 else weight > 0
