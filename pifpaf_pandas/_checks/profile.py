@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from .._typing import Floats, Mask, Values
 #: How many of the greatest distinct values are kept, and of the least.
 KEPT = 12
 _SAMPLE = 10_000
+#: Rounded shares that add up to this much leave nobody out.
+_EVERYONE = 0.98
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,10 @@ class Profile:
     sums: Floats
     #: About how many rows have each of the greatest and the least values.
     ends: Counter[float]
+    #: Whether these are the amounts of the exposed alone, in a table that has unexposed people too.
+    of_exposed: bool = False
+    #: For a table of means, which may give no spread: the profile of the means themselves.
+    means: Profile | None = None
 
     @classmethod
     def of(cls, x: Floats, variance: Values, used: Mask | None) -> Profile:
@@ -47,7 +53,8 @@ class Profile:
         ends = self.ends + other.ends
         values = sorted(ends)
         kept = Counter({value: ends[value] for value in values[:KEPT] + values[-KEPT:]})
-        return Profile(self.sums + other.sums, kept)
+        means = self.means and other.means and self.means | other.means
+        return Profile(self.sums + other.sums, kept, self.of_exposed or other.of_exposed, means)
 
     @property
     def count(self) -> float:
@@ -71,4 +78,20 @@ def _ends(values: Floats, each: int) -> Counter[float]:
 
 def profiles(plan: Plan, table: Table, rows: Rows) -> dict[str, Profile]:
     """Of each numeric exposure, by the repr of its name."""
-    return {name: Profile.of(*each) for name, each in plan.exposure.amounts(rows).items()}
+    of_exposed = _are_amounts_of_exposed(plan, rows)
+    found = {}
+    for name, (x, variance, used) in plan.exposure.amounts(rows).items():
+        means = Profile.of(x, 0, rows.used) if plan.exposure.gives == "moments" else None
+        found[name] = replace(Profile.of(x, variance, used), of_exposed=of_exposed, means=means)
+    return found
+
+
+def _are_amounts_of_exposed(plan: Plan, rows: Rows) -> bool:
+    if "dosed" not in rows.columns:
+        return False
+    has_amount = rows.columns["dosed"][0][rows.used]
+    shares = rows.columns["p"][0][rows.used]
+    # Bands cut a scale into pieces, and the people whom they leave out need not be at its zero.
+    are_bands = plan.exposure.gives == "bands" and (has_amount.sum(axis=1) > 1).any()
+    exposed = (shares * has_amount).sum(axis=1)
+    return not are_bands and bool((exposed < _EVERYONE).any())

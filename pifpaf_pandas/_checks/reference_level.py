@@ -12,15 +12,21 @@ from .._engine.finish import Findings
 from .._engine.interfaces import Check
 from .._inputs.by_stratum import Where
 from .._risks.base import Risk
+from .._typing import Floats
 from .profile import Profile, profiles
 
 #: Zero is far outside the data when it lies this many SDs below the mean.
 FAR_SDS = 3.0
 #: A relative risk is far from 1 beyond this factor.
 _FAR = 1.25
+#: Where everyone's relative risk is below this, it is more likely a probability.
+_LOW = 0.5
+_STEPS = 151
 
 
 def _far_zero(name: Hashable, profile: Profile, least_rows: int) -> list[str]:
+    if profile.of_exposed:  # the unexposed are at zero, so it is inside the data
+        return []
     if profile.count < least_rows or not 1e-6 * abs(profile.mean) < profile.sd < _far(profile):
         return []
     return [
@@ -31,29 +37,71 @@ def _far_zero(name: Hashable, profile: Profile, least_rows: int) -> list[str]:
 
 
 def _not_relative(risk: Risk, seen: Collection[Profile]) -> list[str]:
-    """A function that is not 1 at zero, nor anywhere else that could be its reference."""
+    """A function whose values seem not to be relative to any level of exposure."""
+    seen = [profile if profile.ends else profile.means or profile for profile in seen]
     if not all(profile.ends for profile in seen):
         return []
-    steps, where = np.linspace(0, 1, 151), Where({t.token: t.keys[0] for t in risk.tables()})
     highs = [max(*profile.ends, profile.mean + 3 * profile.sd) for profile in seen]
+    from_zero = _risks_along(risk, [(0, 3 * high) for high in highs])
+    if _lacks_reference(from_zero, seen):
+        return [
+            f"The function of pp.custom gives {from_zero[0]:.3g} at zero exposure, but a PAF "
+            "compares with a relative risk of 1. Divide the function by its value at the level of "
+            "least risk, or call pif with that level as the counterfactual. If it is already "
+            "relative to a separate group, such as abstainers, give it to a level of "
+            "pp.categorical instead."
+        ]
+    ranges = [
+        (min(profile.ends), max(*profile.ends, profile.mean + profile.sd)) for profile in seen
+    ]
+    in_data = _risks_along(risk, ranges)
+    if _looks_absolute(in_data, at_zero=from_zero[0]):
+        return [
+            f"The function of pp.custom stays below 1 over the data ({in_data.min():.3g} to "
+            f"{in_data.max():.3g}), so it looks like an absolute risk, but a PAF needs a relative "
+            "one. Divide the function by its value at the level of least risk. To count the people "
+            "affected, no PAF is needed: add up their absolute risks."
+        ]
+    return []
+
+
+def _risks_along(risk: Risk, ranges: list[tuple[float, float]]) -> Floats:
+    """The risk as each exposure runs over its range, in the first stratum."""
+    where = Where({table.token: table.keys[0] for table in risk.tables()})
     try:
         with np.errstate(all="ignore"):
-            risks = 1 + risk.excess([3 * high * steps for high in highs], where)
+            return 1 + risk.excess([np.linspace(*ends, _STEPS) for ends in ranges], where)
     except Exception:  # the function need not be defined outside the data
-        return []
-    at_zero, known = risks[0], risks[np.isfinite(risks)]
+        return np.full(_STEPS, np.nan)
+
+
+def _lacks_reference(from_zero: Floats, seen: Collection[Profile]) -> bool:
+    """Whether it is not 1 at zero, nor anywhere else that could be its reference."""
+    at_zero = from_zero[0]
     if not np.isfinite(at_zero) or 1 / _FAR < at_zero < _FAR:
-        return []
+        return False
+    # Beside the unexposed, the least amount may carry a risk already.
+    if at_zero > 1 and all(profile.of_exposed for profile in seen):
+        return False
+    known = from_zero[np.isfinite(from_zero)]
     reaches_one = known.min() < 1.05 and known.max() >= 1
     # Where people are near zero, a risk that starts low has kept its model's intercept.
     near = all(min(profile.ends) >= 0 and profile.sd >= _far(profile) for profile in seen)
-    if reaches_one and not (near and 0 < at_zero < 0.5):
-        return []
-    return [
-        f"The function of pp.custom gives {at_zero:.3g} at zero exposure, but a PAF compares with "
-        "a relative risk of 1. Divide the function by its value at the level of least risk, or "
-        "call pif with that level as the counterfactual."
-    ]
+    return not reaches_one or (near and 0 < at_zero < _LOW)
+
+
+def _looks_absolute(in_data: Floats, at_zero: float) -> bool:
+    # A protective or J-shaped risk is below 1 too, but it starts from 1.
+    if abs(at_zero - 1) < 0.05 or not (in_data < 1).all():
+        return False
+    starts_from_one = abs(in_data[0] - 1) < 0.05
+    rises = in_data[-1] > in_data[0]
+    return bool(in_data.max() < _LOW or (rises and not starts_from_one))
+
+
+def _is_amount_of_a_level(risk: Risk, exposure: int) -> bool:
+    """Whether only the people at some levels need this exposure."""
+    return risk.reads(exposure, lambda _: np.empty(0, int)) is not None
 
 
 def _far(profile: Profile) -> float:
@@ -65,6 +113,9 @@ def _review(found: Findings, seen: dict[str, Profile]) -> None:
     for whole in plan.risks if plan.quantity == "paf" else []:
         names = plan.exposure.names_for(whole)
         for risk, places, _ in whole.pieces(UNCHANGED, len(names)):
+            # A level's risk is relative to the reference level, and not to an amount of zero.
+            if any(_is_amount_of_a_level(whole, at) for at in places):
+                continue
             own = [seen.get(repr(names[at])) for at in places]
             for at in risk.unanchored():
                 if profile := own[at]:
