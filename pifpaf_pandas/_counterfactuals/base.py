@@ -110,7 +110,8 @@ def refuse_points(amounts: Iterable[Argument], marked: bool, where: Where) -> No
         (np.abs(amount) > (0 if marked else 1)) & np.isfinite(amount),
         amount,
         "Prevalence is a fraction here, but a shift, floor or cap is in points",
-        "To work in percent throughout, pass percent=True to pp.Prevalence.",
+        "Give it as a fraction: 5 points are 0.05. Only if the table is in percent too, pass "
+        "percent=True to pp.Prevalence.",
     )
 
 

@@ -24,8 +24,8 @@ def as_change(given: Any) -> Change:
         return Function(given)
     if isinstance(given, float | Derived):
         raise PifError(
-            f"counterfactual={given!r} does not say what changes. Use pp.scale({given!r}), "
-            "pp.shift or pp.cap, or name a column."
+            f"counterfactual={given!r} does not say what changes. Use pp.scale for a factor "
+            "(0.9 is a cut of 10%), pp.shift for an amount or pp.cap for a limit, or name a column."
         )
     if not isinstance(given, list):
         check_name(given, "A counterfactual that is not a function, or from pp.scale and the like,")

@@ -9,10 +9,16 @@ from typing import Any
 import pandas as pd
 
 from .._errors import PifError, few
+from .._inputs.by_stratum import Derived
 from .._inputs.labels import as_index
 from .._inputs.levels import Levels
 from .._typing import Codes
 from .base import Change, Counterfactual
+
+_PART = (
+    "If only a share of them move, multiply the PIF of moving them all by that share. For several "
+    "moves, add up these products."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +32,12 @@ class Recode(Change):
         for own in levels:
             if own is None:
                 raise PifError("pp.recode moves people between levels, so it needs pp.categorical.")
-            own.check([*self.old, *self.new], "pp.recode")
+            try:
+                own.check([*self.old, *self.new], "pp.recode")
+            except PifError as problem:
+                if any(isinstance(new, float) and 0 < new < 1 for new in self.new):
+                    raise PifError(f"{problem} It takes levels, not shares. {_PART}") from None
+                raise
             old = own.codes(self.old)
             if len({*zip(old, own.codes(self.new), strict=True)}) > len({*old}):
                 raise PifError(f"pp.recode names one level twice among {few(self.old)}. Keep one.")
@@ -57,4 +68,17 @@ def recode(mapping: Mapping[Any, Hashable]) -> Counterfactual:
     """
     if not isinstance(mapping, Mapping | pd.Series):
         raise PifError(f"pp.recode takes a dict of old level to new level; got {mapping!r}.")
+    if isinstance(mapping, pd.Series):
+        _check_one_target(mapping)
+    for old, new in mapping.items():
+        if not pd.api.types.is_hashable(new) or isinstance(new, Derived):
+            raise PifError(
+                f"pp.recode moves everyone at {old!r} to one level; got {new!r}. {_PART}"
+            )
     return Recode(as_index(dict(mapping)), as_index(dict(mapping).values()))
+
+
+def _check_one_target(mapping: pd.Series) -> None:
+    if mapping.index.has_duplicates:
+        twice = few(mapping.index[mapping.index.duplicated()].unique())
+        raise PifError(f"pp.recode moves everyone to one level, but lists {twice} twice. {_PART}")

@@ -14,7 +14,7 @@ from .._risks.base import dose_responses
 from .._typing import Floats, Values
 from .level_grid import Grid
 from .moments import Moments, read_moments
-from .summaries import Reader
+from .summaries import Reader, given
 
 #: A sample this large gives a variance with no error.
 _EXACT = 1e30
@@ -49,9 +49,9 @@ def read_amounts(
         try:
             read = read_moments(own, spec)
         except PifError as problem:
-            raise PifError(
-                f"In amount=, the {problem} A band takes one dose, such as its midpoint."
-            ) from None
+            is_one_dose = given(spec).keys() == {"mean"}
+            cure = " A band takes one dose, such as its midpoint." if is_one_dose else ""
+            raise PifError(f"In amount=, the {problem}{cure}") from None
         (size,) = read.get("n", [np.full(len(own.table), np.inf)])
         centre, spread = read[OBSERVED]
         (error,) = read.get("se", [np.sqrt(spread / size)])

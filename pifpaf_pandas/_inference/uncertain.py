@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from .._errors import PifError, few, refuse
 from .._inputs.align import align, origins
@@ -25,7 +27,7 @@ from .._inputs.by_stratum import (
     values_of,
 )
 from .._inputs.entries import Entries
-from .._inputs.numbers import as_level
+from .._inputs.numbers import as_level, is_number
 from .._inputs.seeds import Normals
 from .._lazy import special
 from .._typing import ByStratumLike, Floats, Values
@@ -36,6 +38,15 @@ _FUNCTIONS = {
     *(np.add, np.subtract, np.multiply, np.divide, np.power, np.negative, np.positive),
     *(np.exp, np.log, np.expm1, np.log1p, np.sqrt),
 }
+_IN_PLACE = (
+    "A Series or array cannot hold a pp.Uncertain, so it cannot be changed by one in place. Write "
+    "x = uncertain * x in place of x *= uncertain, and pass x as the argument."
+)
+_BY_ROW = (
+    "For a column of the data, name its rows first: data = data.reset_index(drop=True)"
+    ".rename_axis('person'), and then use data[column]. For values by stratum, use a Series "
+    "such as table.set_index('age')[column]."
+)
 
 
 class Uncertain(Derived):
@@ -62,9 +73,6 @@ class Uncertain(Derived):
     Uncertain(0.803494, se=0.0439483)
     >>> tax = survey.pif.pif("ssb_ml", rr, pp.scale(1.2**elasticity), design=design)
     """
-
-    #: So that a Series leaves arithmetic with this to it.
-    __pandas_priority__ = 5000
 
     def __init__(
         self,
@@ -127,16 +135,15 @@ class Uncertain(Derived):
     def __array_ufunc__(
         self, function: np.ufunc, method: str, *operands: Any, **options: Any
     ) -> Uncertain:
+        if "out" in options:
+            raise PifError(_IN_PLACE)
         if function not in _FUNCTIONS or method != "__call__" or options:
             raise PifError(
                 "A pp.Uncertain supports + - * / **, np.exp and np.log; not "
                 f"np.{function.__name__}."
             )
-        if any(isinstance(each, np.ndarray) and each.ndim for each in operands):
-            raise PifError(
-                "An array has no labels here. Use a Series by stratum, or wrap a DataArray that "
-                "stands on the left, as in pp.Uncertain(prices) ** elasticity."
-            )
+        for operand in operands:
+            _check_labelled(operand)
         new = self._made(
             function, tuple(read_uncertain(x, "A number beside a pp.Uncertain") for x in operands)
         )
@@ -145,6 +152,14 @@ class Uncertain(Derived):
             ~np.isfinite(values), values, f"np.{function.__name__} of a pp.Uncertain must be finite"
         )
         return new
+
+    @property
+    def __pandas_priority__(self) -> int:
+        """High, so that a Series leaves arithmetic with this to it."""
+        # In `series *= uncertain` pandas asks for nothing else before it fails with a bare error.
+        if _is_called_in_place():
+            raise PifError(_IN_PLACE)
+        return 5000
 
     def __add__(self, other: Operand) -> Uncertain:
         return self.__array_ufunc__(np.add, "__call__", self, other)
@@ -207,6 +222,32 @@ class Uncertain(Derived):
 
     def _within(self, rule: Rule) -> Uncertain:
         return self._made(self._function, self._operands, rule)
+
+
+def _is_called_in_place() -> bool:
+    """Whether pandas is in the middle of an operator such as `*=`."""
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith(("pandas.", __name__)):
+        if frame.f_code.co_name == "_inplace_method":
+            return True
+        frame = frame.f_back
+    return False
+
+
+def _check_labelled(operand: Any) -> None:
+    """Refuse several numbers that do not say which rows they belong to."""
+    if isinstance(operand, np.ndarray) and operand.ndim:
+        raise PifError(
+            "An array has no labels here. Wrap a DataArray that stands on the left, as in "
+            f"pp.Uncertain(prices) ** elasticity. {_BY_ROW}"
+        )
+    if isinstance(operand, pd.Series) and None in operand.index.names:
+        raise PifError(
+            "A number beside a pp.Uncertain is matched by label, but the index of this Series has "
+            f"no name, so nothing says which rows it belongs to. {_BY_ROW}"
+        )
+    if isinstance(operand, str) and not is_number(operand):
+        raise PifError(f"A pp.Uncertain cannot look up {operand!r} in the data. {_BY_ROW}")
 
 
 def draw_inputs(

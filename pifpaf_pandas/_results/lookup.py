@@ -93,11 +93,32 @@ def _name_index(value: Any, name: str, keys: pd.DataFrame) -> pd.Series:
         and (match(pd.unique(keys[key]), series.index, name) >= 0).all()
     ]
     if len(fitting) != 1:
-        raise PifError(
-            f"{name} is matched by label, so its index must be named after the fit's keys "
-            f"({few(keys.columns) or 'it has none'}) and list all their labels."
-        )
+        cause = _why_unmatched(series.index, name, keys, fitting, positions)
+        raise PifError(f"{name} is matched by label, {cause}")
     return series.rename_axis(index=fitting[:1])
+
+
+def _why_unmatched(
+    labels: pd.Index, name: str, keys: pd.DataFrame, fitting: list[Hashable], positions: bool
+) -> str:
+    """Why labels with no name belong to no single key. Those `fitting` have them all."""
+    of_fit = f"the fit's keys ({few(keys.columns) or 'it has none'})"
+    if fitting:
+        return (
+            f"but its labels suit each of the keys {few(fitting)}. Say which, as in "
+            f"pd.Series({name}).rename_axis({fitting[0]!r})."
+        )
+    if positions or labels.nlevels > 1:
+        return f"so it must be a Series whose index is named after {of_fit}, as by rename_axis."
+    for key in keys.columns:
+        wanted = pd.unique(keys[key])
+        found = match(wanted, labels, name) >= 0
+        if found.any():
+            return f"but it lacks {few(wanted[~found])} of the key {key!r}. Give each a number."
+    cure = "Use the labels of one key, or give one number."
+    if name == "counts":
+        cure += " For several measures, such as deaths and years lost, call cases once for each."
+    return f"but {few(labels) or 'its entries'} are labels of none of {of_fit}. {cure}"
 
 
 def look_up(
