@@ -26,7 +26,8 @@ AS_PEOPLE = (
 MAYBE_AS_PEOPLE = f"If the rows are bands of exposure and not people: {_CURE}"
 UNEXPOSED_LEFT_OUT = (
     "The weights look like shares that leave some people out, but they are scaled up to the whole "
-    "population. Use pp.Prevalence(share, amount=column), or pass numbers of people as weights."
+    "population. Use pp.Prevalence(share, amount=column). If the rows do cover everyone, pass "
+    "numbers of people as weights."
 )
 
 

@@ -14,6 +14,10 @@ from .profile import KEPT, Profile, profiles
 _CODE = re.compile(r"(7{2,}|8{2,}|9+[6-9]|9{2,}\d)0*(\.9+)?")
 #: A code lies this many times beyond the real values. Any repeated value this far out is one.
 _GAP, _WIDE_GAP = 2, 10
+_WITHOUT_CODES = {
+    ABSURD: "Check that per= is in the unit of the data, and that the greatest values are real.",
+    DOMINATED: "If that person's exposure is a mistake, set it to NaN, or use method=pp.Robust().",
+}
 
 
 def _high_codes(name: str, profile: Profile) -> list[str]:
@@ -29,7 +33,7 @@ def _high_codes(name: str, profile: Profile) -> list[str]:
         if (coded and convincing) or (repeated and far[-1] >= _WIDE_GAP * rest[0] > 0):
             return [
                 f"{_message(name, far[::-1])} The next greatest value is {rest[0]:.6g}. Set codes "
-                "to NaN, or use method=pp.Robust()."
+                "to NaN."
             ]
     return []
 
@@ -51,15 +55,28 @@ def _message(name: str, codes: list[float]) -> str:
 
 
 def _review(found: Findings, seen: dict[str, Profile]) -> None:
+    high_codes = []
     for name, profile in seen.items() if found.plan.exposure.sampled else ():
-        flags = found.flags
-        notes = negative_codes(name, profile)
+        found.notes += negative_codes(name, profile)
         if found.sampling.sample.left_out is None:  # or else the method deals with wild values
-            notes += _high_codes(name, profile)
-        wild = next((message for message in (DOMINATED, ABSURD) if message in flags), None)
-        if wild and notes:  # one cause, and so one warning
-            flags[f"{wild} {notes.pop()}"] = flags.pop(wild)
-        found.notes += notes
+            high_codes += _high_codes(name, profile)
+
+    # A code is the cause of a wild risk, so the two make one warning.
+    cause = " ".join(high_codes)
+    symptoms = [message for message in (DOMINATED, ABSURD) if message in found.flags]
+    for symptom in symptoms:
+        explanation = cause or f"{_WITHOUT_CODES[symptom]}{_greatest_values(seen)}"
+        found.flags[f"{symptom} {explanation}"] = found.flags.pop(symptom)
+    if not symptoms:
+        found.notes += high_codes
+
+
+def _greatest_values(seen: dict[str, Profile]) -> str:
+    return "".join(
+        f" {name} reaches {max(profile.ends):.6g}, with a mean of {profile.mean:.3g}."
+        for name, profile in seen.items()
+        if profile.ends
+    )
 
 
 CHECK = Check(_review, profiles)

@@ -13,10 +13,8 @@ from .._engine.sums import WEIGHT
 #: The real surveys that we test on reach a relative risk of 209, for one person.
 ABSURD_RISK = 1000.0
 
-ABSURD = (
-    f"A relative risk is above {ABSURD_RISK:,.0f}. Check that per= is in the unit of the data, "
-    "and look for codes such as 9999."
-)
+#: To this and to DOMINATED, the check of codes adds the cause and the cure.
+ABSURD = f"A relative risk is above {ABSURD_RISK:,.0f}."
 NEGLIGIBLE = (
     f"The mean relative risk is below 1/{ABSURD_RISK:,.0f}, where the result may lose its digits. "
     "Check per=, and for a protective exposure pass tmrel= and protective=True."
@@ -26,10 +24,7 @@ ABSURD_CHANGE = (
     f"The counterfactual multiplies the mean relative risk by over {ABSURD_RISK:,.0f}. Check its "
     "unit: a cut of 10% is pp.scale(0.9)."
 )
-DOMINATED = (
-    "One person holds most of the sum of relative risks. Look for a code such as 9999 and set "
-    "it to NaN, or use method=pp.Robust()."
-)
+DOMINATED = "One person holds most of the sum of relative risks."
 
 
 def _review(found: Findings, _: None) -> None:

@@ -21,7 +21,8 @@ def repeated_message(spec: Any) -> str:
     return (
         f"One estimate ({spec!r}) is repeated over several rows, and each copy counts as a sample "
         "of its own. Pooled or totalled, n is then too large and the interval too narrow. Give "
-        "each row its own estimate."
+        "each row the estimate from its own sample; or, if there is only one sample, use one row "
+        "for all of its people. Copying the estimate into a column only hides the problem."
     )
 
 

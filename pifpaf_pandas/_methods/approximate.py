@@ -30,7 +30,10 @@ WIDEST_CV = 3.0
 #: parabola, as a share of its rise. An exponential at LARGEST_SECOND_TERM strays this far.
 LARGEST_REMAINDER = 0.09
 
-_CURE = "Use the people's own values, or method=pp.Standard('gamma')."
+_CURE = (
+    "Use the people's own values, or method=pp.Standard('gamma'); for an exposure that can be "
+    "negative, pp.Standard('normal')."
+)
 KINK = (
     "The approximate method cannot see a floor, cap, tmrel or knot, and one lies inside the "
     f"exposure's spread. {_CURE}"

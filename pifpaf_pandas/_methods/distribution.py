@@ -30,11 +30,20 @@ DIVERGES = (
     "the risk grows. The PAF is then 1, with no interval, and a PIF is NaN. Set upper=, or "
     "choose a lighter-tailed family."
 )
-NO_FIT = (
-    "The family cannot be fitted, so the result is NaN. It needs a positive mean, a range that "
-    "holds some of it and, for a mixture, two distinct positive values."
+_NO_FIT = "The family cannot be fitted, so the result is NaN."
+MEAN_NOT_POSITIVE = (
+    f"{_NO_FIT} It needs a positive mean. For an exposure that can be negative, use "
+    "pp.Standard('normal')."
 )
-VOIDS = {DIVERGES: 1.0, NO_FIT: np.nan}
+EMPTY_RANGE = (
+    f"{_NO_FIT} None of the distribution lies between lower= and upper=. Give them in the unit "
+    "of the data."
+)
+ONE_POSITIVE_VALUE = (
+    f"{_NO_FIT} A mixture needs two distinct positive values. Leave out method=, or use larger "
+    "strata."
+)
+VOIDS = {DIVERGES: 1.0, MEAN_NOT_POSITIVE: np.nan, EMPTY_RANGE: np.nan, ONE_POSITIVE_VALUE: np.nan}
 
 
 @dataclass

@@ -17,7 +17,7 @@ from .._inference.parameters import scaled
 from .._lazy import special
 from .._risks.base import Risk
 from .._typing import Codes, Floats, Values
-from .distribution import NO_FIT, Distribution, Expected, with_distribution
+from .distribution import EMPTY_RANGE, ONE_POSITIVE_VALUE, Distribution, Expected, with_distribution
 from .families import FAMILIES, FamilyName, read_family
 from .fitted import Fitted
 from .method import Method
@@ -121,7 +121,8 @@ class ZeroInflated(Distribution):
             response,
             errors,
         )
-        positive.flags[NO_FIT] &= share > 0
+        positive.flags[EMPTY_RANGE] &= share > 0
+        positive.flags[ONE_POSITIVE_VALUE] = ~np.isfinite(a + b) & (share > 0)
         at_zero = np.where(share < 1, response.excess(zero), 0)
         expected = Expected(share * positive.excess + (1 - share) * at_zero, flags=positive.flags)
         if errors:

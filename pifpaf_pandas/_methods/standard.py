@@ -14,7 +14,14 @@ from .._risks.base import Risk
 from .._risks.composite import on_rows, terms_on_rows
 from .._typing import Floats, Mask
 from .approximate import Taylor
-from .distribution import DIVERGES, NO_FIT, Distribution, Expected, with_distribution
+from .distribution import (
+    DIVERGES,
+    EMPTY_RANGE,
+    MEAN_NOT_POSITIVE,
+    Distribution,
+    Expected,
+    with_distribution,
+)
 from .divergence import diverges
 from .families import FAMILIES, FamilyName, read_family
 from .fitted import Fitted
@@ -67,9 +74,10 @@ def expect_under(
     response: Response,
     errors: bool,
 ) -> Expected:
-    """E[RR] - 1 under `fit(*parameters)`. Rows that are not valid, or diverge, get 0 and a flag."""
+    """E[RR] - 1 under `fit(*parameters)`. Rows that give none get 0 and, if `valid`, a flag."""
     fitted = fit(*parameters)
-    valid = valid & (fitted.mass > 0)
+    empty = valid & ~(fitted.mass > 0)
+    valid = valid & ~empty
     infinite = np.zeros_like(valid)
     infinite[valid] = diverges(fitted.take(valid), response.take(valid))
     rows = valid & ~infinite
@@ -82,7 +90,9 @@ def expect_under(
         for sign in (1, -1)
     ]
     integral = integrate(fitted, own, nearby, errors)
-    expected = Expected(on_rows(integral.excess, rows), flags={DIVERGES: infinite, NO_FIT: ~valid})
+    expected = Expected(
+        on_rows(integral.excess, rows), flags={DIVERGES: infinite, EMPTY_RANGE: empty}
+    )
     if not errors:
         return expected
     expected.gradient = terms_on_rows(integral.gradient, rows)
@@ -120,6 +130,10 @@ class Matched(Distribution):
         valid = (variance > 0) & (mean > family.start) & ~point
         steps = [STEP * np.minimum(np.sqrt(variance), mean - family.start), STEP * variance]
         expected = expect_under(fit, parameters, steps * self.uncertain, valid, response, errors)
+        unfitted = ~valid & ~point
+        not_positive = mean <= family.start
+        expected.flags[MEAN_NOT_POSITIVE] = not_positive & unfitted
+        expected.flags[EMPTY_RANGE] |= ~not_positive & unfitted
         if point.any():
             exact = Taylor().expect([mean, variance * point], response, errors)
             expected.excess = np.where(point, exact.excess, expected.excess)
@@ -127,7 +141,6 @@ class Matched(Distribution):
             expected.slopes = [
                 np.where(point, *pair) for pair in zip(exact.slopes, expected.slopes, strict=False)
             ]
-            expected.flags[NO_FIT] &= ~point
         return expected
 
 

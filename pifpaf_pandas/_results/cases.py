@@ -111,7 +111,8 @@ def total(old: Estimates, weights: Any, by: Any) -> Estimates:
         elif _FACTORS.fullmatch(str(name)):
             warn(
                 f"The total adds up {name!r} as if it were strata, but risk factors share their "
-                f"cases. Call joint({name!r}) first, or keep them with by={name!r}."
+                f"cases. Call joint({name!r}) before cases and total, or keep them with "
+                f"by={name!r}."
             )
     old = replace(old, counted_by=_follow_counts(old, names))
     counted, cure = weight > 0, "Use larger strata, or give these no cases to leave them out."
