@@ -32,6 +32,7 @@ from .summaries import Reader, Summaries, given, interval_se, leaves
 
 #: A standard error that implies a smaller sample than this may well be in points.
 _FEWEST = 30
+_SHARE_NOT_DOSE = "A counterfactual share (not a dose)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -236,9 +237,7 @@ def _read_shares(reader: Reader, spec: Any, grid: Grid) -> dict[Hashable, Floats
                 raise PifError(
                     "A target changes the shares only. Give new amounts by pp.scale or the like."
                 )
-            role = (
-                "counterfactual" if spec.amount is None else "A counterfactual share (not a dose)"
-            )
+            role = "counterfactual" if spec.amount is None else _SHARE_NOT_DOSE
             shares["target", at] = read(p, role, percent)
 
     for name, values in shares.items():
@@ -275,14 +274,14 @@ def _unit(spec: Any) -> float:
 
 def _shares(reader: Reader, spec: Any, role: str, percent: bool) -> Floats:
     values = reader.numbers(spec, role, "points" if percent else "fraction", least=0)
-    most, cure = (
-        (100, "")
-        if percent
-        else (
-            1,
-            "For percentages pass percent=True to pp.Prevalence; divide counts by the population.",
+    most = 100 if percent else 1
+    cure = ""
+    if role == _SHARE_NOT_DOSE:
+        cure = "To change the doses, use pp.scale, pp.shift, pp.cap or a function."
+    elif not percent:
+        cure = (
+            "For percentages pass percent=True to pp.Prevalence; divide counts by the population."
         )
-    )
     refuse(
         reader.wanted & (values > most * (1 + 1e-12)),
         values,

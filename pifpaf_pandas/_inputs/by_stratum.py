@@ -120,6 +120,14 @@ def read_argument(
     return result
 
 
+def unwrapped(value: Any) -> Any:
+    """A DataArray with no dimensions, times a `pp.Uncertain`, is a DataArray that holds one."""
+    is_scalar = isinstance(value, xr.DataArray | np.ndarray) and not value.ndim
+    if is_scalar and value.dtype == object and isinstance(value.item(), Derived):
+        return value.item()
+    return value
+
+
 def read_uncertain(
     value: Any,
     name: str,
@@ -128,6 +136,7 @@ def read_uncertain(
     columns: bool = False,
 ) -> Argument:
     """Like `read_argument`, for an argument that may be a `pp.Uncertain`, or one of `columns`."""
+    value = unwrapped(value)
     if columns and isinstance(value, str) and not is_number(value):
         return ByColumn(name, (value,), (), np.empty(0, int), rule=rule, percent=percent)
     argument = value if isinstance(value, Derived) else read_argument(value, name, percent)

@@ -58,8 +58,14 @@ def contrast(old: Estimates, key: Hashable, reference: Any, kind: str) -> Estima
     if kind == "ratio":
         with np.errstate(all="ignore"):
             slopes = np.stack([np.ones(len(row)), -estimate]) / old.estimate[base]
-    problem = "One side of the contrast is missing, or a ratio's reference is zero, so it is NaN."
-    warn_of(problem, np.isnan(estimate), keys)
+    is_missing = ~paired | np.isnan(old.estimate[row] + old.estimate[base])
+    warn_of("One side of the contrast is missing, so it is NaN.", is_missing, keys)
+    warn_of(
+        "One side of the contrast, the ratio's reference, is zero, so it is NaN. Use "
+        "kind='difference'.",
+        np.isnan(estimate) & ~is_missing,
+        keys,
+    )
     jacobian = scatter(np.arange(len(row)), np.stack([row, base]), slopes, (len(row), len(codes)))
     new = derive(
         [(old, jacobian)],

@@ -24,6 +24,7 @@ from .._inputs.by_stratum import (
     read_argument,
     read_uncertain,
     sources_of,
+    unwrapped,
     values_of,
 )
 from .._inputs.labels import distinct_rows, factorize, match
@@ -38,6 +39,7 @@ def read_by_key(value: Any, name: str, keys: pd.DataFrame, most: float = np.inf)
     """A number, or numbers labelled by some of `keys`, from 0 to `most`."""
     allowed = "be finite, and 0 or more" if np.isinf(most) else f"lie between 0 and {most:g}"
     rule = Rule(partial(_is_between, most), f"{name} must {allowed}")
+    value = unwrapped(value)
     if isinstance(value, str):
         raise PifError(
             f"{name} must be a number or a Series indexed by the keys: a fit no longer has the "

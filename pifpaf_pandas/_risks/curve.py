@@ -35,7 +35,9 @@ class Curve(Piecewise):
 
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Curve:
         if len(exposures) != 1:
-            raise PifError(f"pp.curve takes one exposure; got {few(exposures)}. Use pp.custom.")
+            raise PifError(
+                f"pp.curve takes one exposure; got {few(exposures)}. For several, use pp.product or pp.custom."
+            )
         return self
 
     def arguments(self) -> list[Argument | None]:

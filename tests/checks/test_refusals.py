@@ -98,3 +98,13 @@ def test_a_bad_spread_of_amounts_is_not_blamed_on_bands():
     exposure = pp.Prevalence("p", amount=pp.Moments(15, sd=-4))
     with pytest.raises(pp.PifError, match=r"cannot be negative; got -4.0.$"):
         pd.DataFrame({"p": [0.2]}).pif.paf(exposure, pp.loglinear(1.03))
+
+
+def test_a_data_array_with_no_dimensions_on_the_left(survey):
+    def cases(number):
+        rr = pp.loglinear(1.27, per=355 * number, tmrel=number)
+        fit = survey.pif.fit("ssb_ml", rr, pp.scale(number / 10))
+        return fit.cases(number).to_frame()
+
+    share = pp.Uncertain(0.5, se=0.1)
+    same(cases(BY_SEX.to_xarray().mean() * share), cases(10 * share))
