@@ -124,9 +124,25 @@ def _check_resamples(fit, frame, expected, case):
         _close(f"{name} against its row's draws", frame[name], limit, 1e-9, floor, expected)
     vcov = _vcov(fit, expected)
     _close("vcov's diagonal", np.sqrt(np.diag(vcov)), frame.std_error, 1e-9, floor, expected)
-    se, found = expected.std_error + floor, frame.std_error.to_numpy() + floor
-    correlations = vcov / np.outer(found, found), expected.cov / np.outer(se, se)
-    _close("resampled correlation", *correlations, 0, 0.4, expected)
+    cov, room = _resampled_covariance(expected)
+    se, found = np.sqrt(np.abs(np.diag(cov))) + floor, frame.std_error.to_numpy() + floor
+    correlations = vcov / np.outer(found, found), cov / np.outer(se, se)
+    _close("resampled correlation", *correlations, 0, np.maximum.outer(room, room), expected)
+
+
+def _resampled_covariance(expected):
+    """What the resamples' covariance should be, and the relative room for each SD."""
+    if expected.simulated is None:  # the delta method only approximates a bootstrap
+        return expected.cov, np.full(len(expected.keys), 0.4)
+    room = np.maximum(0.4, SIGMAS * _error_of_sd(expected.simulated, RESAMPLES, expected))
+    return np.atleast_2d(np.cov(expected.simulated.T)), room
+
+
+def _error_of_sd(draws, count, expected):
+    """The relative Monte Carlo error between the SD of these draws and that of `count` others."""
+    squares = (draws - draws.mean(axis=0)) ** 2
+    variance = squares.mean(axis=0) + _floor(expected) ** 2
+    return squares.std(axis=0) / (2 * variance) * np.sqrt(1 / count + 1 / len(draws))
 
 
 def _quantile(expected, case):
@@ -137,13 +153,33 @@ def _quantile(expected, case):
 
 
 def _check_percentiles(frame, expected, case):
-    """Loosely, since the delta method only approximates resampling."""
-    se, floor = expected.std_error, _floor(expected)
-    _close("resampled std_error", frame.std_error, se, 0.4, floor, expected)
-    half = _quantile(expected, case) * se
-    for name, side in (("conf_low", -half), ("conf_high", half)):
-        limit = expected.estimate + side
-        _close(f"resampled {name}", frame[name], limit, 0, 1.25 * se + floor, expected)
+    """Monte Carlo against the oracle's own draws, and a bootstrap against the delta method."""
+    cov, room = _resampled_covariance(expected)
+    se, floor = np.sqrt(np.abs(np.diag(cov))), _floor(expected)
+    _close("resampled std_error", frame.std_error, se, room, floor, expected)
+    quantile = _quantile(expected, case)
+    for name, side in (("conf_low", -1), ("conf_high", 1)):
+        if expected.simulated is None:
+            limit, reach = expected.estimate + side * quantile * se, 0
+        else:
+            limit, reach = _simulated_limit(expected.simulated, special.ndtr(side * quantile))
+        room = np.maximum(1.25 * se, reach) + floor
+        _close(f"resampled {name}", frame[name], limit, 0, room, expected)
+
+
+def _simulated_limit(draws, shares):
+    """Each column's quantile, and how far from it that of RESAMPLES draws could fall.
+
+    That is far only where the draws have a gap or a long tail. The share of a distribution
+    that lies below an order statistic is a beta variable.
+    """
+    rank = 1 + shares * (RESAMPLES - 1)
+    lowest, highest = (
+        special.betaincinv(rank, RESAMPLES + 1 - rank, special.ndtr(z)) for z in (-SIGMAS, SIGMAS)
+    )
+    wanted = np.column_stack([lowest, shares, highest])
+    low, limit, high = np.transpose(list(map(np.quantile, draws.T, wanted)))
+    return limit, np.maximum(limit - low, high - limit)
 
 
 def _places(frame, keys):

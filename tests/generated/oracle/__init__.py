@@ -2,6 +2,7 @@
 
 Every result is a plain function of one vector that holds all uncertain inputs. It is evaluated
 at the centre and a small step to either side of each entry, which gives a dense Jacobian.
+For Monte Carlo it is also evaluated at random draws of the vector.
 """
 
 from dataclasses import replace
@@ -14,7 +15,8 @@ from . import algebra
 from .fractions import fit
 from .intervals import Expected, summarise
 from .sampling import Sample
-from .vector import IllPosed, Vector
+from .simulation import simulate_fits
+from .vector import IllPosed, Vector, require
 
 __all__ = ["Expected", "IllPosed", "solve"]
 
@@ -35,7 +37,20 @@ def solve(case):
         # A join shuffles its fits' resamples, and uncertain counts are drawn afresh.
         if not step.joins and all(each.cov is None for each in numbers_in(step)):
             answers[name].replay = partial(_replay, apply, before, vector.centre())
+    if case.resample == "monte carlo":
+        for name, result in _simulated(case, samples, vector):
+            require(np.isfinite(result.values), "a draw is undefined")
+            answers[name].simulated = result.values[1:]
     return answers
+
+
+def _simulated(case, samples, vector):
+    drawn, fits = simulate_fits(case, samples, vector)
+    yield from fits.items()
+    last = fits["first"]
+    for name, step in case.named_steps.items():
+        last = getattr(algebra, step.name)(fits if step.joins else last, drawn, **step.arguments)
+        yield name, last
 
 
 @np.errstate(all="ignore")

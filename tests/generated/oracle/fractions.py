@@ -25,8 +25,7 @@ def fit(case, analysis, sample, vector):
         known = known & table[COLUMNS].notna().all(axis=1).to_numpy()
     if models and analysis.method.name == "case-based":
         known = known & (table.ill > 0).to_numpy()
-    if case.subset:
-        known = known & (table.score > 0).to_numpy()
+    known = known & in_subset(case)
     keys, values, used = [], [], []
     for labels in product(*(STRATA[key] for key in analysis.groups)):
         group = dict(zip(analysis.groups, labels, strict=True))
@@ -44,6 +43,12 @@ def fit(case, analysis, sample, vector):
     keys = pd.DataFrame(keys, index=range(len(keys)))
     kept = [key for key in keys if key not in analysis.groups]
     return Result(keys, values, {sample: np.array(used)}, analysis.link, kept)
+
+
+def in_subset(case):
+    if case.subset:
+        return (case.table.score > 0).to_numpy()
+    return np.ones(len(case.table), bool)
 
 
 def _questions(analysis):

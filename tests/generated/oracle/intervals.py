@@ -38,6 +38,8 @@ class Expected:
     quantile: np.ndarray = None
     #: For a step that draws nothing itself: its resamples, from those of the Fit before it.
     replay: Callable | None = None
+    #: For Monte Carlo: the results at the oracle's own draws, with shape (draws, results).
+    simulated: np.ndarray | None = None
 
     @property
     def std_error(self):
@@ -61,7 +63,7 @@ class Expected:
 
     def draws(self, n, rng):
         """Shape (n, results)."""
-        own, counts = (_normal(cov, n, rng) for cov in (self.cov - self.count_cov, self.count_cov))
+        own, counts = (normal(cov, n, rng) for cov in (self.cov - self.count_cov, self.count_cov))
         return self.along_link(own) + counts
 
 
@@ -93,7 +95,7 @@ def _sd(cov):
     return np.sqrt(np.maximum(np.diag(cov), 0))
 
 
-def _normal(cov, n, rng):
+def normal(cov, n, rng):
     sd = np.where(_sd(cov) > 0, _sd(cov), 1)  # as correlations, since sizes differ widely
     values, vectors = np.linalg.eigh(cov / np.outer(sd, sd))
     return rng.standard_normal((n, len(cov))) @ (vectors * np.sqrt(np.maximum(values, 0))).T * sd

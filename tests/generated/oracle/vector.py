@@ -29,6 +29,15 @@ class Vector:
         moves = np.diag(self.steps)
         centre = np.concatenate([each.values for each in uncertain])
         self.points = centre + np.vstack([np.zeros(len(centre)), moves, -moves])
+        #: Whether the points after the first are random draws, and not small steps.
+        self.is_drawn = False
+
+    def at_draws(self, points):
+        """The same inputs at other points. The first is still the centre."""
+        drawn = copy(self)
+        drawn.points = points
+        drawn.is_drawn = True
+        return drawn
 
     def centre(self):
         """The first point alone."""

@@ -1,0 +1,80 @@
+"""What Monte Carlo should give: the fractions themselves, at draws of every uncertain input."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from ..specs import STRATA
+from .fractions import fit, in_subset
+from .intervals import normal
+from .vector import STEP
+
+SIMULATIONS = 1000
+
+
+def simulate_fits(case, samples, vector):
+    """The vector at its centre and then at each draw, and every analysis at those points."""
+    rng = np.random.default_rng(0)
+    points = np.tile(vector.points[0], (1 + SIMULATIONS, 1))
+    for numbers in dict.fromkeys(vector.owner):
+        points[1:, vector.entries(numbers)] = _draw_numbers(numbers, rng)
+    for sample in samples.values():
+        if sample.exposure.kind in ("prevalence", "levels"):
+            shares = np.flatnonzero(vector.entries(sample.errors))
+            shares = shares.reshape(len(case.table), -1)[:, 0]
+            points[1:, shares] = _share_errors(case, sample.exposure, points[1:, shares], rng)
+    drawn = vector.at_draws(points)
+
+    fits = {}
+    for name, sample in samples.items():
+        simulate = _of_people if sample.exposure.people else fit
+        fits[name] = simulate(case, case.analyses[name], sample, drawn)
+    return drawn, fits
+
+
+def _draw_numbers(numbers, rng):
+    """Each way of typing a pp.Uncertain has its own shape. Anything else is normal."""
+    centre, errors = numbers.values, normal(numbers.cov, SIMULATIONS, rng)
+    if numbers.uncertain == "between":
+        sd = np.sqrt(np.diag(numbers.cov))
+        return centre + np.sqrt(12) * sd * (special.ndtr(np.nan_to_num(errors / sd)) - 0.5)
+    if numbers.uncertain == "quotient" and centre.all():
+        return centre / (1 - errors / centre)
+    if numbers.uncertain == "exp" and (centre > 0).all():
+        return centre * np.exp(errors / centre)
+    return centre + errors
+
+
+def _share_errors(case, exposure, normal_errors, rng):
+    """Dirichlet with Jeffreys' half count if `n` is given. Shares never add up to more than 1."""
+    table = case.table
+    p = table.p.to_numpy() / (100 if exposure.percent else 1)
+    shares, inside = p + normal_errors, in_subset(case)
+    is_exposed = np.ones(len(table), bool)
+    if exposure.kind == "levels" and exposure.layout != "bands":
+        is_exposed = (table.level != "never").to_numpy()
+    for rows in table.groupby([key for key in STRATA if key in table]).indices.values():
+        rows = rows[inside[rows]]
+        if exposure.error == ("n",) and len(rows):
+            unlisted = 1 - p[rows].sum()
+            every_share = np.append(p[rows], [unlisted] if unlisted > 1e-9 else [])
+            counts = every_share * table.n.iloc[rows[0]]
+            shares[:, rows] = rng.dirichlet(counts + 0.5, SIMULATIONS)[:, : len(rows)]
+        else:
+            rows = rows[is_exposed[rows]]
+            shares[:, rows] /= np.maximum(shares[:, rows].sum(axis=1, keepdims=True), 1)
+    return shares - p
+
+
+def _of_people(case, analysis, sample, drawn):
+    """Sampling error is normal on log(1 - F), with each draw's own standard error.
+
+    A small step along the drawn errors of the weights gives such a normal error.
+    """
+    of_sample = drawn.entries(sample.errors)
+    points = [drawn.points * np.where(of_sample, step, 1) for step in (0, STEP)]
+    both = fit(case, analysis, sample, drawn.at_draws(np.vstack(points)))
+    fraction, nudged = np.split(both.values, 2)
+    error = (nudged - fraction) / STEP
+    return replace(both, values=1 - (1 - fraction) * np.exp(-error / (1 - fraction)))
