@@ -24,7 +24,7 @@ class Calls:
 
     def fits(self):
         """Every Fit of the case with its name, as the oracle gives them: analyses, then steps."""
-        fits = {name: self._fit(analysis) for name, analysis in self.case.analyses.items()}
+        fits = {name: self.fit(analysis) for name, analysis in self.case.analyses.items()}
         yield from fits.items()
         last = fits["first"]
         for name, step in self.case.named_steps.items():
@@ -44,9 +44,13 @@ class Calls:
             return pd.DataFrame({name: [each.item()] for name, each in dataset.items()})
         return dataset.to_dataframe().reset_index()
 
-    def _fit(self, analysis):
+    def fit(self, analysis):
         data, arguments, options = self._request(analysis)
         return (data.pif.apportion if analysis.shapley else data.pif.fit)(*arguments, **options)
+
+    def after(self, fit, step):
+        """A call on one Fit."""
+        return self._step(step, {}, fit)
 
     def _step(self, step, fits, last):
         arguments = dict(step.arguments)
@@ -179,7 +183,9 @@ class Calls:
             ("ci",): {"ci": (shares("p_low"), shares("p_high")), "ci_level": 0.9},
         }[exposure.error]
         if exposure.layout == "long":
-            options |= {"level": "level", "within": self._within(groups)}
+            options["level"] = "level"
+        if exposure.layout != "wide":
+            options["within"] = self._within(groups)
         amount = "x" if exposure.amount == "column" else pp.Moments("x", sd="x_sd", n="n")
         return pp.Prevalence(shares("p"), amount=amount, percent=exposure.percent, **options)
 

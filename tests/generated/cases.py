@@ -43,24 +43,27 @@ ROWS_AND_METHODS = [
     *[("model", "standardised"), ("model", "case-based")],
 ]
 FAMILIES = ["gamma", "lognormal", "normal", "weibull"]
+WITH_OPTIONS = ["standard", "mixture", "robust"]
 AMOUNT = Exposure("people", ["x"])
 
 
-def draw_case(rng, turn):
+def draw_case(rng, turn, resample=None):
     kind, method = ROWS_AND_METHODS[turn % len(ROWS_AND_METHODS)]
     if kind == "model":
         return _with_model(rng, method)
     exposure = _exposure(rng, kind, method)
-    resample = None
-    if exposure.people and method == "empirical" and rng.random() < 0.2:
+    if not resample and exposure.people and method == "empirical" and rng.random() < 0.2:
         resample = pick(rng, ["survey", "survey", "bayesian"])
-    elif method in ("empirical", "approximate", "categorical", "case-based") and rng.random() < 0.2:
+    elif not resample and rng.random() < 0.12:
         resample = "monte carlo"
     if exposure.people:
         keys, groups = list(STRATA), some(rng, list(STRATA))
-        design = data.draw_design(rng, replicates=resample in (None, "monte carlo"))
+        # The oracle works out replicates at the central values only, which a fence or a fitted
+        # tail makes too rough for Monte Carlo.
+        plain_draws = resample == "monte carlo" and method not in WITH_OPTIONS
+        design = data.draw_design(rng, replicates=resample is None or plain_draws)
         # The delta method only tells what a bootstrap should give if groups are large.
-        n = 360 if resample else 120
+        n = 360 if resample and method not in WITH_OPTIONS else 120
         table = data.survey(rng, n, design, groups, wild=method == "robust")
     else:
         keys = some(rng, list(STRATA), 1, 3)
@@ -80,13 +83,18 @@ def draw_case(rng, turn):
         analyses["second"] = _second(rng, analyses["first"], keys, may_share=not resample)
     slow = any(_slow(each, resample) for each in analyses.values())
     if slow and (resample == "monte carlo" or rng.random() < 0.9):
-        return draw_case(rng, turn)
+        return draw_case(rng, turn, resample)  # or else slow methods would seldom be resampled
+    for analysis in analyses.values():
+        options = analysis.method.options
+        if resample and options.get("family") == "gamma":  # a drawn slope may outgrow its tail
+            options["upper"] = options["upper"] or 12.0
     share_estimates(rng, analyses.values())
     move_to_columns(rng, analyses["first"], table)
     subset = None
-    if (exposure.people or (exposure.pooled and exposure.kind != "levels")) and rng.random() < 0.3:
+    has_level_rows = exposure.kind == "levels" and exposure.layout != "wide"
+    if (exposure.people or exposure.pooled or has_level_rows) and rng.random() < 0.3:
         subset = pick(rng, ["column", "query", "series"])
-        data.add_subset(rng, table, groups)
+        data.add_subset(rng, table, groups, whole_strata=exposure.layout == "wide")
     steps = draw_steps(rng, analyses, ratios=not resample)
     return Case(table, design, analyses, steps, pick(rng, [0.95, 0.95, 0.8]), resample, subset)
 
@@ -123,7 +131,7 @@ def _slow(analysis, resample):
     method, width = analysis.method.name, len(analysis.exposure.names)
     numerical = method in ("standard", "mixture") or (method == "approximate" and width == 2)
     if resample == "monte carlo":
-        return results > 6 or users
+        return results > (2 if method in ("standard", "mixture") else 6) or users
     return results > (6 if analysis.exposure.amount else 16) or (users and numerical)
 
 
@@ -132,9 +140,10 @@ def _exposure(rng, kind, method):
         return Exposure("categories", ["level", "x"], amount="column")
     if kind in ("bands", "amounts"):
         error, percent = pick(rng, [(), ("n",), ("n",), ("se",), ("ci",)]), rng.random() < 0.4
+        pooled = rng.random() < 0.5
         if kind == "bands":
-            return Exposure("levels", ["p"], error, None, percent, False, "column", "bands")
-        pooled, layout = rng.random() < 0.5, pick(rng, ["long", "wide"])
+            return Exposure("levels", ["p"], error, None, percent, pooled, "column", "bands")
+        layout = pick(rng, ["long", "wide"])
         return Exposure("levels", ["p"], error, None, percent, pooled, "moments", layout)
     if kind == "several":
         return Exposure("people", ["x", "level", "y"])

@@ -1,6 +1,6 @@
 """Comparisons by label. A failure is mended in the package or the oracle, not in a tolerance."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ STYLES = 1e-7
 #: Rounding, in a fraction. Cases are allowed this times their size.
 NEGLIGIBLE = 1e-9
 DRAWS, ORACLE_DRAWS = 2000, 6000
+#: A fit that is pooled from draws with errors of their own holds at least this many.
+POOLED = 4000
 #: Monte Carlo standard errors. A long run makes about a million such comparisons.
 SIGMAS = 6.5
 
@@ -48,8 +50,7 @@ def check_frame(frame, expected, case):
 
 def check_moments(fit, expected):
     """Its estimates, errors and covariance, but not its limits."""
-    frame = fit.to_frame()
-    frame, floor = frame.iloc[_places(frame, expected.keys)], _floor(expected)
+    frame, floor = _in_order(fit, expected), _floor(expected)
     _close("estimate", frame.estimate, expected.estimate, ESTIMATES, floor, expected)
     _close("std_error", frame.std_error, expected.std_error, ERRORS, floor, expected)
     _check_vcov(fit, expected)
@@ -57,11 +58,41 @@ def check_moments(fit, expected):
 
 def check_mixture(fit, expected, draws):
     """Its estimates, and its errors against `draws` from all the repeats."""
-    frame = fit.to_frame()
-    frame, floor = frame.iloc[_places(frame, expected.keys)], _floor(expected)
+    frame, floor = _in_order(fit, expected), _floor(expected)
     _close("estimate", frame.estimate, expected.estimate, ESTIMATES, floor, expected)
-    room = SIGMAS / np.sqrt(2 * DRAWS) if len(draws) > DRAWS else ERRORS
+    room = ERRORS
+    if len(draws) > DRAWS:
+        room = SIGMAS * np.maximum(1 / np.sqrt(2 * DRAWS), _error_of_sd(draws, POOLED, expected))
     _close("std_error", frame.std_error, draws.std(axis=0, ddof=1), room, floor, expected)
+
+
+def check_either_order(fit, other, expected):
+    """Two orders of the same calls, which agree to rounding."""
+    frame, other = (_in_order(each, expected) for each in (fit, other))
+    room = _floor(expected) + STYLES * expected.std_error
+    for name in COLUMNS:
+        _close(f"{name} between orders", frame[name], other[name], STYLES, room, expected)
+
+
+def check_either_order_of_draws(fit, other, expected):
+    """Two orders of the same calls, each with its own draws from one distribution."""
+    frames, floor = [_in_order(each, expected) for each in (fit, other)], _floor(expected)
+    draws = [_draws(each, expected, POOLED) for each in (fit, other)]
+    _close("estimate between orders", *(each.estimate for each in frames), STYLES, floor, expected)
+    room = SIGMAS * _error_of_sd(draws[1], POOLED, expected)
+    _close("std_error between orders", *(each.std_error for each in frames), room, floor, expected)
+
+    # Each limit has the same rank among both sets of draws. A share's arcsine root has an error
+    # of 1 / (2 sqrt(n)), and rounding may break ties either way.
+    def rank(values, limit):
+        return np.arcsin(np.sqrt((values < limit).mean(axis=0)))
+
+    for name, frame in product(COLUMNS[2:], frames):
+        limit = frame[name].to_numpy()
+        least = np.maximum(*(rank(each, limit - floor) for each in draws))
+        most = np.minimum(*(rank(each, limit + floor) for each in draws))
+        gap, room = np.maximum(least - most, 0), SIGMAS / np.sqrt(2 * POOLED)
+        _close(f"rank of {name} between orders", gap, np.zeros(len(gap)), 0, room, expected)
 
 
 def check_same(frame, other, expected, case):
@@ -191,6 +222,11 @@ def _places(frame, keys):
     )
     assert sorted(found, key=str) == sorted(wanted, key=str), f"rows {found} should be {wanted}"
     return [found.index(labels) for labels in wanted]
+
+
+def _in_order(fit, expected):
+    frame = fit.to_frame()
+    return frame.iloc[_places(frame, expected.keys)]
 
 
 def _vcov(fit, expected):

@@ -10,13 +10,16 @@ import xarray as xr
 
 import pifpaf_pandas.dask  # noqa: F401
 
-from .data import some
+from .data import pick, some
 from .specs import STRATA
+
+#: What weights are multiplied by.
+SCALES = [1e-9, 0.007, 300.0, 1e9]
 
 
 def grouped(case, analysis, style):
     """The object whose accessor is called, and any options that only this container needs."""
-    table, groups = _restyled(case.table, style), style.shuffled(analysis.groups)
+    table, groups = _restyled(case, style), style.shuffled(analysis.groups)
     exposure = analysis.exposure
     if exposure.layout == "wide":
         table, exposure = _wide(table), replace(exposure, kind="prevalence")
@@ -54,8 +57,12 @@ def _wide(table):
     return rest.join(wide, on=strata).reset_index(drop=True)
 
 
-def _restyled(table, style):
-    table = table.copy()
+def _restyled(case, style):
+    table = case.table.copy()
+    if "rescaled weights" in style:
+        table["weight"] *= pick(style.rng, SCALES)
+    if "rescaled replicates" in style and case.design.rscales:
+        table[list(case.design.rscales)] *= pick(style.rng, SCALES)
     if "nested psus" in style and "psu" in table:
         table["psu_in_stratum"] = table.groupby("stratum").psu.rank(method="dense").astype(int)
     if "shuffled rows" in style:

@@ -9,7 +9,7 @@ from scipy.linalg import hadamard
 
 from .specs import LEVELS, STRATA, Design
 
-REPLICATE_KINDS = ["brr", "fay", "jk1", "jkn", "sdr", "bootstrap"]
+REPLICATE_KINDS = ["brr", "fay", "jk1", "jk2", "jkn", "sdr", "bootstrap"]
 
 
 def pick(rng, options):
@@ -21,12 +21,16 @@ def some(rng, options, least=0, most=2):
     return [options[at] for at in rng.permutation(len(options))[:count]]
 
 
-def add_subset(rng, frame, groups):
+def add_subset(rng, frame, groups, whole_strata=False):
     """The subset is where `score` is positive, and every group has a row in it."""
     score = pd.Series(rng.normal(0.8, 1, len(frame))).mask(rng.random(len(frame)) < 0.05)
     if "psu" in frame:  # a PSU with nobody inside stays in the design
         score = score.mask(frame.psu == frame.psu.max(), -1.0)
     score[~frame.duplicated(groups) if groups else 0] = 1.0
+    if whole_strata:  # every level takes the score of its stratum's first row
+        strata = [key for key in STRATA if key in frame]
+        first_row = frame.index.to_series().groupby([frame[key] for key in strata]).transform("min")
+        score = pd.Series(score.to_numpy()[first_row])
     frame["score"], frame["inside"] = score, (score > 0).astype(float).where(score.notna())
 
 
@@ -82,7 +86,7 @@ def survey(rng, n, design, groups, wild):
 
 def _sample(rng, design, n):
     """Strata and PSUs. PSUs are numbered through the whole survey."""
-    sizes = np.full(6, 2) if design.kind in ("brr", "fay") else rng.integers(2, 5, 6)
+    sizes = np.full(6, 2) if design.kind in ("brr", "fay", "jk2") else rng.integers(2, 5, 6)
     lonely = design.strata and (design.lonely_psu is not None or rng.random() < 0.2)
     if lonely:
         sizes[0] = 1
@@ -108,6 +112,9 @@ def _with_replicates(rng, design, frame):
         factors = 1 + (1 - (design.rho or 0)) * signs
     elif design.kind == "jk1":
         factors = (1 - np.eye(count)) * count / (count - 1)
+    elif design.kind == "jk2":  # each replicate doubles one PSU of a pair, and drops the other
+        signs = (-1) ** np.arange(count)[:, None]
+        factors = 1 + signs * (stratum[:, None] == np.unique(stratum))
     elif design.kind == "jkn":
         factors = np.where(stratum[:, None] == stratum, size / (size - 1), 1) * (1 - np.eye(count))
     elif design.kind == "sdr":

@@ -1,6 +1,6 @@
 """Which features a case uses, so that a short run can be held to meet them all."""
 
-from .specs import numbers_in
+from .specs import STRATA, numbers_in
 
 WANTED = {
     *("subset column", "subset query", "subset series", "monte carlo", "variant"),
@@ -9,11 +9,15 @@ WANTED = {
     *("product", "mediated", "shapley", "case-based", "standardised"),
     *("along None", "along weighted", "along unweighted", "along shapley", "joint", "apportion"),
     *("bands", "wide", "dosed", "cases", "total", "contrast"),
+    *("monte carlo standard", "monte carlo mixture", "monte carlo robust", "monte carlo shares"),
+    *("pooled bands", "subset of levels", "subset of bands", "jk2", "bootstrap of people"),
+    *("rescaled weights", "rescaled populations", "rescaled replicates", "rescaled main weight"),
 }
 
 
-def features(case):
-    found = {f"subset {case.subset}", case.resample}
+def features(case, style):
+    found = {f"subset {case.subset}", case.resample, case.design.kind}
+    found |= _of_rows(case, style)
     for step in case.steps:
         found.add(f"along {step.arguments['rule']}" if step.name == "along" else step.name)
     for analysis in case.analyses.values():
@@ -39,3 +43,25 @@ def features(case):
         found |= {analysis.method.name, analysis.exposure.layout, *analysis.exposure.error}
         found |= set(analysis.by)
     return found & WANTED
+
+
+def _of_rows(case, style):
+    analysis, design = case.analyses["first"], case.design
+    exposure, simulated = analysis.exposure, case.resample == "monte carlo"
+    is_long = exposure.kind == "levels" and exposure.layout == "long"
+    strata = case.table.filter(STRATA).columns
+    pools_rows = exposure.pooled and len(strata) > len(analysis.groups)
+    main, replicates = "rescaled weights" in style, "rescaled replicates" in style
+    met = {
+        f"monte carlo {analysis.method.name}": simulated,
+        "monte carlo shares": simulated and "p" in case.table and exposure.error == ("n",),
+        "bootstrap of people": case.resample in ("survey", "bayesian"),
+        "pooled bands": exposure.layout == "bands" and pools_rows,
+        "subset of levels": case.subset and is_long,
+        "subset of bands": case.subset and exposure.layout == "bands",
+        "rescaled weights": main and design.weighted and not design.rscales,
+        "rescaled populations": main and pools_rows,
+        "rescaled main weight": main and not replicates and design.rscales,
+        "rescaled replicates": replicates and not main and design.rscales,
+    }
+    return {name for name, holds in met.items() if holds}

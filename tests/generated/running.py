@@ -10,22 +10,30 @@ import dask
 import pifpaf_pandas as pp
 
 from . import oracle, thresholds
-from .cases import ROWS_AND_METHODS, draw_case
+from .cases import draw_case
 
-CASES = int(os.environ.get("PIFPAF_CASES", len(ROWS_AND_METHODS)))
+#: The seeds of a long run. Each test also has a short run, which is always made.
+CASES = int(os.environ.get("PIFPAF_CASES", 0))
 #: Few cases are ill-posed, so this many in a row mean that the oracle is broken.
 ATTEMPTS = 10
 
 
-def well_posed(rng, turn, wanted=bool):
+def well_posed(rng, turn):
+    """A case, and its answers."""
+
+    def attempt():
+        case = draw_case(rng, turn)
+        return case, oracle.solve(case)
+
+    return first_well_posed(attempt)
+
+
+def first_well_posed(attempt):
     """Only the oracle may turn a case down, and before the package has seen it."""
     reasons = []
     while len(reasons) < ATTEMPTS:
-        case = draw_case(rng, turn)
-        if not wanted(case):
-            continue
         try:
-            return case, oracle.solve(case)
+            return attempt()
         except oracle.IllPosed as reason:
             reasons.append(str(reason))
     raise AssertionError(f"No case was well posed: {reasons}")

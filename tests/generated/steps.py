@@ -9,7 +9,8 @@ from .specs import EXTRA, STRATA, Numbers, Step, numbers_in
 RULES = ["weighted", "unweighted", "shapley"]
 
 
-def draw_steps(rng, analyses, ratios):
+def draw_steps(rng, analyses, ratios, pooled=None):
+    """`pooled` is a key that the fit has lost to `Fit.pool` before these calls."""
     first = analyses["first"]
     labels = {key: STRATA[key] for key in first.groups}
     labels |= {key: EXTRA[key] for key in first.by if key in EXTRA}
@@ -18,15 +19,15 @@ def draw_steps(rng, analyses, ratios):
             labels[key] = list(named)
     if first.shapley:
         labels["risk"] = first.exposure.names
+    labels.pop(pooled, None)
+    groups = [key for key in first.groups if key != pooled]
     steps, factors = [], [key for key in labels if key not in STRATA]
     # Rows along these keys have the same cases. A risk's own dimension is like an outcome.
     same_cases = {"scenario", "risk", "variant"}
     same_cases -= {key for each in numbers_in(first.risks) for key in each.by}
     if len(analyses) > 1:
         name = pick(rng, ["joint", "apportion"])
-        weights = {
-            risk: varying(rng, 0.4, 0.85, first.groups) for risk in some(rng, list(analyses))
-        }
+        weights = {risk: varying(rng, 0.4, 0.85, groups) for risk in some(rng, list(analyses))}
         steps.append(Step(name, {"weights": weights}))
         if name == "apportion":
             labels["risk"] = list(analyses)
@@ -38,7 +39,7 @@ def draw_steps(rng, analyses, ratios):
     elif factors and rng.random() < 0.4:
         key, rule = pick(rng, factors), pick(rng, [None, *RULES])
         named = some(rng, labels[key])
-        weights = {each: varying(rng, 0.4, 0.85, [], by=some(rng, first.groups)) for each in named}
+        weights = {each: varying(rng, 0.4, 0.85, [], by=some(rng, groups)) for each in named}
         steps.append(Step("along", {"key": key, "weights": weights, "rule": rule}))
         same_cases.add(key)
         if rule is None:

@@ -14,6 +14,8 @@ SWITCHES = [
     "nested psus",  # numbered again in each stratum
     "data arrays",  # in place of Series
     "as dataset",
+    "rescaled weights",
+    "rescaled replicates",  # by a factor of their own
 ]
 
 
@@ -43,8 +45,8 @@ def plain_style(case):
 def draw_style(rng, case, results):
     switches = [name for name in SWITCHES if rng.random() < 0.5]
     # Monte Carlo repeats the rows for each draw, so it crosses larger thresholds.
-    rows = len(case.table) * (40 if case.resample == "monte carlo" else 1)
-    lower = choices(rows, results).items()
+    repeats = 40 if case.resample == "monte carlo" else 1
+    lower = choices(len(case.table) * repeats, results, repeats).items()
     thresholds = {name: pick(rng, values) for name, values in lower if rng.random() < 0.5}
     return Style(pick(rng, _containers(case)), switches, thresholds, rng)
 

@@ -14,14 +14,18 @@ from .features import WANTED, features
 from .running import CASES, noted, running, well_posed
 from .styles import draw_style, plain_style
 
-#: A seed for each kind of row and method, and more for any feature that those leave out.
-SHORT_RUN = [*range(len(ROWS_AND_METHODS)), 35]
+#: Seeds that between them meet every kind of row and method, and every wanted feature.
+SHORT_RUN = [
+    *(5, 20, 23, 24, 38, 44, 61, 62, 85, 99, 133, 134, 142),
+    *(144, 154, 162, 171, 172, 182, 195, 202, 203, 204, 210, 211),
+]
 
 
 @lru_cache(len(SHORT_RUN))
 def _drawn(seed):
     rng = np.random.default_rng(seed)
-    return *well_posed(rng, seed), rng
+    case, answers = well_posed(rng, seed)
+    return case, answers, draw_style(rng, case, len(answers["first"].keys))
 
 
 def test_every_threshold_exists_and_is_lowered():
@@ -37,13 +41,15 @@ def test_the_oracle_imports_nothing_of_the_package():
 
 
 def test_the_short_run_meets_every_feature():
-    assert set().union(*(features(_drawn(seed)[0]) for seed in SHORT_RUN)) == WANTED
+    met = set().union(*(features(case, style) for case, _, style in map(_drawn, SHORT_RUN)))
+    assert met == WANTED
+    turns = len(ROWS_AND_METHODS)
+    assert {ROWS_AND_METHODS[seed % turns] for seed in SHORT_RUN} == set(ROWS_AND_METHODS)
 
 
 @pytest.mark.parametrize("seed", sorted({*SHORT_RUN, *range(CASES)}))
 def test_case(seed):
-    case, answers, rng = _drawn(seed)
-    rng = deepcopy(rng)
+    case, answers, drawn_style = _drawn(seed)
     test = f"test_generated.py::test_case[{seed}]"
 
     # The plainest way first, so that a failure later on points to the style.
@@ -53,7 +59,7 @@ def test_case(seed):
             with noted(f"in {name}"):
                 plain[name] = checks.check_frame(fit.to_frame(), answers[name], case)
 
-    style = draw_style(rng, case, len(answers["first"].keys))
+    style = deepcopy(drawn_style)
     with running(test, seed + 1, case, style):
         calls = Calls(case, style)
         fits = dict(calls.fits())

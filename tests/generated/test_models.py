@@ -1,6 +1,5 @@
 """`pp.from_model` on generated cases. Each seed is one, and PIFPAF_CASES adds more."""
 
-import os
 import warnings
 from dataclasses import replace
 from pprint import pformat
@@ -19,8 +18,9 @@ from .models.spellings import CONFOUNDERS, EXPOSURES
 from .running import ATTEMPTS, CASES, noted
 
 SHORT_RUN = covering_seeds()
-#: The short run has seeds of its own, so the others are added only on request.
-LONG_RUN = range(CASES if "PIFPAF_CASES" in os.environ else 0)
+#: This test runs one case for every so many of PIFPAF_CASES.
+ONE_IN = 4
+LONG_RUN = range(CASES // ONE_IN)
 
 
 def _fitted_study(rng, case):
@@ -78,7 +78,7 @@ def _check(case, rng):
 def test_model(seed):
     case = draw_case(seed)
     test = f"tests/generated/test_models.py::test_model[{seed}]"
-    rerun = f"Rerun with: PIFPAF_CASES={seed + 1} pytest '{test}'"
+    rerun = f"Rerun with: PIFPAF_CASES={ONE_IN * (seed + 1)} pytest '{test}'"
     with noted(case.formula, pformat(case), rerun), formula_engine(case.engine):
         _check(case, np.random.default_rng([seed, 1]))
 

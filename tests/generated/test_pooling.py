@@ -1,49 +1,79 @@
-"""`Fit.pool` on generated cases, with one of a fit's keys taken as the repeats."""
+"""`Fit.pool` on generated cases: the calls after it, and the same calls made before it."""
 
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 import pytest
 
-from . import checks
+from . import checks, oracle
 from .calls import Calls
-from .running import CASES, noted, running, well_posed
+from .pooling import REPEATS, draw_pooling
+from .running import CASES, first_well_posed, noted, running
 from .styles import draw_style
 
-
-def _can_pool(case):
-    first = case.analyses["first"]
-    plain = not case.resample and len(case.analyses) == 1 and not first.shapley
-    plain &= first.link in ("log-complement", "identity", "hawkins")  # they hold any fraction
-    return plain and first.method.name not in ("standard", "mixture") and _repeats(first)
+#: This test runs one case for every so many of PIFPAF_CASES.
+ONE_IN = 10
+SHORT_RUN = range(len(REPEATS))
 
 
-def _repeats(analysis):
-    named = {"outcome": analysis.risks, "scenario": analysis.changes}
-    return [key for key in analysis.by if key == "variant"] + [
-        key for key, each in named.items() if len(each) > 1
-    ]
+def _solved(pooling):
+    repeats = oracle.solve(pooling.case)["first"]
+    arguments = repeats, pooling.key, pooling.steps
+    return pooling, oracle.by_rubin(*arguments), oracle.as_draws(*arguments)
 
 
-@pytest.mark.parametrize("seed", range(max(CASES // 10, 2)))
-def test_pool(seed):
+def _drawn(seed):
     rng = np.random.default_rng([seed, 1])
-    case, answers = well_posed(rng, [0, 8, 11, 15, 10, 14, 21][seed % 7], _can_pool)
-    key, each = _repeats(case.analyses["first"])[0], answers["first"]
-    # Every label lists the other keys in the same order.
-    places = np.array(list(each.keys.groupby(key).indices.values()))
-    m, values = len(places), each.estimate[places]
-    keys = each.keys.iloc[places[0]].drop(columns=key).reset_index(drop=True)
-    within = np.mean([each.cov[np.ix_(own, own)] for own in places], axis=0)
-    rubin = within + (1 + 1 / m) * np.atleast_2d(np.cov(values.T))
-    expected = replace(each, keys=keys, estimate=values.mean(axis=0), cov=rubin)
-    draws = each.draws(checks.ORACLE_DRAWS, rng) if within.any() else each.estimate[None]
-    mixture = np.vstack([draws[:, own] for own in places])
+    return *first_well_posed(lambda: _solved(draw_pooling(rng, seed))), rng
 
-    style = draw_style(rng, case, len(each.keys))
-    with running(f"test_pooling.py::test_pool[{seed}]", 10 * (seed + 1), case, style):
-        _, fit = next(Calls(case, style).fits())
-        with noted("in imputations"):
-            checks.check_moments(fit.pool(key, kind="imputations"), expected)
-        with noted("in draws"):
-            checks.check_mixture(fit.pool(key, kind="draws"), expected, mixture)
+
+def _pooled_first(calls, fit, pooling, kind):
+    """The pooled fit, and then the result of each step."""
+    return list(accumulate(pooling.steps, calls.after, initial=fit.pool(pooling.key, kind=kind)))
+
+
+def _pooled_last(calls, fit, pooling, kind):
+    """The result of each step that commutes with pooling, pooled."""
+    for step in pooling.commuting_steps:
+        fit = calls.after(fit, pooling.before_pooling(step))
+        yield fit.pool(pooling.key, kind=kind)
+
+
+def test_the_short_run_reverses_every_kind_of_call():
+    met = {step.name for seed in SHORT_RUN for step in _drawn(seed)[0].commuting_steps}
+    assert met == {"cases", "total", "contrast"}
+
+
+@pytest.mark.parametrize("seed", sorted({*SHORT_RUN, *range(CASES // ONE_IN)}))
+def test_pool(seed):
+    pooling, answers, mixtures, rng = _drawn(seed)
+    case, analysis = pooling.case, pooling.case.analyses["first"]
+    style = draw_style(rng, case, 3 * len(answers[0].keys))
+    with running(f"test_pooling.py::test_pool[{seed}]", ONE_IN * (seed + 1), pooling, style):
+        calls = Calls(case, style)
+        fit = calls.fit(analysis)
+
+        first = _pooled_first(calls, fit, pooling, "imputations")
+        for step, pooled in enumerate(first):
+            with noted(f"in imputations, after {step} steps"):
+                checks.check_moments(pooled, answers[step])
+        for step, last in enumerate(_pooled_last(calls, fit, pooling, "imputations"), 1):
+            with noted(f"in imputations, pooled after {step} steps"):
+                checks.check_moments(last, answers[step])
+                checks.check_either_order(first[step], last, answers[step])
+
+        first = _pooled_first(calls, fit, pooling, "draws")
+        for step, pooled in enumerate(first):
+            with noted(f"in draws, after {step} steps"):
+                checks.check_mixture(pooled, answers[step], mixtures[step])
+
+        is_exact = len(mixtures[0]) < checks.DRAWS
+        if not is_exact and analysis.link != "identity":
+            # Errors that are normal on another link do not add up to one that is.
+            fit = calls.fit(replace(analysis, link="identity"))
+            first = _pooled_first(calls, fit, pooling, "draws")
+        compare = checks.check_either_order if is_exact else checks.check_either_order_of_draws
+        for step, last in enumerate(_pooled_last(calls, fit, pooling, "draws"), 1):
+            with noted(f"in draws, pooled after {step} steps"):
+                compare(first[step], last, answers[step])

@@ -163,7 +163,7 @@ def picked(data, query, keep, score):
 
 
 @pytest.mark.filterwarnings("ignore::pifpaf_pandas.PifWarning")  # each group is one person
-@pytest.mark.parametrize("seed", range(max(CASES // 2, 2)))
+@pytest.mark.parametrize("seed", range(max(CASES // 4, 13)))
 def test_query(seed):
     rng = np.random.default_rng([seed, 2])
     people = draw_people(rng)
@@ -178,7 +178,7 @@ def test_query(seed):
     holds = condition.holds.replace("`mother's age`", "mother")
     expected = set(renamed.query(holds, engine="python").id)
 
-    rerun = f"Rerun with: PIFPAF_CASES={2 * seed + 2} pytest tests/generated/test_queries.py"
+    rerun = f"Rerun with: PIFPAF_CASES={4 * (seed + 1)} pytest tests/generated/test_queries.py"
     with dask.config.set(scheduler="synchronous"), warnings.catch_warnings():
         warnings.simplefilter("error", FutureWarning)
         for name, in_chunks, data in containers(rng, people):

@@ -14,11 +14,12 @@ from ..specs import numbers_in
 from . import algebra
 from .fractions import fit
 from .intervals import Expected, summarise
+from .pooling import as_draws, by_rubin
 from .sampling import Sample
 from .simulation import simulate_fits
 from .vector import IllPosed, Vector, require
 
-__all__ = ["Expected", "IllPosed", "solve"]
+__all__ = ["Expected", "IllPosed", "as_draws", "by_rubin", "solve"]
 
 
 @np.errstate(all="ignore")

@@ -144,7 +144,9 @@ def _fractions(analysis, parts, vector, sampled=None):
         kept = 1
         if analysis.method.name == "robust":
             rows = observed[0][0].assign(**keys)
-            kept = _not_wild(analysis, risk, rows, sampled, vector.centre())
+            # Each draw has a fence of its own, but a small step does not move it.
+            points = vector if vector.is_drawn else vector.centre()
+            kept = _not_wild(analysis, risk, rows, sampled, points)
         total = partial(_total, keys=keys, kept=kept, risk=risk, vector=vector)
         if analysis.shapley:
             at = analysis.exposure.names.index(keys["risk"])
@@ -192,12 +194,15 @@ def _not_wild(analysis, risk, rows, weights, vector):
     keeps = partial(methods.robust_keeps, **analysis.method.options)
 
     def size(under):
-        return np.abs(np.log(relative_risk(risk, under, vector)(x)[0]))
+        return np.abs(np.log(relative_risk(risk, under, vector)(x)))
 
     own = size(rows)
     most = (own * (weights > 0)).argmax(axis=1)
     shared = {at: keeps(size(rows.iloc[[at]]), weights) for at in set(most)}
-    return keeps(own, weights) | np.array([shared[at][row] for row, at in enumerate(most)])
+    kept = keeps(own, weights)
+    for person, under_theirs in shared.items():
+        kept = kept | (under_theirs & (most == person)[:, None])
+    return kept
 
 
 def _total(parts, change, keys, kept, risk, vector):
@@ -233,10 +238,16 @@ def _dosed_response(rr, change, rows, vector):
     return lambda x: rr([*move(x[:1]), x[1]] if change.mapping else [x[0], *move(x[1:])])
 
 
+def _population(rows):
+    """Each level's row repeats its stratum's weight."""
+    return rows.drop_duplicates([key for key in STRATA if key in rows]).weight.sum()
+
+
 def _of_amounts(analysis, rows, errors, vector):
     """Walter's formula, with each row's risk averaged over its amount."""
     exposure, weight = analysis.exposure, rows.weight.to_numpy()
-    unit, people = 100 if exposure.percent else 1, weight.sum() / rows.level.nunique()
+    unit = 100 if exposure.percent else 1
+    people = _population(rows)
 
     def mean_risk(at, keys, risk, change):
         row = rows.iloc[[at]].assign(**keys)
@@ -269,7 +280,7 @@ def _of_prevalences(analysis, rows, errors, vector):
     unit = 100 if analysis.exposure.percent else 1
     p, weight = rows.p.to_numpy() / unit + errors, rows.weight.to_numpy()
     level = [rows.level.to_numpy()[None] if "level" in rows else np.ones((1, len(rows)))]
-    people = weight.sum() / len(set(level[0][0]))  # each level's row repeats its stratum's weight
+    people = _population(rows)
     columns = []
     for keys, risk, change in _questions(analysis):
         own = rows.assign(**keys)

@@ -74,13 +74,16 @@ def mixture(x, weight, family, upper):
 
 
 def robust_keeps(size, weight, fence):
-    """Who lies within the fence, for each row of `weight`, given the size of each log RR."""
-    order = np.argsort(size)
-    running = np.cumsum((weight * (size > 0))[:, order], axis=1)
-    median, high = (
-        size[order][(running >= (share - 1e-9) * running[:, -1:]).argmax(axis=1), None]
-        for share in (0.5, 0.75)
-    )
+    """Who lies within the fence, for each row of `weight` or of `size`, the size of log RR."""
+    size, weight = np.broadcast_arrays(size, weight)
+    order = np.argsort(size, axis=1)
+    running = np.cumsum(np.take_along_axis(weight * (size > 0), order, axis=1), axis=1)
+
+    def quantile(share):
+        place = (running >= (share - 1e-9) * running[:, -1:]).argmax(axis=1, keepdims=True)
+        return np.take_along_axis(np.sort(size, axis=1), place, axis=1)
+
+    median, high = quantile(0.5), quantile(0.75)
     limit = high + fence * np.maximum(high - median, median)
     return size <= limit
 

@@ -73,6 +73,7 @@ class Sample:
             "brr": 1 / count,
             "fay": 1 / (count * (1 - (self.design.rho or 0)) ** 2),
             "jk1": (count - 1) / count,
+            "jk2": 1,
             "jkn": 1,
             "sdr": 4 / count,
             "bootstrap": 1 / (count - 1),

@@ -18,7 +18,7 @@ def simulate_fits(case, samples, vector):
     rng = np.random.default_rng(0)
     points = np.tile(vector.points[0], (1 + SIMULATIONS, 1))
     for numbers in dict.fromkeys(vector.owner):
-        points[1:, vector.entries(numbers)] = _draw_numbers(numbers, rng)
+        points[1:, vector.entries(numbers)] = draw_numbers(numbers, SIMULATIONS, rng)
     for sample in samples.values():
         if sample.exposure.kind in ("prevalence", "levels"):
             shares = np.flatnonzero(vector.entries(sample.errors))
@@ -33,9 +33,9 @@ def simulate_fits(case, samples, vector):
     return drawn, fits
 
 
-def _draw_numbers(numbers, rng):
+def draw_numbers(numbers, count, rng):
     """Each way of typing a pp.Uncertain has its own shape. Anything else is normal."""
-    centre, errors = numbers.values, normal(numbers.cov, SIMULATIONS, rng)
+    centre, errors = numbers.values, normal(numbers.cov, count, rng)
     if numbers.uncertain == "between":
         sd = np.sqrt(np.diag(numbers.cov))
         return centre + np.sqrt(12) * sd * (special.ndtr(np.nan_to_num(errors / sd)) - 0.5)
