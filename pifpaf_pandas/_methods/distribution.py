@@ -242,7 +242,9 @@ class FromPeople(Estimator):
                     parameters, replace(response, where=where), False
                 ).excess
 
-            expected.gradient += response.in_inputs(excess) if errors else []
+            # A Hessian by differences carries rounding, which a short step would magnify.
+            step = 1e-4 if response.piecewise else 1e-3
+            expected.gradient += response.in_inputs(excess, step=step) if errors else []
             flags = added(expected.flags, {m: x & signed for m, x in expected.if_signed.items()})
             slopes = {
                 at: sum(

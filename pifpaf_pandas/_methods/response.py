@@ -42,13 +42,16 @@ class Response:
     def gradient(self, x: Sequence[Values]) -> Terms:
         return self.risk.gradient_under(self.change, x, self.where)
 
-    def in_inputs(self, function: Callable[[Where], Values], of_points: bool = False) -> Terms:
+    def in_inputs(
+        self, function: Callable[[Where], Values], of_points: bool = False, step: float = 1e-4
+    ) -> Terms:
         """The derivative in the uncertain arguments of something that follows from h."""
         inputs = sources_of([*self.risk.arguments(), *self.change.arguments()])
         # Single values cross a jump one by one, so only a long step shows the trend.
         jumps = (each for each in map(self.change.part, range(self.change.width)) if each.jumps)
         rough = sources_of(x for each in jumps for x in each.arguments()) if of_points else []
-        smooth = input_terms(function, [each for each in inputs if each not in rough], self.where)
+        others = [each for each in inputs if each not in rough]
+        smooth = input_terms(function, others, self.where, step)
         chords = far_terms(function, inputs, self.where)
         return smooth + input_terms(function, rough, self.where, step=1) + chords
 

@@ -36,7 +36,8 @@ class Curve(Piecewise):
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Curve:
         if len(exposures) != 1:
             raise PifError(
-                f"pp.curve takes one exposure; got {few(exposures)}. For several, use pp.product or pp.custom."
+                f"pp.curve takes one exposure; got {few(exposures)}. For several, use pp.product "
+                "or pp.custom."
             )
         return self
 
