@@ -16,12 +16,14 @@ from .._inference.links import Link, check_link
 from .._inference.sources import Source
 from .._inference.sparse import picker, scatter
 from .._inputs.by_stratum import Argument, Derived, entries_of, sources_of
+from .._inputs.seeds import Stratified, generator
 from .._inputs.table import as_names
 from .._limits import check_size
 from .algebra import linear
 from .estimates import Estimates
 from .lookup import draws_of, errors_of, look_up, number_rows, read_by_key
 from .notices import Notices
+from .pooling import with_room_for_errors
 
 #: What keys that repeat one analysis are called by us, mice, SAS, Stata and SPSS.
 _REPEATS = re.compile(r"[._]?(draw|imputation|implicate|imp|mi_m)_?", re.IGNORECASE)
@@ -40,6 +42,8 @@ def cases(old: Estimates, counts: Any, var: Any, link: str | Link | None) -> Est
             "Each side of this contrast has its own cases. Call cases first, then contrast."
         )
     arguments += [] if var is None else [read_by_key(var, "var", old.keys)]
+    if var is not None or sources_of(arguments):
+        old = with_room_for_errors(old)
     old = _broadcast(old, arguments)
     keys, rows = old.keys, np.arange(len(old.keys))
     count, entry = look_up(arguments[0], "counts", keys, whole=True)
@@ -64,7 +68,7 @@ def cases(old: Estimates, counts: Any, var: Any, link: str | Link | None) -> Est
         resamples = np.where(drawn_counts == 0, 0, old.resamples * drawn_counts)
         new = replace(new, resamples=resamples, drawn=drawn)
     elif extra and old.resamples is not None and new.resamples is not None:
-        noise = np.random.default_rng(old.seed).standard_normal((size, old.resamples.shape[1]))
+        noise = Stratified(generator(old.seed)).standard_normal((size, old.resamples.shape[1]))
         uncertain = (sd > 0) & ~np.isnan(old.estimate)
         new.resamples[:] += np.where(
             uncertain[:, None], old.resamples * sd[:, None] * noise[entry], 0
@@ -84,6 +88,8 @@ def total(old: Estimates, weights: Any, by: Any) -> Estimates:
         raise PifError(
             "Each side of this contrast has its own weights. Call total first, then contrast."
         )
+    if sources_of([argument]):
+        old = with_room_for_errors(old)
     old = _broadcast(old, [argument])
     names = as_names(by, list(old.keys.columns))
     for name in names:

@@ -91,6 +91,16 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
     )
 
 
+def with_room_for_errors(old: Estimates) -> Estimates:
+    """A fit that was pooled from a few exact draws, with each repeated for a new error to vary."""
+    if old.resamples is None or old.pooled == 1 or old.resamples.shape[1] > old.pooled:
+        return old
+    rounds = math.ceil(_WIDENED / old.pooled)
+    check_size("Pool fewer strata at once.", rows=len(old.keys), draws=rounds * old.pooled)
+    drawn = {token: np.tile(values, (rounds, 1)) for token, values in old.drawn.items()}
+    return replace(old, resamples=np.tile(old.resamples, rounds), drawn=drawn)
+
+
 def _within(old: Estimates, mean: Sparse, each: list[Sparse]) -> list[Source]:
     """The mean of the imputations' covariances: that of their mean, and of how each departs."""
     sources = []

@@ -220,3 +220,11 @@ def test_a_protective_curve_that_rises():
         pd.DataFrame({"x": [20.0]}).pif.paf(pp.Moments("x"), curve)
     with pytest.raises(pp.PifError, match=r"np\.exp"):
         pp.curve([1, 2], [0, 0.5])
+
+
+@pytest.mark.parametrize("counts", [(100, 400), (pp.Uncertain(100, se=20),)])
+def test_an_error_in_the_counts_may_come_after_pooling_a_few_draws(counts):
+    table = pd.DataFrame({"p": np.linspace(0.3, 0.31, 10)}).rename_axis("draw")
+    fit = table.pif.fit(pp.Prevalence("p"), TRIPLED)
+    after = fit.pool("draw", kind="draws").cases(*counts)
+    same(after.to_frame(), fit.cases(*counts).pool("draw", kind="draws").to_frame(), 0.04)
