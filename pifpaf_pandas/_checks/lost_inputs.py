@@ -5,12 +5,16 @@ The slope is 0 at a peak and between two steps, so the delta method would lose t
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import combinations
+
 import numpy as np
 
 from .._engine.finish import Findings
 from .._engine.interfaces import Check
 from .._engine.sums import Linearised
 from .._inference.parameters import Parameters
+from .._inputs.by_stratum import Argument, Derived, everywhere
 from .._results.combining import MOST_LOST
 from .._typing import Values
 
@@ -28,10 +32,27 @@ def _variance(fraction: Linearised, parameters: Parameters) -> Values:
     return parameters.error.variance(fraction.gradients[parameters])
 
 
+def _hides_a_product(argument: Argument | None) -> bool:
+    """Whether two inputs move a number much more together than apart, as factors near 0 do."""
+    if not isinstance(argument, Derived) or len(inputs := argument._sources()) < 2:
+        return False
+    where = everywhere(argument._tables())[1]
+
+    def moved(*some: Parameters) -> Values:
+        drawn = {each.token: (each.beta + each.sd).reshape(1, -1) for each in some}
+        return argument._at(replace(where, drawn=drawn)) - argument._at(where)
+
+    apart = sum(moved(each) ** 2 for each in inputs)
+    together = sum((moved(a, b) - moved(a) - moved(b)) ** 2 for a, b in combinations(inputs, 2))
+    return bool(np.any(together > MOST_LOST * (apart + together)))
+
+
 def _review(found: Findings, _: None) -> None:
     plan = found.plan
     if plan.call.resample is not None or plan.estimator.ends:
         return
+    if any(map(_hides_a_product, plan.arguments)):
+        found.notes.append(LOST)
     inputs = [parameters for parameters in plan.parameters if parameters.kind == "input"]
     for estimate, fraction in enumerate(found.fractions):
         variance = found.parameter_variance[estimate]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from .._engine.finish import Findings
@@ -23,8 +25,15 @@ FEW_AFFECTED = (
 )
 RARE_SHARE = (
     f"The default interval can cover under 90% of the time when {FEW_TOUCHED} or fewer people are "
-    "in the exposed categories, or affected by the policy. Use resample=pp.MonteCarlo()."
+    "in the exposed categories, or affected by the policy. Use resample=pp.MonteCarlo(); a total "
+    "over many such strata needs no such cure."
 )
+ONE_RARE_LEVEL = (
+    "The default interval can cover under 90% of the time when its error rests on a few people, "
+    "in one rare level or stratum. Use resample=pp.MonteCarlo()."
+)
+#: An error that rests on this few people, by their kurtosis, is too lumpy for a normal interval.
+FEW_BEHIND_ERROR = 4
 NOBODY = (
     "The default interval can cover under 90% of the time when nobody in the sample is exposed: it "
     "has no width. Use larger strata; or pass the share of 0 as pp.Prevalence(p, n=...), with "
@@ -48,7 +57,7 @@ def _review(found: Findings, _: None) -> None:
         found.flags[FEW_AFFECTED] = found.flags[FEW_AFFECTED] & ~found.flags[SMALL]
 
 
-def _review_people(found: Findings, estimate: int, people: dict[str | None, Floats]) -> None:
+def _review_people(found: Findings, estimate: int, people: dict[Hashable, Floats]) -> None:
     plan = found.plan
     # Grouped by the exposure, a stratum has nobody exposed by design.
     if LISTED in people and not set(plan.exposure.names) & set(found.tally.labels.columns):
@@ -62,7 +71,7 @@ def _review_people(found: Findings, estimate: int, people: dict[str | None, Floa
         found.flag(FEW_AFFECTED, has_error & (touched <= FEW_TOUCHED))
 
 
-def _review_table(found: Findings, estimate: int, people: dict[str | None, Floats]) -> None:
+def _review_table(found: Findings, estimate: int, people: dict[Hashable, Floats]) -> None:
     # No link gives a width to a share of 0, so that warns under any.
     most = FEW_TOUCHED if found.plan.call.default_interval else 0
     is_known = ~np.isnan(found.sampling_variance[estimate])
@@ -72,6 +81,16 @@ def _review_table(found: Findings, estimate: int, people: dict[str | None, Float
     )
     is_rare |= (people[matters] > 0) & (np.round(people[counted], 6) <= most)
     found.flag(RARE_SHARE, is_rare & is_known)
+
+    if not found.plan.call.default_interval or (counted, 2) not in people:
+        return
+    second, fourth = people[counted, 2], people[counted, 4]
+    slope = 1 if counted == "averted" else 1 - found.fractions[estimate].value
+    variance = second * (slope / found.observed[estimate]) ** 2
+    other_variance = np.maximum(found.sampling_variance[estimate] - variance, 0)
+    other_variance += found.parameter_variance[estimate]
+    is_lumpy = (second**2 < FEW_BEHIND_ERROR * fourth) & (variance > other_variance)
+    found.flag(ONE_RARE_LEVEL, is_lumpy & ~is_rare)
 
 
 CHECK = Check(_review)

@@ -100,7 +100,7 @@ class Feature:
     #: For a table of shares, each level's share and its RR - 1, shape (rows, levels).
     levels: tuple[Floats, Floats] | None = None
     #: By role, how many people each row stands for, where that is not 1 for a value other than 0.
-    people: dict[str, Values] = field(default_factory=dict)
+    people: dict[Hashable, Values] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

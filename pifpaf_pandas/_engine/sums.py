@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -50,7 +51,7 @@ class Sums:
     products: dict[tuple[int, int], Floats] = field(default_factory=dict)
     #: By feature, of the rows in which it is not 0. Counting may stop at ENOUGH, unless it tells
     #: which rows are kept.
-    counts: dict[tuple[int, str | None], Floats] = field(default_factory=dict)
+    counts: dict[tuple[int, Hashable], Floats] = field(default_factory=dict)
     #: By feature and message, of the rows that raise it.
     flags: dict[tuple[int, str], Floats] = field(default_factory=dict)
     #: By feature, of w * gradient.

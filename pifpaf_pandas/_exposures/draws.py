@@ -14,6 +14,7 @@ from .._typing import Floats, Values
 
 #: Jeffreys' prior adds half a person to each level, which keeps the error of a rare share.
 JEFFREYS = 0.5
+_NEAR_END = 0.1
 
 
 def draw_shares(rows: Rows, count: int, rng: np.random.Generator) -> Floats:
@@ -35,8 +36,17 @@ def draw_shares(rows: Rows, count: int, rng: np.random.Generator) -> Floats:
     variance = np.where(varies, variance, 1)
     size = np.maximum(p * (1 - p) / variance - 1, 0.01)
     at_end = _size_at_end(np.sqrt(variance), *rows.columns.get("ci_level", [None]))
-    a = np.select([~varies, p <= 0, p >= 1], [1, JEFFREYS, at_end], p * size)
-    b = np.select([~varies, p <= 0, p >= 1], [1, at_end, JEFFREYS], (1 - p) * size)
+    if "n" in rows.columns and "se" in rows.columns:
+        # At a share of 0 or 1, the usual formula gives a standard error of 0.
+        by_n = ~varies & could_occur & ((p <= 0) | (p >= 1))
+        by_n[:, :, -1] = False
+        at_end = np.where(by_n, rows.columns["n"][0][:, None, None] + JEFFREYS, at_end)
+        varies = varies | by_n
+    # With less than Jeffreys' shape, a beta would hide its variance in a few extreme draws.
+    near_zero = (p < _NEAR_END) & (p * size < JEFFREYS)
+    near_one = (1 - p < _NEAR_END) & ((1 - p) * size < JEFFREYS)
+    a = np.select([~varies, near_zero, near_one], [1, JEFFREYS, at_end], p * size)
+    b = np.select([~varies, near_zero, near_one], [1, at_end, JEFFREYS], (1 - p) * size)
     if "se" in rows.columns:
         drawn = rng.beta(a, b, shape)
     else:  # beta margins, with the correlations of normal scores
@@ -58,7 +68,7 @@ def draw_shares(rows: Rows, count: int, rng: np.random.Generator) -> Floats:
 
 
 def _size_at_end(se: Floats, ci_level: float | None) -> Floats:
-    """For a share of 0, the b of a Beta(1/2, b) with this standard error, or this upper limit.
+    """For a share near 0, the b of a Beta(1/2, b) with this standard error, or this upper limit.
 
     Both rest on -log(1 - share) being very nearly a gamma with shape 1/2 and rate b - 1/4.
     """

@@ -154,7 +154,7 @@ class PrevalenceRows(Summaries):
         unlisted = (getattr(risk.levels(), "unlisted", REFERENCE) for risk in plan.risks)
         raised = [columns[at, None][0] != code for at, code in enumerate(unlisted)]
         columns |= {"exposed": [np.any(raised, axis=0)], "unit": [_unit(spec)]}
-        if plan.drawn is not None:
+        if self.estimated():
             columns["could occur"] = [self._could_occur(plan, grid, columns)]
 
         weight = None if reader.weight is None else reader.weight[first]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from .._engine.interfaces import Feature
@@ -20,7 +22,7 @@ _BENEFIT_OF_DOUBT = 4
 _RARE = 0.1
 
 
-def count_exposed(rows: Rows, observed: Feature) -> dict[str, Values]:
+def count_exposed(rows: Rows, observed: Feature) -> dict[Hashable, Values]:
     if observed.levels is None or not _has_error(rows):
         return {}
     (is_listed,) = rows.columns["exposed"]
@@ -29,17 +31,32 @@ def count_exposed(rows: Rows, observed: Feature) -> dict[str, Values]:
     # A table may leave out the row of a level that has nobody.
     matters = has_risk.any(axis=1) | ~is_listed.any(axis=1)
     people, are_estimated = _people(rows, has_risk)
-    return {"risk": people, RISK_MATTERS: matters & are_estimated}
+    moments = _moments(rows, "risk", observed.levels[1])
+    return {"risk": people, RISK_MATTERS: matters & are_estimated, **moments}
 
 
-def count_affected(rows: Rows, observed: Feature, changed: Feature) -> dict[str, Values]:
+def count_affected(rows: Rows, observed: Feature, changed: Feature) -> dict[Hashable, Values]:
     if observed.levels is None or changed.levels is None or not _has_error(rows):
         return {}
     old_share, old_excess = observed.levels
     new_share, new_excess = changed.levels
     is_affected = (new_excess != old_excess) | ((new_share != old_share) & (old_excess != 0))
     people, are_estimated = _people(rows, is_affected)
-    return {"averted": people, POLICY_MATTERS: is_affected.any(axis=1) & are_estimated}
+    matters = is_affected.any(axis=1) & are_estimated
+    remaining = np.where(old_share > 0, new_share / old_share, 1)
+    moments = _moments(rows, "averted", old_excess - remaining * new_excess)
+    return {"averted": people, POLICY_MATTERS: matters, **moments}
+
+
+def _moments(rows: Rows, role: str, effect: Floats) -> dict[Hashable, Values]:
+    """The second and fourth moments of the people's influence, with Jeffreys' half counts."""
+    if "n" not in rows.columns:
+        return {}
+    (p,), (n,) = rows.columns["p"], rows.columns["n"]
+    people = n[:, None] * p + rows.columns["could occur"][0] / 2
+    centred = effect - (p * effect).sum(axis=1, keepdims=True)
+    influence = centred * (rows.weights / n)[:, None]
+    return {(role, power): (people * influence**power).sum(axis=1) for power in (2, 4)}
 
 
 def _has_error(rows: Rows) -> bool:

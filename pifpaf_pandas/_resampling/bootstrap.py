@@ -86,7 +86,7 @@ class Bootstrap(Resampling):
 
     def _finish(self, plan: Plan, tally: Tally, estimates: Estimates, again: Again) -> Estimates:
         draws = cast(Floats, tally.resamples).reshape(-1, self.n_resamples)
-        draws = at_the_end(draws, estimates.estimate)
+        draws = at_the_end(draws, estimates)
         return replace(estimates, resamples=draws, resampled="bootstrap", drawn=self._inputs(plan))
 
     def _check(self, plan: Plan) -> None:

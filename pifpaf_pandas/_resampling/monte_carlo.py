@@ -105,9 +105,9 @@ class MonteCarlo(Resampling):
                     drawn={token: each[batch] for token, each in (drawn | inputs).items()},
                     seed=stream(self.rng, 3, start).bit_generator.seed_seq,
                 )
-                fractions_drawn = _fractions(own, again(own), draws[:, batch])
-                draws[:, batch] = at_the_end(fractions_drawn, estimates.estimate)
+                draws[:, batch] = _fractions(own, again(own), draws[:, batch])
                 bar.update(count)
+        draws = at_the_end(draws, estimates)
         return replace(estimates, resamples=draws, resampled="Monte Carlo", drawn=inputs)
 
     def _sampling_errors(self, estimates: Estimates) -> Floats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -67,11 +67,18 @@ def contrast(old: Estimates, key: Hashable, reference: Any, kind: str) -> Estima
         keys,
     )
     jacobian = scatter(np.arange(len(row)), np.stack([row, base]), slopes, (len(row), len(codes)))
+    resamples = None if old.resamples is None else compare(old.resamples)
+    if kind == "ratio" and _has_linear_errors(old):
+        # Such errors take the two sides through 0 at different draws, so their quotient is wild.
+        # On the log scale they give what pooling the ratios would.
+        with np.errstate(all="ignore"):
+            relative = cast(Floats, old.resamples) / old.estimate[:, None]
+            resamples = estimate[:, None] * np.exp(relative[row] - relative[base])
     new = derive(
         [(old, jacobian)],
         keys,
         estimate,
-        None if old.resamples is None else compare(old.resamples),
+        resamples,
         quantity=f"{old.quantity}_{kind}",
         link="identity" if kind == "difference" else "log",
     )
@@ -83,3 +90,8 @@ def contrast(old: Estimates, key: Hashable, reference: Any, kind: str) -> Estima
         reference=", ".join(filter(None, [old.reference, f"{key}: {as_text(labels[place])}"])),
         measure="ratio" if kind == "ratio" else old.measure,
     )
+
+
+def _has_linear_errors(old: Estimates) -> bool:
+    """Whether its draws were pooled, and widened by the delta method's errors."""
+    return old.resampled == "draws" and cast(Floats, old.resamples).shape[1] > old.pooled

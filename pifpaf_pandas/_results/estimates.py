@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,17 @@ from .notices import Notices
 COLUMNS = (
     *("quantity", "estimate", "std_error", "conf_low", "conf_high"),
     *("n", "n_missing", "method"),
+)
+
+HALF_COUNTS = (
+    "The limits lie to one side of their own estimate, because each level of each stratum gains "
+    "half a person in the draws, and over many these add up. For a total or a pooled stratum, "
+    "leave out resample=; merge levels that have nobody."
+)
+_AT_A_PEAK = (
+    "the fraction peaks, or dips, at the central value of a pp.Uncertain, as it does with a tmrel "
+    "at the nadir of a curve, so that nearly all draws move it one way. The limits then hold: "
+    "report the draws' median beside them."
 )
 
 
@@ -129,26 +140,22 @@ class Estimates:
         found[2, is_zero] = np.maximum(found[2, is_zero], 0)
         return found
 
-    def _why_outside(self) -> str:
-        """Why resampled limits may lie to one side of their estimate."""
-        causes = []
-        if self.drawn:
-            causes.append(
-                "the fraction peaks, or dips, at the central value of a pp.Uncertain, as it does "
-                "with a tmrel at the nadir of a curve, so that nearly all draws move it one way. "
-                "The limits hold; report the draws' median beside them"
-            )
-        if (
-            self.resampled == "Monte Carlo"
-            and self.n.dtype.kind == "f"
-            and not np.isnan(self.n).all()
-        ):
-            causes.append(
-                "each rare share gains half a person in the draws, and over many strata these add "
-                "up. Pool the strata first, or leave out resample="
-            )
-        causes = causes or ["the fraction is far from linear in its errors. Use larger strata"]
-        return f"The limits exclude their own estimate, because {'. Or '.join(causes)}."
+    def _note_lopsided(self, notices: Notices, sd: Floats, low: Floats, high: Floats) -> None:
+        """Warn where resampled limits lie to one side of their estimate, and say why."""
+        with np.errstate(invalid="ignore"):
+            rounding = 1e-3 * (high - low) + 1e-9 * np.abs(self.estimate) + 1e-12
+            is_outside = np.maximum(low - self.estimate, self.estimate - high) > rounding
+        has_half_counts = self.n.dtype.kind == "f" and self.resampled.startswith("Monte Carlo")
+        is_counted = ~np.isnan(self.n) & has_half_counts
+        if is_counted.any():
+            # Half an SD between the draws' median and the estimate costs three points of coverage.
+            shift = np.abs(np.median(cast(Floats, self.resamples), axis=1) - self.estimate)
+            is_shifted = ((shift > sd / 2 + rounding) & (self.estimate != 0)) | is_outside
+            message = HALF_COUNTS + (f" Or else {_AT_A_PEAK}" if self.drawn else "")
+            notices.add(message, is_counted & is_shifted, self.keys)
+        cause = _AT_A_PEAK if self.drawn else "the fraction is far from linear in its errors."
+        message = f"The limits exclude their own estimate, because {cause}"
+        notices.add(message, is_outside & ~is_counted, self.keys)
 
     def columns(self, notices: Notices) -> dict[str, Any]:
         """The result's own columns; text is given once, not for each row."""
@@ -163,10 +170,7 @@ class Estimates:
             )
         else:
             std_error, low, high = self._percentiles(self.resamples)
-            with np.errstate(invalid="ignore"):
-                rounding = 1e-3 * (high - low) + 1e-9 * np.abs(self.estimate) + 1e-12
-                outside = np.maximum(low - self.estimate, self.estimate - high) > rounding
-            notices.add(self._why_outside(), outside, self.keys)
+            self._note_lopsided(notices, std_error, low, high)
         values = (self.quantity, self.estimate, std_error, low, high)
         return dict(zip(COLUMNS, (*values, self.n, self.n_missing, self.method), strict=True))
 

@@ -228,3 +228,74 @@ def test_an_error_in_the_counts_may_come_after_pooling_a_few_draws(counts):
     fit = table.pif.fit(pp.Prevalence("p"), TRIPLED)
     after = fit.pool("draw", kind="draws").cases(*counts)
     same(after.to_frame(), fit.cases(*counts).pool("draw", kind="draws").to_frame(), 0.04)
+
+
+def test_half_counts_that_add_up():
+    table, shares = pd.DataFrame({"p": [0.05] * 40, "w": 1.0}), pp.Prevalence("p", n=100)
+    fit = table.pif.fit(shares, TRIPLED, resample=pp.MonteCarlo(rng=1))
+    fit.to_frame()
+    with pytest.warns(pp.PifWarning, match="half a person.*leave out resample"):
+        fit.cases(100).total().to_frame()
+    with pytest.warns(pp.PifWarning, match="half a person"):
+        table.pif.paf(shares, TRIPLED, weights="w", resample=pp.MonteCarlo(rng=1))
+    assert_allclose(limits(table.pif.paf(shares, TRIPLED, weights="w")), [0.080, 0.102], atol=0.001)
+
+
+@pytest.mark.parametrize(
+    ("table", "shares", "rr", "options"),
+    [
+        (
+            {"a": [0.3], "b": 0.005},
+            pp.Prevalence({"a": "a", "b": "b"}, n=200),
+            pp.categorical({"a": 1.1, "b": 20}),
+            {},
+        ),
+        ({"p": [0.99]}, pp.Prevalence("p", n=100), TRIPLED, {}),
+        ({"p": [1.0]}, pp.Prevalence("p", n=30), TRIPLED, {}),
+        (
+            {"p": [0, 0.3], "n": [20, 2000], "w": [9, 1]},
+            pp.Prevalence("p", n="n"),
+            TRIPLED,
+            {"weights": "w"},
+        ),
+    ],
+)
+def test_an_error_that_rests_on_a_few_people(table, shares, rr, options):
+    with pytest.warns(pp.PifWarning, match="rests on a few people"):
+        default = pd.DataFrame(table).pif.paf(shares, rr, **options)
+    drawn = pd.DataFrame(table).pif.paf(shares, rr, **options, **DRAWN)
+    assert drawn.std_error[0] > default.std_error[0]
+
+
+def test_an_error_is_honoured_just_above_0_and_n_where_it_is_0():
+    table = pd.DataFrame({"p": [0.0002, 0.001]})
+    result = table.pif.paf(pp.Prevalence("p", ci=(0, 0.018)), TRIPLED, **DRAWN)
+    assert_allclose(result.conf_high, levin(0.018), 0.04)
+    result = (0 * table).pif.paf(pp.Prevalence("p", n=200, se=0.0), TRIPLED, **DRAWN)
+    assert_allclose(result.conf_high, 0.0243, 0.04)
+
+
+def test_infinite_draws_do_not_make_a_shift_avert_everything():
+    table, risk = pd.DataFrame({"m": [2.0]}), pp.loglinear(1.45, ci=(1.2, 1.75))
+    options = {"method": pp.Standard("gamma"), "resample": pp.MonteCarlo(rng=1)}
+    unchanged = table.pif.pif(pp.Moments("m", sd=2), risk, pp.scale(1), **options)
+    assert limits(unchanged).tolist() == [0, 0]
+    with pytest.warns(pp.PifWarning, match="infinite mean.*upper="):
+        shifted = table.pif.pif(pp.Moments("m", sd=2), risk, pp.shift(-0.2, None), **options)
+    assert_allclose(shifted.conf_high, 1 - np.exp(-0.2 * 0.5), 0.01)
+
+
+def test_pooling_draws_commutes_with_ratios():
+    p = np.array([0.2, 0.3]) + np.random.default_rng(0).normal(0, 0.005, (50, 2))
+    index = pd.MultiIndex.from_product([range(50), ["f", "m"]], names=["draw", "sex"])
+    table = pd.DataFrame({"p": p.ravel()}, index)
+    fit = table.pif.fit(pp.Prevalence("p", n=4000), pp.categorical(2, ci=(1.3, 3.08)))
+    first = fit.pool("draw", kind="draws").contrast("sex", "f", kind="ratio")
+    last = fit.contrast("sex", "f", kind="ratio").pool("draw", kind="draws")
+    same(first.to_frame(), last.to_frame(), 0.05)
+
+
+def test_a_product_of_two_inputs_near_zero():
+    change = pp.shift(pp.Uncertain(0.2, se=1) * pp.Uncertain(0.2, se=1), floor=None)
+    with pytest.warns(pp.PifWarning, match="than its slope says"):
+        pd.DataFrame({"x": [5.0]}).pif.pif(pp.Moments("x"), pp.loglinear(1.1), change)
