@@ -88,7 +88,9 @@ def draw_case(rng, turn, resample=None):
         options = analysis.method.options
         if resample and options.get("family") == "gamma":  # a drawn slope may outgrow its tail
             options["upper"] = options["upper"] or 12.0
-    share_estimates(rng, analyses.values())
+    # Resampled fits that share an estimate cannot be joined.
+    for together in [[each] for each in analyses.values()] if resample else [analyses.values()]:
+        share_estimates(rng, together)
     move_to_columns(rng, analyses["first"], table)
     subset = None
     has_level_rows = exposure.kind == "levels" and exposure.layout != "wide"

@@ -51,9 +51,10 @@ class Model:
         """Replicates move them by the same linearisation, with no refit."""
         errors, table = vector[self.sample.errors], self.sample.table
         if replicates := list(self.sample.design.rscales):
-            errors = (
-                errors @ (table[replicates].div(table.weight, axis=0).fillna(1) - 1).to_numpy().T
-            )
+            weights = table[replicates][table.weight > 0]
+            scale = weights.sum().mean() / table.weight.sum()
+            ratios = table[replicates].div(scale * table.weight, axis=0).fillna(1)
+            errors = errors @ (ratios - 1).to_numpy().T
         return self.beta + errors @ self.influence
 
     def _mean(self, eta, rows):
