@@ -10,6 +10,7 @@ import numpy as np
 from .._counterfactuals.base import UNCHANGED
 from .._engine.finish import Findings
 from .._engine.interfaces import Check
+from .._engine.plan import Plan
 from .._inputs.by_stratum import Where
 from .._risks.base import Risk
 from .._typing import Floats
@@ -21,6 +22,8 @@ FAR_SDS = 3.0
 _FAR = 1.25
 #: Where everyone's relative risk is below this, it is more likely a probability.
 _LOW = 0.5
+#: The least amount seldom carries more than this beside the unexposed; it is more likely a rate.
+_HIGH = 20
 _STEPS = 151
 
 
@@ -47,8 +50,8 @@ def _not_relative(risk: Risk, seen: Collection[Profile]) -> list[str]:
         return [
             f"The function of pp.custom gives {from_zero[0]:.3g} at zero exposure, but a PAF "
             "compares with a relative risk of 1. Divide the function by its value at the level of "
-            "least risk, or call pif with that level as the counterfactual. If it is already "
-            "relative to a separate group, such as abstainers, give it to a level of "
+            "least risk. If it is already relative to a separate group, such as abstainers, give "
+            "it to a level of "
             "pp.categorical instead."
         ]
     ranges = [
@@ -81,7 +84,7 @@ def _lacks_reference(from_zero: Floats, seen: Collection[Profile]) -> bool:
     if not np.isfinite(at_zero) or 1 / _FAR < at_zero < _FAR:
         return False
     # Beside the unexposed, the least amount may carry a risk already.
-    if at_zero > 1 and all(profile.of_exposed for profile in seen):
+    if 1 < at_zero < _HIGH and all(profile.of_exposed for profile in seen):
         return False
     known = from_zero[np.isfinite(from_zero)]
     reaches_one = known.min() < 1.05 and known.max() >= 1
@@ -108,20 +111,42 @@ def _far(profile: Profile) -> float:
     return abs(profile.mean) / FAR_SDS
 
 
+def _of_a_level(risk: Risk, seen: Profile | None) -> list[str]:
+    """A level's risk is relative to the reference level, so only a wild one is in doubt."""
+    if seen is None or not risk.opaque:
+        return []
+    seen = seen if seen.ends else seen.means or seen
+    risks = _risks_along(risk, [(0, max(seen.ends, default=0))])
+    if not (risks.min() > _HIGH or risks.max() < _LOW):
+        return []
+    return [
+        f"The function of pp.custom gives {risks.min():.3g} to {risks.max():.3g} for a level, so "
+        "it looks like an absolute risk. Divide it by the risk of the reference level."
+    ]
+
+
+def _compares_with_one(plan: Plan) -> bool:
+    """Whether the result depends on the risk's scale, as a policy on people's amounts does not."""
+    has_unexposed = plan.exposure.gives in ("bands", "amounts")
+    parts = (change.part(at) for change in plan.changes for at in range(change.width))
+    return plan.quantity == "paf" or has_unexposed or any(part.jumps for part in parts)
+
+
 def _review(found: Findings, seen: dict[str, Profile]) -> None:
     plan = found.plan
-    for whole in plan.risks if plan.quantity == "paf" else []:
+    if not _compares_with_one(plan):
+        return
+    least_rows = 10 if plan.exposure.sampled else 1
+    for whole in plan.risks:
         names = plan.exposure.names_for(whole)
         for risk, places, _ in whole.pieces(UNCHANGED, len(names)):
-            # A level's risk is relative to the reference level, and not to an amount of zero.
-            if any(_is_amount_of_a_level(whole, at) for at in places):
-                continue
             own = [seen.get(repr(names[at])) for at in places]
+            if any(_is_amount_of_a_level(whole, at) for at in places):
+                found.notes += _of_a_level(risk, own[0])
+                continue
             for at in risk.unanchored():
-                if profile := own[at]:
-                    found.notes += _far_zero(
-                        names[places[at]], profile, 1 + 9 * plan.exposure.sampled
-                    )
+                if (profile := own[at]) and plan.quantity == "paf":
+                    found.notes += _far_zero(names[places[at]], profile, least_rows)
             if risk.opaque and all(own):
                 found.notes += _not_relative(risk, cast(list[Profile], own))
 

@@ -154,7 +154,10 @@ def _joint_error(found: Findings, unknown: Mask) -> JointError:
     """Its sources are left out unless they are needed."""
     plan, slots, estimates = found.plan, found.tally.slots, found.fractions
     if not plan.joint:
-        return JointError([], {"": (found.sampling.sample, None)}, unknown, np.empty(0))
+        members = None
+        if plan.call.resample is not None:
+            members = picker(np.arange(slots.groups).repeat(len(plan.questions)), slots.groups)
+        return JointError([], {"": (found.sampling.sample, members)}, unknown, np.empty(0))
     sources = [found.sampling.source(dict(enumerate(estimates)))]
     for of in _independent(plan, found.tally):
         nothing = sparse.csr_array((slots.flat.groups, of.beta.size))

@@ -53,6 +53,13 @@ class JointError:
         )
         return np.min(n, axis=0), np.max(missing, axis=0)
 
+    def pooled_strata(self) -> Floats:
+        """The most strata of any one table that each estimate rests on; 0 for people."""
+        counts = [
+            m @ s.pooled_strata for s, m in self.samples.values() if s.pooled_strata is not None
+        ]
+        return np.max([np.zeros(len(self.unknown)), *counts], axis=0)
+
     def left_out(self) -> Floats | None:
         counts = [m @ s.left_out for s, m in self.samples.values() if s.left_out is not None]
         return np.max(counts, axis=0).astype(np.int64) if counts else None

@@ -93,7 +93,8 @@ def _unsampled(units: Units, psus: Floats) -> Floats:
     if (fpc < psus).any():
         raise PifError(
             f"fpc is below the number of sampled PSUs in strata {few(units.strata[fpc < psus])}. "
-            "Give the PSUs in the population throughout, or sampling fractions throughout."
+            "Give the PSUs in the population throughout, or sampling fractions throughout. If "
+            "the rows are stacked imputations, give the design a psu that they share."
         )
     return np.asarray(1 - psus / np.maximum(fpc, 1))
 

@@ -24,7 +24,7 @@ COLUMNS = (
 HALF_COUNTS = (
     "The limits lie to one side of their own estimate, because each level of each stratum gains "
     "half a person in the draws, and over many these add up. For a total or a pooled stratum, "
-    "leave out resample=; merge levels that have nobody."
+    "leave out resample=. For one stratum, merge sparse levels that have a like risk."
 )
 _AT_A_PEAK = (
     "the fraction peaks, or dips, at the central value of a pp.Uncertain, as it does with a tmrel "
@@ -150,7 +150,8 @@ class Estimates:
         if is_counted.any():
             # Half an SD between the draws' median and the estimate costs three points of coverage.
             shift = np.abs(np.median(cast(Floats, self.resamples), axis=1) - self.estimate)
-            is_shifted = ((shift > sd / 2 + rounding) & (self.estimate != 0)) | is_outside
+            is_shifted = (shift > sd / 2 + rounding) & (self.estimate != 0)
+            is_shifted = (is_shifted & (self.error.pooled_strata() > 1)) | is_outside
             message = HALF_COUNTS + (f" Or else {_AT_A_PEAK}" if self.drawn else "")
             notices.add(message, is_counted & is_shifted, self.keys)
         cause = _AT_A_PEAK if self.drawn else "the fraction is far from linear in its errors."

@@ -124,10 +124,11 @@ def _check_same_people(old: Estimates, key: Hashable, rows: Codes) -> None:
         if np.isnan(sample.weight).all():  # a table's n may be an effective size
             continue
         usual = np.median(n)
-        unlike = n != usual
         # A subset on an imputed value varies a little from copy to copy.
         is_far = np.abs(n - usual) > 0.1 * usual + 3 * np.sqrt(usual)
-        is_odd_one = unlike & (unlike.sum() == 1) & (len(n) > 3)
+        # The unimputed copy comes first, and loses those whose group or subset is unknown.
+        is_odd_one = np.zeros(len(n), bool)
+        is_odd_one[0] = len(n) > 3 and n[0] < n[1:].mean() - 4 * n[1:].std(ddof=1) - 2
         has_gaps = n_missing > 1.5 * n_missing.min() + 3 * np.sqrt(n_missing.min())
         if (odd := is_far | is_odd_one | has_gaps).any():
             warn(

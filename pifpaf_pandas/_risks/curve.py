@@ -46,6 +46,13 @@ class Curve(Piecewise):
 
     def doubts(self) -> list[str]:
         if self.tmrel is None:
+            risks = np.exp(self.parameters.beta)
+            if risks.min() > 5 or risks.max() < 0.5:
+                return [
+                    f"The curve lies between {risks.min():.3g} and {risks.max():.3g}, so it looks "
+                    "like an absolute risk. Pass its level of least risk as tmrel=, and it is "
+                    "divided by its value there; or add the knot at which it is 1."
+                ]
             return []
         beta, tmrel, doubts = self.parameters.beta, values_of(self.tmrel), []
         for end, outside in ((0, tmrel < self.knots[0]), (-1, tmrel > self.knots[-1])):

@@ -299,3 +299,44 @@ def test_a_product_of_two_inputs_near_zero():
     change = pp.shift(pp.Uncertain(0.2, se=1) * pp.Uncertain(0.2, se=1), floor=None)
     with pytest.warns(pp.PifWarning, match="than its slope says"):
         pd.DataFrame({"x": [5.0]}).pif.pif(pp.Moments("x"), pp.loglinear(1.1), change)
+
+
+def test_one_stratum_with_an_empty_level_is_cured_by_monte_carlo():
+    shares, rr = pp.Prevalence({"a": 0.3, "b": 0.0}, n=100), pp.categorical({"a": 1.5, "b": 10})
+    with pytest.warns(pp.PifWarning, match="MonteCarlo"):
+        default = pd.DataFrame([0]).pif.paf(shares, rr)
+    assert pd.DataFrame([0]).pif.paf(shares, rr, **DRAWN).conf_high[0] > default.conf_high[0] + 0.05
+
+
+def test_the_unimputed_copy_under_a_subset_on_an_imputed_value():
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame({"x": rng.gamma(2, 0.5, 3000), "age": rng.uniform(20, 80, 3000)})
+    original = people.assign(m=0, age=people.age.mask(people.index < 150))
+    copies = [
+        original.assign(m=m).fillna({"age": pd.Series(rng.uniform(20, 80, 150))})
+        for m in range(1, 6)
+    ]
+
+    def pool(parts):
+        fit = pd.concat(parts).groupby("m").pif.fit("x", pp.loglinear(1.3), subset="age >= 40")
+        return fit.pool("m", kind="imputations")
+
+    pool(copies)
+    with pytest.warns(pp.PifWarning, match="same people: 'm' = 0"):
+        pool([original, *copies])
+
+
+def test_an_absolute_risk_wherever_it_is_compared_with_one():
+    rate = pp.custom(lambda x, b: 50 * np.exp(b * x), 0.01)
+    people = pd.DataFrame({"x": np.linspace(0, 80, 200), "level": ["no", "yes"] * 100})
+    bands = pd.DataFrame({"p": [0.2, 0.1], "x": [57.0, 62]})
+    for call in [
+        lambda: people.pif.pif("x", rate, pp.remove(30)),
+        lambda: bands.pif.pif(pp.Prevalence("p", amount="x"), rate, pp.cap(45)),
+        lambda: bands.pif.paf(pp.Prevalence("p", amount=pp.Moments("x", sd=5)), rate),
+        lambda: people.pif.paf(["level", "x"], pp.categorical({"yes": rate}, reference="no")),
+        lambda: people.pif.paf("x", pp.curve([0, 40, 80], [8, 15, 38])),
+    ]:
+        with pytest.warns(pp.PifWarning, match="[Dd]ivide"):
+            call()
+    people.pif.pif("x", rate, pp.cap(45))
