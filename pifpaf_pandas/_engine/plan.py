@@ -149,7 +149,8 @@ class Plan:
         """What holds for any row."""
         places = _product(self.extra)
         shifts: dict[str, Codes] = {}
-        for entries, _ in self.tables:
+        # A table is listed once for each outcome and scenario that uses it, but shifts only once.
+        for entries in {entries.token: entries for entries, _ in self.tables}.values():
             for name in entries.dims & self.extra.keys():
                 found = match(self.extra[name], entries.level(name), entries.argument)
                 shifts = added(shifts, {entries.token: found[places[name]] * entries.stride(name)})

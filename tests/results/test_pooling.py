@@ -184,3 +184,9 @@ def test_errors_in_counts_are_independent_of_a_users_own_draws():
     draws = -np.expm1(-np.outer(TABLE.x, BETAS))
     expected = np.sqrt(100**2 * draws.var(axis=1) + 100 * (draws**2).mean(axis=1))
     assert_allclose(after, expected, rtol=0.1)
+
+
+def test_one_table_of_draws_may_serve_several_outcomes():
+    rr = pp.loglinear(beta=BETAS[:5])
+    both = TABLE.pif.paf(pp.Moments("x"), {"a": rr, "b": rr})
+    same(both[both.outcome == "b"], TABLE.pif.paf(pp.Moments("x"), rr))
