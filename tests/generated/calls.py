@@ -257,7 +257,11 @@ class Calls:
             options["correlation"] = risk.correlation
         if risk.shape == "categorical":
             return pp.categorical(
-                reference="never" if risk.parts == LEVELS[1:] else None, **options
+                # Beside the remainder that a subset leaves, a level of 1.00 could be an estimate.
+                reference="never"
+                if risk.parts == LEVELS[1:] or (risk.parts == LEVELS and self.case.subset)
+                else None,
+                **options,
             )
         options |= {"tmrel": self._each(risk.tmrel), "protective": _one_or_list(risk.protective)}
         if risk.shape == "curve":
