@@ -160,7 +160,7 @@ def _sample(plan: Plan, tally: Tally) -> Sample:
     slots, sums, units = tally.slots, tally.sums, tally.units
     unknown = np.broadcast_to(np.nan, slots.groups)
     if tally.n is not None:
-        pooled = slots.by_group(sums.rows)
+        pooled = None if plan.exposure.gives == "moments" else slots.by_group(sums.rows)
         return Sample(tally.n, tally.n_missing, unknown, unknown, pooled_strata=pooled)
     n, squares = slots.by_group(sums.rows), sums.products.get((WEIGHT, WEIGHT))
     kept = [slots.by_group(x.min(axis=0)) for (_, role), x in sums.counts.items() if role == "kept"]

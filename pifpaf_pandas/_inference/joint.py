@@ -54,7 +54,7 @@ class JointError:
         return np.min(n, axis=0), np.max(missing, axis=0)
 
     def pooled_strata(self) -> Floats:
-        """The most strata of any one table that each estimate rests on; 0 for people."""
+        """The most strata of any one table of shares that each estimate rests on, or 0."""
         counts = [
             m @ s.pooled_strata for s, m in self.samples.values() if s.pooled_strata is not None
         ]

@@ -67,7 +67,7 @@ class Sample:
     #: The replicate weights, if their rank gives the degrees of freedom.
     replicates: Roots | None = None
     fingerprint: Fingerprint | None = None
-    #: For a table, how many of its strata each group pools.
+    #: For a table of shares, how many of its strata each group pools.
     pooled_strata: Floats | None = None
     #: Whether the design's fpc is a number of PSUs, so that it matters how many the data has.
     counts_population: bool = False

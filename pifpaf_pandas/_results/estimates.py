@@ -145,15 +145,18 @@ class Estimates:
         with np.errstate(invalid="ignore"):
             rounding = 1e-3 * (high - low) + 1e-9 * np.abs(self.estimate) + 1e-12
             is_outside = np.maximum(low - self.estimate, self.estimate - high) > rounding
-        has_half_counts = self.n.dtype.kind == "f" and self.resampled.startswith("Monte Carlo")
-        is_counted = ~np.isnan(self.n) & has_half_counts
-        if is_counted.any():
-            # Half an SD between the draws' median and the estimate costs three points of coverage.
-            shift = np.abs(np.median(cast(Floats, self.resamples), axis=1) - self.estimate)
-            is_shifted = (shift > sd / 2 + rounding) & (self.estimate != 0)
-            is_shifted = (is_shifted & (self.error.pooled_strata() > 1)) | is_outside
-            message = HALF_COUNTS + (f" Or else {_AT_A_PEAK}" if self.drawn else "")
-            notices.add(message, is_counted & is_shifted, self.keys)
+        is_counted = np.zeros(len(sd), bool)
+        if self.resampled.startswith("Monte Carlo"):
+            strata = np.where(np.isnan(self.n), 0, self.error.pooled_strata())
+            # One stratum's half counts are no likely cause beside an uncertain input.
+            is_counted = strata > bool(self.drawn)
+            if is_counted.any():
+                # Half an SD between the median and the estimate costs three points of coverage.
+                shift = np.abs(np.median(cast(Floats, self.resamples), axis=1) - self.estimate)
+                allowed = np.minimum(sd / 2, np.maximum(np.abs(self.estimate) / 10, sd / 5))
+                is_shifted = (shift > allowed + rounding) & (self.estimate != 0) & (strata > 1)
+                message = HALF_COUNTS + (f" Or else {_AT_A_PEAK}" if self.drawn else "")
+                notices.add(message, is_counted & (is_shifted | is_outside), self.keys)
         cause = _AT_A_PEAK if self.drawn else "the fraction is far from linear in its errors."
         message = f"The limits exclude their own estimate, because {cause}"
         notices.add(message, is_outside & ~is_counted, self.keys)

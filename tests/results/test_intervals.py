@@ -238,6 +238,9 @@ def test_half_counts_that_add_up():
         fit.cases(100).total().to_frame()
     with pytest.warns(pp.PifWarning, match="half a person"):
         table.pif.paf(shares, TRIPLED, weights="w", resample=pp.MonteCarlo(rng=1))
+    vague = pp.categorical(3, ci=(1.5, 6))
+    with pytest.warns(pp.PifWarning, match="half a person"):
+        table.assign(p=0.02).pif.paf(shares, vague, weights="w", resample=pp.MonteCarlo(rng=1))
     assert_allclose(limits(table.pif.paf(shares, TRIPLED, weights="w")), [0.080, 0.102], atol=0.001)
 
 
@@ -340,3 +343,11 @@ def test_an_absolute_risk_wherever_it_is_compared_with_one():
         with pytest.warns(pp.PifWarning, match="[Dd]ivide"):
             call()
     people.pif.pif("x", rate, pp.cap(45))
+
+
+def test_a_table_of_means_has_no_half_counts_to_blame():
+    curve = pp.curve([15, 22, 60], [1.8, 1, 3], tmrel=pp.Uncertain(22, se=1.5), two_sided=True)
+    with pytest.warns(
+        pp.PifWarning, match="^The limits exclude their own estimate, because the fr"
+    ):
+        pd.DataFrame({"m": [26.0]}).pif.paf(pp.Moments("m", n=900), curve, **DRAWN)
