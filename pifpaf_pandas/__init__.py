@@ -12,10 +12,10 @@ from ._counterfactuals.remove import remove
 from ._errors import PifError, PifWarning
 from ._exposures.moments import Moments
 from ._exposures.prevalence import Prevalence
+from ._files.reading import read_table
 from ._inference.designs import Design, Replicates
 from ._inference.links import Link
 from ._inference.uncertain import Uncertain
-from ._inputs.files import read_table
 from ._methods.mixture import Mixture
 from ._methods.robust import Robust
 from ._methods.standard import Standard

@@ -15,6 +15,7 @@ PACKAGE = Path(pp.__file__).parent
 STAGES = [
     *(
         "_inputs",
+        "_files",
         "_inference",
         "_models",
         "_counterfactuals",

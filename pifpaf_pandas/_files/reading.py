@@ -52,8 +52,8 @@ def read_table(
     1    02     950     NaN
     """
     # Imported here, so that only those who read a file wait for them.
-    from .file_bytes import check_encoding, unpack
-    from .file_formats import reader_for
+    from .formats import reader_for
+    from .unpacking import check_encoding, unpack
 
     if not isinstance(path, str | os.PathLike):
         raise PifError(f"path must be the name of a file; got a {type(path).__name__}.")

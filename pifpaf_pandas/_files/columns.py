@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, few, warn
+from .._inputs.numbers import BLANKS, DASHES, as_numbers
 from .._typing import Floats
-from .numbers import BLANKS, DASHES, as_numbers
 
 #: Whole numbers from here on are not exact as floats.
 EXACT = 2**53

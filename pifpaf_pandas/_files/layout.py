@@ -11,8 +11,8 @@ from typing import Any
 import pandas as pd
 
 from .._errors import PifError, few, suggest
-from .labels import canonical, match
-from .numbers import BLANKS, DASHES
+from .._inputs.labels import canonical, match
+from .._inputs.numbers import BLANKS, DASHES
 
 #: The cells of one row, as stripped text.
 Row = list[str]

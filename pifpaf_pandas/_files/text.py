@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError
-from .file_bytes import reading, to_utf8
-from .file_columns import EXACT, Column, typed
-from .file_layout import MARGIN, Row, count_notes, find_header, named_cells, no_header, spelt
+from .columns import EXACT, Column, typed
+from .layout import MARGIN, Row, count_notes, find_header, named_cells, no_header, spelt
+from .unpacking import reading, to_utf8
 
 #: The comma comes late, because it also marks decimals.
 SEPARATORS = "\t;|, "

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, few, warn
-from .file_bytes import ENCODING_CURE, reading, require, workbook_engine
-from .file_columns import typed
-from .file_layout import (
+from .._inputs.labels import canonical
+from .._inputs.numbers import as_numbers
+from .columns import typed
+from .layout import (
     MARGIN,
     Row,
     as_rows,
@@ -24,9 +25,8 @@ from .file_layout import (
     no_header,
     spelt,
 )
-from .file_text import read_text
-from .labels import canonical
-from .numbers import as_numbers
+from .text import read_text
+from .unpacking import ENCODING_CURE, reading, require, workbook_engine
 
 #: Takes the file's bytes, the wanted columns and the encoding.
 Reader = Callable[[bytes, Sequence[str], str | None], pd.DataFrame]

@@ -12,7 +12,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import pifpaf_pandas as pp
-from pifpaf_pandas._inputs import file_text
+from pifpaf_pandas._files import text as file_text
 
 NAN = np.nan
 CLEAN = pd.DataFrame(
