@@ -21,6 +21,7 @@ COLUMNS = (
     *("n", "n_missing", "method"),
 )
 
+_FEW_STRATA = 4
 HALF_COUNTS = (
     "The limits lie to one side of their own estimate, because each level of each stratum gains "
     "half a person in the draws, and over many these add up. For a total or a pooled stratum, "
@@ -154,6 +155,8 @@ class Estimates:
                 # Half an SD between the median and the estimate costs three points of coverage.
                 shift = np.abs(np.median(cast(Floats, self.resamples), axis=1) - self.estimate)
                 allowed = np.minimum(sd / 2, np.maximum(np.abs(self.estimate) / 10, sd / 5))
+                # Over a few strata, a shift that large is Jeffreys' allowance for the rarest.
+                allowed = np.where(strata > _FEW_STRATA, allowed, sd / 2)
                 is_shifted = (shift > allowed + rounding) & (self.estimate != 0) & (strata > 1)
                 message = HALF_COUNTS + (f" Or else {_AT_A_PEAK}" if self.drawn else "")
                 notices.add(message, is_counted & (is_shifted | is_outside), self.keys)
