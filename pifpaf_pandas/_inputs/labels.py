@@ -16,7 +16,8 @@ import pandas as pd
 from .._errors import PifError, few
 from .._threads import in_lanes
 from .._typing import Codes
-from .numbers import DASHES, factorize_objects
+from .decimal_mark import DASHES
+from .numbers import factorize_objects
 
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?")
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from decimal import Decimal
 from numbers import Real
 from typing import Any, Literal
@@ -14,6 +12,7 @@ import pandas as pd
 from .._errors import PifError, few
 from .._threads import in_lanes
 from .._typing import Codes, Floats, Mask
+from .decimal_mark import GROUPED, Numerals, tidy
 
 #: What "12.5%" means: 12.5 in a column measured in percent, or the fraction 0.125.
 Percent = Literal["points", "fraction"]
@@ -23,15 +22,6 @@ MARK = "decimal marks"
 #: Comes out as "decimals" if a point can only be that, or else as what the column held.
 POINTS = "points that could separate thousands"
 
-BLANKS = frozenset({"", ".", "-", "na", "n/a", "nan", "null", "none", "<na>", "#n/a"})
-DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212", "-"))
-
-_PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)")
-_SPACED = re.compile(r"[+-]?\d{1,3}([ '\u2019]\d{3})+([.,]\d+)?")
-_GROUPED = {
-    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
-    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
-}
 # pandas reads a zero in a SAS transport file as 16 ** -65.
 _SAS_ZERO = (5.3e-79, 5.5e-79)
 
@@ -162,7 +152,7 @@ def _from_objects(column: pd.Series, name: str, percent: Percent, seen: set[Nota
         seen.add((name, MARK, mark))
         if mark == ".":
             dotted = (text.strip() for text in texts.values() if _has_point(text))
-            grouped = all(_GROUPED[","].fullmatch(text) for text in dotted)
+            grouped = all(GROUPED[","].fullmatch(text) for text in dotted)
             seen.add((name, POINTS, "text" if grouped else "decimals"))
     if percent == "fraction" and np.nan_to_num(numbers).any():
         seen.add((name, "percentages and bare numbers", "%" * any(marked)))
@@ -189,54 +179,24 @@ def could_be_thousands(numbers: Floats) -> bool:
     return bool(three_places and parts.min() >= 1 and np.nanmax(numbers) < 1000)
 
 
-def _from_text(texts: list[str], name: str) -> tuple[list[float], list[bool], str]:
+def _from_text(texts: list[str], name: str) -> tuple[Floats, list[bool], str]:
     """The numbers, which texts end in a percent sign, and the column's one decimal mark."""
-    tidy = [unicodedata.normalize("NFKC", t).translate(DASHES).strip().casefold() for t in texts]
-    marked = [text.endswith("%") for text in tidy]
-    tidy = [text.removesuffix("%").strip() for text in tidy]
-    point = [_parse(text, ".") for text in tidy]
-    if None not in point and not any("," in text for text in tidy):
-        return point, marked, "."  # type: ignore[return-value]
-    comma = [_parse(text, ",") for text in tidy]
-    readings = list(zip(texts, point, comma, strict=True))
-    words = [text for text, a, b in readings if a is None and b is None]
-    if words:
+    numerals = Numerals(texts)
+    if words := numerals.words:
         raise PifError(
             f"{name} holds text that is not a number: {few(words)}. "
             "Replace it with a number, or with NaN if it is missing."
         )
-    if None in point and None in comma:
-        clash = [texts[comma.index(None)], texts[point.index(None)]]
+    if clash := numerals.clash:
         raise PifError(f"{name} mixes decimal points and commas: {few(clash)}. Use one of them.")
-    if None not in point:
-        chosen, unsure = point, None not in comma
-    else:
-        # Beside "2,5", a lone "1.234" is as likely a slip of the hand as a thousand.
-        chosen, unsure = comma, not any("," in text and "." in text for text in tidy)
-    either = [t for t, a, b in readings if a is not None and b is not None and abs(a - b) > 0]
-    either = either if chosen is point else [text for text in either if "." in text]
-    if unsure and either:
+    either = numerals.slips or (numerals.doubtful if "," in numerals.joined else [])
+    if either:
         raise PifError(
             f"{name} is ambiguous: in {few(either)} the mark could separate thousands or "
             "decimals. Read the file with thousands= or decimal=, or convert the column."
         )
-    return chosen, marked, "." if chosen is point else ","  # type: ignore[return-value]
-
-
-def _parse(text: str, decimal: str) -> float | None:
-    if text in BLANKS:
-        return np.nan
-    if text in ("true", "false"):
-        return float(text == "true")
-    thousands = "," if decimal == "." else "."
-    if _SPACED.fullmatch(text):
-        text = re.sub(r"[ '\u2019]", "", text)
-    if thousands in text:
-        if not _GROUPED[decimal].fullmatch(text):
-            return None
-        text = text.replace(thousands, "")
-    text = text.replace(decimal, ".")
-    return float(text) if _PLAIN.fullmatch(text) else None
+    mark = numerals.mark or "."
+    return numerals.readings[mark], [tidy(text).endswith("%") for text in texts], mark
 
 
 def is_vector(value: Any) -> bool:

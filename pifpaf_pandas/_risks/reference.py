@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._inputs.decimal_mark import BLANKS, DASHES
 from .._inputs.labels import as_index, canonical, match
-from .._inputs.numbers import BLANKS, DASHES
 
 _WORDS = {"ref", "reference", "referent", "1ref", "1reference", "100ref", "100reference", "10ref"}
 
