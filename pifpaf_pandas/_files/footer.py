@@ -1,0 +1,160 @@
+"""Where a table ends and its notes begin. A row that may be data stays, or goes with a warning."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .._errors import few, warn
+from .cells import Row, Shape, is_no_value, is_value
+
+_MARKER = re.compile(
+    r"```|©|https?://|www\.|[-_=]{3,}$|((data )?sources?|(foot)?notes?|fuentes?|notas?|fontes?|"
+    r"quellen?|anmerkung(en)?|abbreviations?)\s*:",
+    re.IGNORECASE,
+)
+_BULLET = re.compile(r"[*†‡§#¹²³]+\s*\w|[(\[]?(\d{1,2}|[a-z])[)\].] \w")
+#: How the labels of last rows usually start.
+_LAST_LABEL = re.compile(
+    r"[*(]*\s*([<>≥≤]=?\s*\d|\d+\s*(\+|[-\u2013]\s*\d|$)|\d+\s+\w+(\s+\w+){0,3}$|"
+    r"(unknown|other|not|no|missing|all|total|over|under|unspecified|rest|remaining)\b)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """Tells a table's last rows from the notes below them."""
+
+    shape: Shape
+    #: The columns that have a name.
+    named: frozenset[int]
+    #: The labels in the first column of the rows at the top.
+    labels: frozenset[str]
+    #: Whether those rows have blank ones among them, so that a gap ends nothing.
+    has_gaps: bool
+
+    def fits(self, row: Row) -> bool:
+        return len(row) > max(self.named) >= max(row.filled) or self.shape.used <= set(row.filled)
+
+    def is_data(self, row: Row) -> bool:
+        """Whether it is data beyond doubt."""
+        if not row.filled or _MARKER.match(row.first):
+            return False
+        if len(self.named) == 1:
+            return bool(row.values) or is_no_value(row.first) or not self.shape.numeric
+        if self.shape.is_prose(row) and row.first not in self.labels:
+            return self.fits(row) and self.shape.numeric <= row.values and bool(row.values)
+        if self.shape.numeric - {min(self.named)}:
+            is_a_notes_number = row.filled[0] == min(self.named) or len(row.filled) == 1
+            values = row.values - {row.filled[0]} if is_a_notes_number else row.values
+            return bool(values & self.shape.numeric)
+        return self.fits(row) and len(row.filled) > 1 and not _is_sentence(row[row.filled[-1]])
+
+    def has_label(self, row: Row) -> bool:
+        """Whether it starts as a row of this table might."""
+        if row.filled[0] != min(self.named):
+            return False
+        is_like_a_label = _LAST_LABEL.match(row.first) and not _is_sentence(row.first)
+        return bool(is_like_a_label) or row.first in self.labels or is_value(row.first)
+
+    def starts_notes(self, row: Row, gap: Row | None) -> bool:
+        """`gap` is the blank row just above it, if there is one."""
+        if _MARKER.match(row.first):
+            return True
+        if self.has_label(row):
+            return is_value(row.first) and not self.fits(row) and _is_sentence(row[row.filled[-1]])
+        if self.shape.is_prose(row):
+            return gap is not None or not self.fits(row) or _is_sentence(" ".join(row.cells))
+        if len(row.filled) > 1:
+            return gap is not None and not self.fits(row)
+        is_like_a_note = _is_sentence(row.first) or (_BULLET.match(row.first) and " " in row.first)
+        # A label may look so too, as "Congo, Dem. Rep." and "3. Other" do.
+        is_brief = row.first[0].isalnum() and len(row.first.split()) < 5 and row.first[-1] != ":"
+        if is_like_a_note and not (is_brief and gap is None and self.fits(row)):
+            return True
+        # Whatever pads its notes with separators pads the gap above them too.
+        is_alike = gap is not None and (not self.fits(row) or len(gap) == len(row))
+        return is_alike and not self.has_gaps and (" " in row.first or not self.fits(row))
+
+
+def _is_sentence(text: str) -> bool:
+    text = text.strip()
+    return text.endswith(":") or ": " in text or (text.endswith(".") and len(text.split()) > 2)
+
+
+def end_of_table(
+    rows: Sequence[Row], start: int, top: Sequence[Row], names: Sequence[str], shape: Shape
+) -> int:
+    """The number of the first row after the table. `top` are its first rows, from `start`."""
+    named = frozenset(column for column, name in enumerate(names) if name) | shape.used
+    data = [row for row in top if row.values or (not shape.numeric and row.filled)]
+    has_gaps = bool(data) and any(
+        not row.filled for row in top[: data[-1].number - start] if row.number > data[0].number
+    )
+    labels = frozenset(
+        row[min(named)] for row in data if len(row.filled) > 1 and not shape.is_prose(row)
+    )
+    reader = _Reader(shape, named, labels - {""}, has_gaps)
+
+    last_data = len(rows) - 1
+    while last_data >= start and not reader.is_data(rows[last_data]):
+        last_data -= 1
+    tail = [rows[number] for number in range(last_data + 1, len(rows))]
+    end, gap = len(rows), None
+    for row in tail:
+        if row.filled and reader.starts_notes(row, gap):
+            end = row.number
+            break
+        gap = None if row.filled else row
+    return _settle(reader, [row for row in tail if row.filled], end)
+
+
+def _settle(reader: _Reader, tail: list[Row], end: int) -> int:
+    """Decide the rows that are neither plainly data nor plainly notes, and warn of them."""
+    doubtful = [row for row in tail if row.number < end]
+    left_out = [
+        row
+        for row in tail
+        if row.number > end and reader.fits(row) and reader.has_label(row)
+        if not _is_sentence(row[row.filled[-1]]) and max(len(c.split()) for c in row.cells) < 5
+    ]
+    # Rows that do not fit the table cannot be kept, nor words that stray outside its first column.
+    kept = len(doubtful)
+    while kept and not reader.has_label(row := doubtful[kept - 1]):
+        is_sparse = 2 * len(row.filled) < len(reader.named) and row.filled[0] > min(reader.named)
+        is_stray = is_sparse and min(reader.named) in reader.shape.used
+        follows_stray = kept < len(doubtful) and 2 * len(row.filled) < len(reader.named)
+        if (
+            reader.fits(row)
+            and not is_stray
+            and not (follows_stray and reader.fits(doubtful[kept]))
+        ):
+            break
+        kept -= 1
+    left_out = doubtful[kept:] + left_out
+    if left_out:
+        shown = few(row.shown().strip("'") for row in left_out)
+        warn(
+            f"Rows below the table are left out as notes, but may be data: {shown}. To keep them, "
+            "put them with the other rows, with a cell for each column."
+        )
+    unlike = [
+        row for row in doubtful[:kept] if not reader.has_label(row) and _is_unlike(reader, row)
+    ]
+    if unlike:
+        shown = few(row.shown().strip("'") for row in unlike)
+        warn(
+            f"The table's last rows are read as data, but may be notes: {shown}. If so, drop them."
+        )
+    return doubtful[kept].number if kept < len(doubtful) else end
+
+
+def _is_unlike(reader: _Reader, row: Row) -> bool:
+    """Whether it would put words into a column of numbers, or has only its first cell."""
+    words = [column for column in row.filled if not is_no_value(row[column])]
+    is_lone = len(row.filled) == 1 < len(reader.named)
+    return is_lone or bool(
+        reader.shape.numeric & set(words) - row.values and not row.first[0].isdigit()
+    )

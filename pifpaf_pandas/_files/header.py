@@ -1,0 +1,254 @@
+"""Which of a file's rows name its columns. In doubt, it warns or refuses, and names `header=`."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise, takewhile
+
+from .._errors import PifError, few
+from .cells import Row, Shape, is_no_value, likeliest_data
+from .names import has_names, lacks, name_key
+from .options import Options
+
+_YEAR = re.compile(r"(19|20)\d\d")
+_CURE = "Pass its row's number, from 0, as header=, and the separator as sep= if it is unusual."
+
+
+@dataclass(frozen=True)
+class Header:
+    """The rows that name a table's columns."""
+
+    rows: Sequence[Row]
+    #: What to warn of, or to refuse with, if this turns out to be the header that is used.
+    doubts: list[str] = field(default_factory=list)
+    problem: str | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """Each column's cells, joined. A merged cell of an upper row reaches to the next one."""
+        width = max(map(len, self.rows))
+        parts: list[list[str]] = [[] for _ in range(width)]
+        spans_start = {0}
+        for depth, row in enumerate(self.rows):
+            reaching = ""
+            for column in range(width):
+                has_name_below = any(lower[column] for lower in self.rows[depth + 1 :])
+                if row[column] or column in spans_start or not has_name_below:
+                    reaching = row[column]
+                parts[column].append(reaching)
+            spans_start.update(row.filled)
+        return [" ".join(filter(None, names)) for names in parts]
+
+
+def find_header(rows: Sequence[Row], options: Options) -> Header | None:
+    """`rows` are the file's first, blank ones included."""
+    if options.header is not None:
+        return _as_given(rows, options.header)
+    data = likeliest_data(rows)
+    shape = Shape.of(data)
+    if options.columns:
+        named = next((row for row in rows if has_names(row.cells, options.columns)), None)
+        return None if named is None else _with_neighbours(rows, named, shape, is_certain=True)
+    if not shape.used:
+        return _of_one_column(rows)
+    above = _above_the_data(rows, data, shape)
+    return _with_neighbours(rows, above[0], shape, is_certain=False) if above else None
+
+
+def no_header(rows: Sequence[Row], options: Options) -> PifError:
+    """The error for rows in which none was found."""
+    if not any(row.filled for row in rows):
+        return PifError("the file is empty.")
+    if options.header is not None:
+        return PifError(
+            f"header={_shown(options.header)} names a row that is blank, or past the end."
+        )
+    if not options.columns:
+        return PifError(f"no row looks like a header. {_CURE} If there is none, add one.")
+    keys = set(map(name_key, options.columns))
+    near = max(rows, key=lambda row: (len(keys & set(map(name_key, row.cells))), len(row.filled)))
+    return lacks(
+        [name for name in options.columns if not has_names(near.cells, [name])], near.cells
+    )
+
+
+def _shown(numbers: Sequence[int]) -> str:
+    return str(numbers[0] if len(numbers) == 1 else list(numbers))
+
+
+def _as_given(rows: Sequence[Row], numbers: Sequence[int]) -> Header | None:
+    if numbers[-1] >= len(rows) or not all(rows[number].filled for number in numbers):
+        return None
+    below = [row for row in rows[numbers[-1] + 1 :] if row.filled]
+    doubts = []
+    if below and (units := _units(below[0], Shape.of(likeliest_data(below[1:])))):
+        doubts.append(
+            f"Row {below[0].number} holds {few(units)} above numbers, and is read as data. If it "
+            f"holds units, pass header={[*numbers, below[0].number]}."
+        )
+    return Header([rows[number] for number in numbers], doubts)
+
+
+def _of_one_column(rows: Sequence[Row]) -> Header | None:
+    """The text just above the first number, or else the first text."""
+    filled = [row for row in rows if row.filled]
+    first_value = next((place for place, row in enumerate(filled) if row.values), 1)
+    above = [row for row in filled[:first_value] if not is_no_value(row.first)]
+    # Text that follows without a gap may be data.
+    while len(above) > 1 and above[-2].number == above[-1].number - 1:
+        above.pop()
+    return Header(above[-1:]) if above else None
+
+
+def _is_wide(row: Row, shape: Shape) -> bool:
+    # The first name is often blank, above an index.
+    return 2 * len(shape.used & {*row.filled, min(shape.used)}) > len(shape.used) and bool(
+        row.filled
+    )
+
+
+def _is_title(row: Row, shape: Shape, length: int) -> bool:
+    """`length` is that of the rows of data. R leaves the name of its first column out."""
+    least = max(shape.used) + shape.is_prose(row)
+    fits = row.filled and least <= len(row) and max(row.filled) < length
+    is_heading = row.filled == [min(shape.used)] or row.first.endswith(":")
+    return not (fits and _is_wide(row, shape)) or is_heading
+
+
+def _above_the_data(rows: Sequence[Row], data: Sequence[Row], shape: Shape) -> list[Row]:
+    """The unbroken run of rows that could be names, just above the first row of data."""
+    run: list[Row] = []
+    length = len(data[0])
+    for row in rows:
+        if _is_title(row, shape, length):
+            # A row that has little but a measurement is data all the same, below a header.
+            follows_names = bool(run) and run[-1].number == row.number - 1
+            if follows_names and len(row) == length and row.values & shape.numeric:
+                break
+            continue
+        if not shape.numeric and run and not shape.is_prose(run[0]):
+            break
+        is_first = not run or run[-1].number < row.number - 1
+        if _is_data(row, rows, shape, is_first or shape.is_prose(run[-1])):
+            # The number in a title such as "Table 1. Deaths" is no measurement.
+            if shape.is_prose(row) and not shape.numeric <= row.values:
+                continue
+            break
+        if is_first:
+            run = []
+        run.append(row)
+    # A title may be cut at its commas; and one without the table's last cell is no header.
+    while len(run) > 1 and (shape.is_prose(run[0]) or len(run[0]) < len(run[1])):
+        run.pop(0)
+    return run
+
+
+def _is_data(row: Row, rows: Sequence[Row], shape: Shape, is_first: bool) -> bool:
+    below = [each for each in rows[row.number + 1 : row.number + 50] if len(each) == len(row)]
+    if row.values:
+        return not _names_are_numbers(row, below, shape, is_first)
+    if is_first and len(row) <= max(shape.used):  # R's header, which lies one column to the left
+        return False
+    cells = [row[column] for column in shape.numeric if row[column]]
+    labels = set(row.filled) - shape.numeric
+    recurs = any(row[column] == each[column] for column in labels for each in below if each.values)
+    is_suppressed = all(map(is_no_value, cells)) and not (is_first and _are_letters(cells))
+    return bool(shape.numeric) and (recurs or (is_suppressed and bool(cells or not is_first)))
+
+
+def _are_letters(cells: Sequence[str]) -> bool:
+    """An x or an F stands for a suppressed number, but may also name a column."""
+    return all(len(cell) == 1 and cell.isalpha() for cell in cells)
+
+
+def _names_are_numbers(row: Row, below: Sequence[Row], shape: Shape, is_first: bool) -> bool:
+    """Whether a row's numbers name its columns, as years, percentiles and counted draws do."""
+    if min(shape.used) in row.values and row.filled[0] == 0:
+        return False
+    cells = [row[column] for column in sorted(row.values)]
+    beneath = [each[column] for each in below[:5] for column in row.values & each.values]
+    if not is_first and (row[min(shape.used)] or len(cells) < 2):
+        return False
+    if all(map(_YEAR.fullmatch, cells)):
+        return not (beneath and all(map(_YEAR.fullmatch, beneath)))
+    if all(cell.endswith("%") for cell in cells):
+        return bool(beneath) and not any(cell.endswith("%") for cell in beneath)
+    if not all(map(str.isdecimal, cells)) or len(cells) < 3:
+        return False
+    steps = {int(b) - int(a) for a, b in pairwise(cells)}
+    return is_first and len(steps) == 1 and min(steps) > 0
+
+
+def _units(row: Row, shape: Shape) -> list[str]:
+    """The cells of a row that holds only words, each above a column of numbers."""
+    words = [column for column in row.filled if not is_no_value(row[column])]
+    if len(row) < 2 or any(row[column].startswith(".") for column in words):
+        return []
+    if not row.values and shape.numeric.issuperset(words):
+        return [row[column][:30] for column in words]
+    return []
+
+
+def _rivals(rows: Sequence[Row], header: Row, shape: Shape) -> list[str]:
+    """What to say if a row near the top of the data could as well be the header."""
+    for row in rows[header.number + 1 : header.number + 6]:
+        cells = [row[column] for column in shape.numeric]
+        are_names = bool(cells) and all(cells) and len(set(cells)) == len(cells)
+        is_alike = are_names and max(row.filled) == max(shape.used)
+        has_data_below = any(shape.numeric <= each.values for each in rows[row.number + 1 :][:3])
+        if is_alike and has_data_below and not _is_data(row, rows, shape, is_first=True):
+            return [
+                f"Row {header.number} ({header.shown()}) is taken for the header, but row "
+                f"{row.number} ({row.shown()}) could be. Pass the right one's number as header=."
+            ]
+        is_plain_data = shape.numeric <= row.values and not set(row.cells) & set(header.cells)
+        if is_plain_data and not shape.is_prose(row):
+            break
+    return []
+
+
+def _with_neighbours(rows: Sequence[Row], header: Row, shape: Shape, is_certain: bool) -> Header:
+    """The header, and what to say if a row beside it may belong to it."""
+    if not shape.used:
+        return Header([header])
+    names = Counter(header[column] for column in header.filled)
+    repeats = max(names.values()) > 1
+
+    def may_be_names(row: Row) -> bool:
+        if not row.filled or len(row) <= max(shape.used) or not shape.numeric:
+            return False
+        return not _is_data(row, rows, shape, is_first=False)
+
+    def spans(row: Row) -> bool:
+        is_beside_labels = bool(row.filled) and row.filled[0] > min(shape.used)
+        return len(row.filled) > 1 and (
+            is_beside_labels or (is_certain and _is_wide(row, shape) and repeats)
+        )
+
+    lower = list(takewhile(may_be_names, rows[header.number + 1 :]))
+    upper = list(takewhile(spans, reversed(rows[: header.number])))[::-1]
+    numbers = [row.number for row in (*upper, header, *lower)]
+    if len(numbers) == 1:
+        return Header([header], [] if is_certain else _rivals(rows, header, shape))
+
+    other = (lower or upper)[0]
+    cure = (
+        f"Pass header={numbers} to join the rows' names. If only one of them is the header, pass "
+        "its number."
+    )
+    if lower and (units := _units(other, shape)):
+        problem = f"line {other.number + 1} holds {few(units)} above numbers, like units"
+        return Header([header], problem=f"{problem} or a second header. {cure}")
+    has_gaps = any(not row[min(shape.used)] for row in lower) or (
+        lower and not header[max(shape.used)]
+    )
+    if repeats or has_gaps:
+        return Header([header], problem=f"its header seems to have {len(numbers)} rows. {cure}")
+    if is_certain and not upper:
+        return Header([header])
+    fate = "is read as data" if lower else "is left out as a title"
+    doubt = f"Row {other.number} ({other.shown()}) {fate}, but may be part of the header. {cure}"
+    return Header([header], [doubt])

@@ -1,0 +1,46 @@
+"""Rows of totals, which would count their people twice."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from .._errors import PifError, few, warn
+from .options import Totals
+
+#: The word alone, or as in "Total - gender" and "Total (all ages)"; but not "Total cholesterol".
+_TOTAL = re.compile(
+    r"((grand|sub)[ -]?)?(total(s|e|es)?|sum|summe|(ins)?gesamt|zusammen|totaal|toplam)"
+    r"(\s*[:*]|,.*|\s*\(.*\)|\s[-\u2013]\s.*| general| général)?",
+    re.IGNORECASE,
+)
+
+
+def settle_totals(cells: pd.DataFrame, totals: Totals | None) -> pd.DataFrame:
+    """Drop them, keep them, or keep them and warn."""
+    if totals == "keep":
+        return cells
+    is_total, labels = np.zeros(len(cells), bool), []
+    for _, column in cells.items():
+        if column.dtype.kind != "O":
+            continue
+        codes, distinct = pd.factorize(column)
+        found = [isinstance(x, str) and bool(_TOTAL.fullmatch(x.strip())) for x in distinct]
+        # A column that says "Total" throughout adds up none of these rows.
+        if any(found) and not all(found):
+            is_total |= np.append(found, False)[codes]
+            labels += list(distinct[found])
+    if not is_total.any():
+        return cells
+    if totals is None:
+        warn(
+            f"{is_total.sum():,} of the {len(cells):,} rows are totals "
+            f"({few(dict.fromkeys(labels))}), which would count people twice. Pass totals='drop' "
+            "to leave them out, or totals='keep'."
+        )
+        return cells
+    if is_total.all():
+        raise PifError("every row is a total of some kind. Pass totals='keep'.")
+    return cells[~is_total]
