@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -13,40 +12,31 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, few, warn
-from .._inputs.numbers import BLANKS, DASHES, as_numbers
-from .._typing import Floats
+from .._inputs.decimal_mark import BLANKS, GROUPED, Numerals, other_mark, tidy
+from .options import Options
 
 #: Whole numbers from here on are not exact as floats.
 EXACT = 2**53
-# Beside one of these, a column can be read with only one decimal mark.
-_FORCING = {".": "1,000.5", ",": "1.000,5"}
-_NUMERAL = re.compile(r"[+-]?([.,]?\d[\d.,'\u2019 ]*(e[+-]?\d+)?|inf|infinity) ?%?", re.I)
-_DECIMAL = re.compile(r"[+-]?\d+([.,]\d+)?")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMERAL = re.compile(r"[+-]?([.,]?\d[\d.,'\u2019 ]*(e[+-]?\d+)?|inf|infinity) ?%?")
+#: Eurostat's letters after a number, such as e for estimated; and after its colon for none.
+#: The space may be left out after a long number, but "2b" and "2016f" are labels.
+_FLAGGED = re.compile(r"(?P<value>[+-]?\d[\d.,]*|:)( |(?<=[\d.,]{5}))[bcdefnprsuz]{1,3}")
 _SPECIAL = re.compile(r"\.[a-z_]")  # Stata's and SAS's other missing values
 _CODE = re.compile(r"[A-Z][A-Z0-9]{1,4}")
 _NEVER_LABELS = {"", ".", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "#NULL!"}
 _PERHAPS_LABELS = {"NA", "N/A", "n/a"}
-_CURE = "Read it with pandas, passing decimal= and thousands=, or save it again without thousands."
+_CURE = "Pass decimal='.' or decimal=','."
 
 
 def _is_missing(text: str) -> bool:
-    return text.lower() in BLANKS or text in _NEVER_LABELS or bool(_SPECIAL.fullmatch(text))
+    is_blank = text.lower() in BLANKS or text in _NEVER_LABELS
+    return is_blank or text == ":" or bool(_SPECIAL.fullmatch(text))
 
 
-def _read(texts: list[str], mark: str) -> Floats | None:
-    """The numbers under one decimal mark, if all of them can be read so."""
-    other = "," if mark == "." else "."
-    joined = "\n".join(texts)
-    if other not in joined:
-        with suppress(ValueError):
-            return np.array([float(text.replace(mark, ".")) for text in texts])
-    for some in (texts[:20], texts):  # the wrong mark nearly always fails at once
-        try:
-            numbers = as_numbers(pd.Series([*some, _FORCING[mark]], dtype=object), "")
-        except PifError:
-            return None
-    return numbers[:-1]
+def _tidy_label(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    return (value if value.isascii() else unicodedata.normalize("NFC", value)).strip()
 
 
 class Column:
@@ -55,70 +45,76 @@ class Column:
     def __init__(self, cells: pd.Series) -> None:
         self.name = cells.name
         self.codes, distinct = pd.factorize(cells.to_numpy(dtype=object))
-        self.values: list[Any] = [_tidy(value) for value in distinct.tolist()]
+        self.values: list[Any] = [_tidy_label(value) for value in distinct.tolist()]
         #: How the column spells a missing value.
         self.blanks: set[str] = set()
-        #: Text that may be a number, by its place among the values.
-        self.numerals: dict[int, str] = {}
+        #: The cells with a flag, and how many are neither numbers nor missing.
+        self.flagged: list[str] = []
         self.words = 0
-        for at, value in enumerate(self.values):
+        numerals: dict[int, str] = {}
+        for place, value in enumerate(self.values):
             if not isinstance(value, str):
                 self.words += not isinstance(value, Real) or isinstance(value, bool)
-            elif _NUMERAL.fullmatch(plain := _plain(value)):
-                self.numerals[at] = plain
+            elif _NUMERAL.fullmatch(plain := tidy(value)):
+                numerals[place] = plain
             elif _is_missing(value):
                 self.blanks.add(value)
+            elif found := _FLAGGED.fullmatch(value):
+                self.flagged.append(value)
+                numerals[place] = found["value"].replace(":", "")
             else:
                 self.words += 1
-        self.texts = list(self.numerals.values())
-        self.joined = "\n".join(self.texts)
-        whole = not ("." in self.joined or "," in self.joined)
+        if self.flagged and len(self.flagged) == len(numerals) and not self._has_measurements():
+            self.words += len(self.flagged)  # codes such as "1 b" and "2 c"
+        #: The places, among the values, of the text that may be a number.
+        self.places = list(numerals)
+        joined = "\n".join(numerals.values())
+        is_whole = "." not in joined and "," not in joined
         #: Digits that a number would not keep: a leading zero, or too many of them.
-        self.is_id = whole and bool(re.search(r"^(0\d+|\d{16,})$", self.joined, re.MULTILINE))
-        is_labels = self.is_id or self.words > max(len(self.texts), 1)
-        found = {mark: None if is_labels else _read(self.texts, mark) for mark in ".,"}
-        self.readings = {mark: each for mark, each in found.items() if each is not None}
-        self.is_numeric = bool(self.readings) and not self.words
+        self.is_id = is_whole and bool(re.search(r"^(0\d+|[+-]?\d{16,})$", joined, re.MULTILINE))
+        self.numerals = Numerals(list(numerals.values()))
+        if self.is_id or self.words > max(len(numerals), 1):
+            self.numerals.readings.clear()
+        self.is_numeric = bool(self.numerals.readings) and not self.words
+
+    def _has_measurements(self) -> bool:
+        return ":" in self.blanks or any(re.search(r"[.,:]|\d{3}", cell) for cell in self.flagged)
 
     @property
-    def mark(self) -> str | None:
-        """The decimal mark, if only one fits."""
-        return next(iter(self.readings)) if len(self.readings) == 1 else None
-
-    @property
-    def doubtful(self) -> list[str]:
-        """The texts that would be a thousand times larger under the other mark."""
-        if len(self.readings) < 2:
-            return []
-        return [self.texts[at] for at in np.flatnonzero(self.readings["."] != self.readings[","])]
+    def is_plain_numbers(self) -> bool:
+        return self.is_numeric and bool(self.places) and not self.flagged
 
     def example(self) -> str:
-        marked = [text for text in self.texts if (self.mark or ".") in text]
-        clear = [text for text in marked if not _THOUSANDS.fullmatch(text)]
-        return f"{(clear or marked or self.texts)[0]!r} in {self.name}"
+        mark = self.numerals.mark or "."
+        marked = [text for text in self.numerals.texts if mark in text]
+        clear = [text for text in marked if not GROUPED[other_mark(mark)].fullmatch(text)]
+        return f"{(clear or marked or self.numerals.texts)[0]!r} in {self.name}"
 
-    def check(self) -> None:
+    def check_one_mark(self, given: str | None) -> None:
         """Refuse a column of numbers that uses both marks for decimals."""
-        if self.words or not ("." in self.joined and "," in self.joined):
+        if self.words or self.is_id:
             return
-        if all(map(_DECIMAL.fullmatch, self.texts)):
-            # With no "1.234,5" to go by, "1.234" beside "2,5" may be a slip of the hand.
-            clash = [next(text for text in self.texts if mark in text) for mark in ".,"]
-            raise PifError(
-                f"{self.name} mixes decimal points and commas: {few(clash)}. Use one of them."
-            )
+        clash = self.numerals.clash
+        if given is None and self.numerals.slips:
+            clash = [self.numerals.slips[0], next(x for x in self.numerals.texts if "," in x)]
+        if clash:
+            cure = "If the points separate thousands, pass decimal=','; if not, use one of them."
+            cure = cure if self.numerals.slips else "Use one of them."
+            raise PifError(f"{self.name} mixes decimal points and commas: {few(clash)}. {cure}")
 
     def numbers(self, mark: str) -> Any:
         values = list(self.values)
-        for at, number in zip(self.numerals, self.readings[mark].tolist(), strict=True):
-            values[at] = number
+        for place, number in zip(self.places, self.numerals.readings[mark].tolist(), strict=True):
+            values[place] = number
         if self.words:
             kept = [np.nan if value == "" else value for value in values]
             return np.array([*kept, np.nan], dtype=object)[self.codes]
         known = [np.nan if isinstance(value, str) else value for value in values]
-        numbers = np.array([*known, np.nan], dtype=float)[self.codes]
-        whole = mark not in self.joined and (numbers == np.floor(numbers)).all()
-        return numbers.astype(np.int64) if whole and np.abs(numbers).max() < EXACT else numbers
+        return self.whole_if_written_so(np.array([*known, np.nan], dtype=float)[self.codes], mark)
+
+    def whole_if_written_so(self, numbers: Any, mark: str) -> Any:
+        is_whole = mark not in self.numerals.joined and (numbers == np.floor(numbers)).all()
+        return numbers.astype(np.int64) if is_whole and np.abs(numbers).max() < EXACT else numbers
 
     def labels(self, missing: set[str]) -> Any:
         values = [
@@ -140,87 +136,128 @@ class Column:
         return bool(others) and all(map(_CODE.fullmatch, others))
 
 
-def _tidy(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    return (value if value.isascii() else unicodedata.normalize("NFC", value)).strip()
-
-
-def _plain(text: str) -> str:
-    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(DASHES)
-
-
-def _decimal_mark(columns: list[Column], needed: list[Column], usual: str | None) -> str | None:
+def _decimal_mark(
+    columns: list[Column], needed: list[Column], usual: str | None, is_comma_separated: bool
+) -> str | None:
     """The file's decimal mark, or None if it shows neither or both."""
-    shown = {each.mark: each for each in reversed(columns) if each.is_numeric and each.mark}
-    doubtful = [each for each in needed if each.doubtful and each.is_numeric]
+    numeric = [column for column in columns if column.is_numeric]
+    shown = {each.numerals.mark: each for each in reversed(numeric) if each.numerals.mark}
+    doubtful = [column for column in needed if column.is_numeric and column.numerals.doubtful]
+    if is_comma_separated and "," in shown and not shown[","].numerals.shows_both_marks:
+        # There "1,3" may be a list of answers, so it does not make 1.281 a thousand.
+        has_points = any(
+            "." in each.numerals.joined and "." in each.numerals.readings for each in numeric
+        )
+        if has_points:
+            return "."
     if len(shown) == 2:
-        if doubtful or {each.mark for each in needed if each.is_numeric} >= {".", ","}:
+        if doubtful or {each.numerals.mark for each in needed if each.is_numeric} >= {".", ","}:
             raise PifError(
                 f"it mixes decimal points ({shown['.'].example()}) and commas "
-                f"({shown[','].example()}). Use one of them; or if one of these columns holds "
-                "codes, pass the others as columns=."
+                f"({shown[','].example()}). Pass the mark of the numbers as decimal=, and the "
+                "other columns stay text."
             )
         return None
     if shown:
         return next(iter(shown))
-    if usual and not any("," in each.joined for each in columns if each.readings):
+    if usual and not any("," in each.numerals.joined for each in columns if each.numerals.readings):
         return usual
     if doubtful:
         raise PifError(
-            f"{doubtful[0].name} is ambiguous: in {few(doubtful[0].doubtful)} the mark could "
-            f"separate thousands or decimals, and no other number shows which. {_CURE}"
+            f"{doubtful[0].name} is ambiguous: in {few(doubtful[0].numerals.doubtful)} the mark "
+            f"could separate thousands or decimals, and no other number shows which. {_CURE}"
         )
     return None
 
 
+def _mark_of(column: Column, mark: str | None) -> str | None:
+    """The mark to read a column with, given the file's; None if it stays text."""
+    numerals = column.numerals
+    if "%" in numerals.joined:  # a percentage depends on its use
+        return None
+    if not column.is_numeric:
+        # Among words, only a number whose meaning rests on the rest of the file is converted.
+        return mark if mark == "," in numerals.readings and "." in numerals.joined else None
+    if mark is not None:
+        return mark if mark in numerals.readings else None
+    return None if numerals.doubtful else numerals.mark or "."
+
+
 def typed(
     cells: pd.DataFrame,
-    wanted: Sequence[str],
-    usual: str | None = None,
+    options: Options,
+    *,
+    usual_mark: str | None = None,
     samples: Mapping[str, Column] | None = None,
+    na_is_missing: bool | None = None,
+    is_comma_separated: bool = False,
 ) -> pd.DataFrame:
     """Read each column of cells as numbers if it can be, and else as labels.
 
-    `usual` is the decimal mark of a file that shows none. `samples` holds the first cells of the
-    columns that are numbers already.
+    `usual_mark` is the decimal mark of a file that shows none. `samples` holds the first cells of
+    the columns that are numbers already. `na_is_missing` is None unless the file's quoting tells.
     """
     samples = samples or {}
     columns = [samples.get(name) or Column(cells[name]) for name in cells]
     for column, name in zip(columns, cells, strict=True):
         column.name = name
-    needed = [each for each in columns if not wanted or each.name in wanted]
+    needed = [column for column in columns if not options.columns or column.name in options.columns]
     for column in needed:
-        column.check()
-    mark = _decimal_mark(columns, needed, usual)
+        column.check_one_mark(options.decimal)
+    mark = options.decimal or _decimal_mark(columns, needed, usual_mark, is_comma_separated)
     missing = _NEVER_LABELS.union(*(c.blanks & _PERHAPS_LABELS for c in columns if c.is_numeric))
-    read, unsure = {}, []
+    if na_is_missing is not None:
+        missing = missing | {"NA"} if na_is_missing else missing - {"NA"}
+
+    read, flagged, with_na, other_marks = {}, [], [], []
     for column in columns:
-        own = column.mark or (mark if column.doubtful else ".")
-        # Among words, only a number whose meaning rests on the rest of the file is converted.
-        convert = column.is_numeric or (
-            column.readings and own == mark == "," and "." in column.joined
-        )
         if column.name in samples:
-            read[column.name] = cells[column.name].to_numpy()
-        elif own and convert and "%" not in column.joined:  # a percentage depends on its use
-            read[column.name] = column.numbers(own)
+            numbers = cells[column.name].to_numpy()
+            if options.totals == "drop":  # a total may have been the only row to lack its number
+                numbers = column.whole_if_written_so(numbers, mark or ".")
+            read[column.name] = numbers
+        elif column_mark := _mark_of(column, mark):
+            read[column.name] = column.numbers(column_mark)
+            flagged += column.flagged
         elif column.is_id and not column.words:
             read[column.name] = column.labels(column.blanks)
-        elif column.blanks & _PERHAPS_LABELS and column.holds_codes:
+        elif column.blanks & _PERHAPS_LABELS and column.holds_codes and na_is_missing is None:
             read[column.name] = column.labels(missing - {"NA"})
         else:
             read[column.name] = column.labels(missing)
-            if column in needed and column.words and "NA" in column.blanks - missing:
-                unsure.append(column.name)
-            if column.doubtful and not mark and "." in column.joined and "%" not in column.joined:
-                warn(
-                    f"In {column.name}, the points in {few(column.doubtful)} could separate "
-                    f"thousands or decimals, so it stays text. {_CURE}"
-                )
-    if unsure:
+            is_unsure = column.words and "NA" in column.blanks - missing and na_is_missing is None
+            if column in needed and is_unsure:
+                with_na.append(column.name)
+            if (
+                column in needed
+                and column.is_numeric
+                and mark
+                and column.numerals.mark == other_mark(mark)
+            ):
+                other_marks.append(column)
+            _warn_of_points(column, mark)
+    if flagged:
         warn(
-            f"'NA' stays a label in {few(unsure)}, as no column of numbers uses it for missing. "
+            f"Flags after numbers are left out, as in {few(flagged)}. They may mark estimates, or "
+            "breaks in a series: see the publisher's notes."
+        )
+    if with_na:
+        warn(
+            f"'NA' stays a label in {few(with_na)}, as no column of numbers uses it for missing. "
             "If it means missing, replace it with NaN."
         )
+    if other_marks and options.decimal is None:
+        warn(
+            f"{few(column.name for column in other_marks)} stays text: the file's decimal mark is "
+            f"{mark!r}, which does not fit {other_marks[0].example()}. {_CURE}"
+        )
     return pd.DataFrame(read, copy=False)
+
+
+def _warn_of_points(column: Column, mark: str | None) -> None:
+    numerals = column.numerals
+    if numerals.doubtful and not mark and "." in numerals.joined and "%" not in numerals.joined:
+        warn(
+            f"In {column.name}, the points in {few(numerals.doubtful)} could separate thousands or "
+            f"decimals, so it stays text. {_CURE}"
+        )

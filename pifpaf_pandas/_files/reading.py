@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Literal
 
 import pandas as pd
 
 from .._errors import PifError
+from .options import Options, Totals
 
 
 def read_table(
@@ -16,11 +18,17 @@ def read_table(
     *,
     columns: Iterable[str] | None = None,
     encoding: str | None = None,
+    sep: str | None = None,
+    header: int | Sequence[int] | None = None,
+    decimal: Literal[".", ","] | None = None,
+    sheet_name: str | int | None = None,
+    totals: Totals | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV or other text, Excel, Stata, SAS, SPSS or Parquet file, compressed or not.
+    """Read a text, Excel, Stata, SAS, SPSS, Parquet or Feather file, compressed or not.
 
-    In text and Excel, this finds the header, the separator and one decimal mark for the whole
-    file, and leaves out titles, footnotes and blank rows.
+    In text and workbooks, this finds the header, the separator and the decimal mark, and leaves
+    out titles, footnotes and blank rows. In doubt it warns or stops, and names the argument that
+    settles it.
 
     Parameters
     ----------
@@ -32,6 +40,17 @@ def read_table(
         text if their numbers are in doubt.
     encoding
         The encoding of text that is neither UTF-8 nor marked, such as ``"cp1252"``.
+    sep
+        The character between cells; ``" "`` for any run of spaces and tabs.
+    header
+        The number of the header's row, from 0 and counting blank rows; or a list of them, whose
+        names are joined with a space.
+    decimal
+        The decimal mark. The other mark then separates thousands.
+    sheet_name
+        A sheet's name, or its number from 0. By default, the first visible one with a table.
+    totals
+        ``"drop"`` or ``"keep"`` rows such as "Total". Left out, they stay, with a warning.
 
     Raises
     ------
@@ -53,23 +72,22 @@ def read_table(
     """
     # Imported here, so that only those who read a file wait for them.
     from .formats import reader_for
-    from .unpacking import check_encoding, unpack
+    from .unpacking import unpack
 
     if not isinstance(path, str | os.PathLike):
         raise PifError(f"path must be the name of a file; got a {type(path).__name__}.")
-    wanted = _names(columns)
-    check_encoding(encoding)
+    options = Options.read(
+        columns=columns,
+        encoding=encoding,
+        sep=sep,
+        header=header,
+        decimal=decimal,
+        sheet_name=sheet_name,
+        totals=totals,
+    )
     file = Path(path).expanduser()
     try:
-        data = unpack(file.read_bytes())
-        return reader_for(data)(data, wanted, encoding)
+        data = unpack(file)
+        return reader_for(data)(data, options)
     except PifError as error:
         raise PifError(f"{file.name}: {error}") from error.__cause__
-
-
-def _names(columns: Iterable[str] | None) -> list[str]:
-    if columns is None:
-        return []
-    if not isinstance(columns, Iterable):
-        raise PifError(f"columns must be a list of names; got {columns!r}.")
-    return [columns] if isinstance(columns, str) else list(dict.fromkeys(columns))

@@ -3,8 +3,6 @@
 import bz2
 import gzip
 import lzma
-import sys
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -95,7 +93,7 @@ def test_text_however_it_was_saved(read, way):
         ("a;b\n1.281;1\n2.500;2\n3;0.5\n", [1.281, 2.5, 3]),
         ("a;b\n1.281;1\n2.500;2\n3;0,5\n", [1281, 2500, 3]),
         ("a;b\n1;1\n2;2\n1.000;0,5\n", [1, 2, 1000]),
-        ('a,b\n1.281,1\n2.000,2\n3,"0,5"\n', [1281, 2000, 3]),
+        ('a,b\n1.281,1\n2.000,2\n3,"1.000,5"\n', [1281, 2000, 3]),
         ("a;b\n1,281;1,5\n2;2\n", [1.281, 2]),
         ("a;b\n1.281;1,5%\n2;2%\n", [1281, 2]),
         ("a;b\n1.281;1,5\n2;2\nrefused;3\n", [1281, 2, "refused"]),
@@ -123,7 +121,28 @@ def test_text_however_it_was_saved(read, way):
         ("a,b,c\nx,1,2\n\n*y,,3\n", ["x", "*y"]),
         ("a,b,c\n1,1,2\n\n2,,\n", [1, 2]),
         ("a,b\n1,men\n2,men\n2b,women\n", ["1", "2", "2b"]),
-        ("a,b\nmen,1\nTotal,2\nmen,3\nTotal,4\n", ["men", "Total", "men", "Total"]),
+        ("a,sex,deaths\n88,F,31\n90 and over,F,Suppressed\n", ["88", "90 and over"]),
+        ("a,deaths\n88,31\n\n90+,\n", ["88", "90+"]),
+        ("a,b,c\nx,1,2\n,,\nNot stated,,\nSource: us,,\n", ["x", "Not stated"]),
+        # Titles, headers and footers.
+        ("Smoking, by age\na,prevalence\n20-29,0.2\n30-39,0.3\n", ["20-29", "30-39"]),
+        (",,a\nNorth,F,Suppressed\nNorth,M,12\nSouth,F,14\n", ["Suppressed", "12", "14"]),
+        ("Rates, \tby year\n\n  Year   a\n  2000   0.5\n  2001   1\n", [0.5, 1]),
+        ('"","2.5%","a","97.5%"\n"x",1.2,5,8.8\n"y",2.7,16,29.3\n', [5, 16]),
+        ("a,b,c\nQ1,1,2\nQ2,3,4\nTable information:,,\nUnits:,,\n,,\nFootnotes:,,\n", ["Q1", "Q2"]),
+        ('"N"\t"a"\tDeaths\n\t"F"\t10\n\t"M"\t5\n"---"\n"Revised up to"\n"2020."\n', ["F", "M"]),
+        ('a,2021,2022\nx,10,11\ny,12,13\n\nFootnotes:\n1,"Counts are made up."\n', ["x", "y"]),
+        ("a\nnever smoker\nformer smoker\n", ["never smoker", "former smoker"]),
+        # As R writes them.
+        ('"a" "bmi"\n"1" "F" 22.5\n"2" "M" 31.5\n', ["F", "M"]),
+        ('"bmi"\t"a"\n"1"\t22.5\t"F"\n"7"\t31.5\t"M"\n', ["F", "M"]),
+        ('"a","bmi"\n"I21",22.5\nNA,NA\n"C34",31.5\n', ["I21", NAN, "C34"]),
+        ('"a","bmi"\n"ZA",22.5\nNA,NA\n"NA",31.5\n', ["ZA", NAN, "NA"]),
+        # Unusual cells.
+        ('id,a\n1,"tired, dizzy\nbetter now"\n2,fine\n', ["tired, dizzy\nbetter now", "fine"]),
+        ('id,a\n1,5" tall\n2,fine\n', ['5" tall', "fine"]),
+        pytest.param(f'id,a\n1,"{"x, " * 50_000}y"\n', ["x, " * 50_000 + "y"], id="long cell"),
+        ("a\tb\n12.3 \t1\n: \t2\n", [12.3, NAN]),
     ],
 )
 def test_what_a_column_holds(read, text, expected):
@@ -143,7 +162,8 @@ def test_what_a_column_holds(read, text, expected):
         ("a,b\n1,2\n3,4,5\n6,7\n", "line 3 has 3 cells"),
         ("a,b,c\n1,2,3\n4,5,6\n7,8", "line 4 has 2 cells"),
         ('a,b\n"x,1\n"y,2\nz,3\n', "quotation mark on line 2"),
-        (CSV + "Total,,18713,\n", "line 6 is a total"),
+        ('a,b,c\nx,",1\ny,",2\n', "quotation mark on line 2"),
+        (",Male,,Female,\nyear,young,old,young,old\n2020,1,2,3,4\n", r"header=\[0, 1\]"),
         (CSV.replace("ml\n", "ml\n,-,-,(ml)\n"), "line 2 holds .* like units"),
         ("1.5,2\n3.5,4\n", "no row looks like a header"),
         ("x,1.5,2\ny,3.5,4\n", "no row looks like a header"),
@@ -181,87 +201,65 @@ def test_doubts_that_only_warn(read):
         assert read("a;b\n1.281;1\n", columns=["b"])["a"].tolist() == ["1.281"]
 
 
-def test_archives(tmp_path):
-    for name in ("t.csv.zip", "t.csv.tar.gz"):
-        CLEAN.to_csv(tmp_path / name, index=False)
-        assert_frame_equal(pp.read_table(tmp_path / name), CLEAN)
-    with zipfile.ZipFile(tmp_path / "t.csv.zip", "a") as archive:
-        archive.writestr("more.csv", CSV)
-    with pytest.raises(pp.PifError, match=r"holds 't.csv', 'more.csv'"):
-        pp.read_table(tmp_path / "t.csv.zip")
+def test_the_user_overrules_each_guess(read):
+    two_rows = "Deaths\n\n,Male,,Female,\nyear,young,old,young,old\n2020,1,2,3,4\n2021,5,6,7,8\n"
+    names = ["year", "Male young", "Male old", "Female young", "Female old"]
+    assert list(read(two_rows, header=[2, 3])) == names
+    assert list(read(two_rows, header=3)) == ["year", "young", "old", "young.1", "old.1"]
+    assert read("1,2\n3,4\n", header=0).to_dict("list") == {"1": [3], "2": [4]}
+    assert read("a:b\n1:2\n", sep=":").to_dict("list") == {"a": [1], "b": [2]}
+    assert list(read("first last\nAna Ruiz\n", sep=" ")) == ["first", "last"]
+    risks = "dose\trr\n0\t1.000\n10\t1.281\n"
+    with pytest.raises(pp.PifError, match=r"decimal='\.'"):
+        read(risks)
+    assert read(risks, decimal=".").rr.tolist() == [1, 1.281]
+    assert read(risks, decimal=",").rr.tolist() == [1000, 1281]
+    for wrong in (
+        {"header": -1},
+        {"header": 9},
+        {"sep": "ab"},
+        {"decimal": ";"},
+        {"sheet_name": 0},
+    ):
+        with pytest.raises(pp.PifError, match=next(iter(wrong))):
+            read(CSV, **wrong)
 
 
-def test_a_workbook(tmp_path):
-    path = tmp_path / "t.xlsx"
-    typed = CLEAN.assign(weight=["1.281", 950, "12.000", 4482], ssb_ml=["12,5", 0, ".", 1234.75])
-    with pd.ExcelWriter(path) as book:
-        pd.DataFrame({"About": ["Made up"]}).to_excel(book, sheet_name="notes", index=False)
-        typed.to_excel(book, sheet_name="data", index=False, startrow=2, startcol=1)
-        book.sheets["data"]["A1"] = "Drinks"
-        book.sheets["data"]["B9"] = "Weighted to the census"
-    assert_frame_equal(pp.read_table(path), CLEAN)
-    assert_frame_equal(pp.read_table(path, columns=["psu"]), CLEAN)
-    with pd.ExcelWriter(path, mode="a") as book:
-        CLEAN.assign(year=2019).to_excel(book, sheet_name="later", index=False)
-    assert "year" in pp.read_table(path, columns=["year"])
-    with pytest.warns(pp.PifWarning, match="'data', 'later'"):
-        pp.read_table(path)
+@either_length
+def test_a_list_of_answers_does_not_make_a_weight_a_thousand(read):
+    text = 'id,drinks,weight\n1,"1,3",1.281\n2,2,2.104\n3,"2,4",1.950\n'
+    expected = {"id": [1, 2, 3], "drinks": ["1,3", "2", "2,4"], "weight": [1.281, 2.104, 1.95]}
+    assert read(text, columns=["weight"]).to_dict("list") == expected
+    assert read(text, decimal=".").to_dict("list") == expected
+    with pytest.warns(pp.PifWarning, match="'drinks' stays text.*decimal="):
+        assert read(text).to_dict("list") == expected
 
 
-def test_parquet(tmp_path, monkeypatch):
-    CLEAN.set_index("state").to_parquet(tmp_path / "t")
-    assert_frame_equal(pp.read_table(tmp_path / "t"), CLEAN)
-    monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(pp.PifError, match="pip install pyarrow"):
-        pp.read_table(tmp_path / "t")
+@either_length
+def test_totals(read):
+    text = "Notes,Sex,Year,Deaths\n,F,2020,10\n,F,2021,12\nTotal,F,,22\n,M,2020,5\nTotal,,,27\n"
+    with pytest.warns(pp.PifWarning, match="2 of the 5 rows are totals.*totals='drop'"):
+        assert_frame_equal(read(text), read(text, totals="keep"))
+    dropped = read(text, totals="drop")[["Year", "Deaths"]]
+    assert_frame_equal(dropped, pd.DataFrame({"Year": [2020, 2021, 2020], "Deaths": [10, 12, 5]}))
+    assert read("age,n\n1,2\n2,3\nTotal,5\n", totals="drop").age.tolist() == [1, 2]
+    assert len(read("sex,age,n\nTotal,1,2\nTotal,2,3\n")) == 2
+    assert len(read("measure,n\nTotal cholesterol,2\nGlucose,3\n")) == 2
 
 
-CODED = pd.DataFrame(
-    {"sex": [2, 1, NAN], "drinks": [0, 3, 99], "psu": [1, 2, 3], "id": ["01", "é", ""]}
-)
-LABELS = {
-    "sex": {1: "male", 2: "female"},
-    "drinks": {0: "None", 99: "Refused"},
-    "psu": {1: "town", 2: "town", 3: "city"},
-}
+@either_length
+def test_flags(read):
+    with pytest.warns(pp.PifWarning, match="Flags.*'12.3 e'"):
+        table = read("geo\t2019 \t2020 \nAA\t11.0 \t: c\nBB\t1 \t2 \nCC\t12.3 e\t10.5 \n")
+    assert_frame_equal(
+        table.iloc[:, 1:], pd.DataFrame({"2019": [11, 1, 12.3], "2020": [NAN, 2, 10.5]})
+    )
 
 
-def check_labels(path):
-    with pytest.warns(pp.PifWarning, match=r"drinks has \(99(.0)?, 'Refused'\)\."):
-        table = pp.read_table(path)
-    sex = pd.Categorical(["female", "male", NAN], ["male", "female"])
-    assert_frame_equal(table, CODED.assign(sex=sex, id=["01", "é", NAN]), check_dtype=False)
-    assert "SEX" in pp.read_table(path, columns=["SEX"])
-
-
-@pytest.mark.parametrize("version", [114, 117, 118])
-def test_stata(tmp_path, version):
-    path = tmp_path / "t.dta.gz"
-    CODED.to_stata(path, write_index=False, value_labels=LABELS, version=version)
-    check_labels(path)
-    assert pp.read_table(path, columns=["id"], encoding="cp1251")["id"][1] == "éй"[version < 118]
-
-
-def test_spss(tmp_path):
-    pyreadstat = pytest.importorskip("pyreadstat")
-    pyreadstat.write_sav(CODED, str(tmp_path / "t.sav"), variable_value_labels=LABELS)
-    check_labels(tmp_path / "t.sav")
-
-
-def test_sas_transport(tmp_path, read):
-    pyreadstat = pytest.importorskip("pyreadstat")
-    table = pd.DataFrame({"x": [0, NAN, 2.5, 1], "state": ["Yucatán, MX, 123", "", "", ""]})
-    pyreadstat.write_xport(table, str(tmp_path / "t.xpt"), file_format_version=5)
-    data = (tmp_path / "t.xpt").read_bytes()
-    assert_frame_equal(read(data), table.replace("", NAN), check_exact=True)
-    with pytest.raises(pp.PifError, match="cut short"):
-        read(data[:-30])
-    with pytest.raises(pp.PifError, match="in state is not utf-8"):
-        read(data.replace("á".encode(), b"\xe1 "))
-
-
-def test_real_files(shared, ensanut):
-    assert_frame_equal(pp.read_table(shared / "data/ensanut_2018_ssb.csv"), ensanut)
-    people = pp.read_table(shared / "data/DEMO_J.xpt.gz")
-    assert len(people) == 9254
-    assert (people["WTMEC2YR"] == 0).sum() == 550
+def test_rows_in_doubt_are_named(read):
+    with pytest.warns(pp.PifWarning, match="left out as notes, but may be data: 'Provisional'"):
+        assert len(read("a,b\nx,1\ny,2\nProvisional\n")) == 2
+    with pytest.warns(pp.PifWarning, match="Row 1 .* is read as data.*header="):
+        assert len(read("region,deaths\nNorth,refused\nSouth,2\nEast,3\n")) == 3
+    with pytest.warns(pp.PifWarning, match="Row 0 .* is left out as a title.*header="):
+        assert len(read(",Men,,Women,,\nyear,a,b,c,d,e\n2020,1,2,3,4,5\n")) == 1

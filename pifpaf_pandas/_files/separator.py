@@ -1,0 +1,100 @@
+"""Which character separates a text's cells."""
+
+from __future__ import annotations
+
+import re
+from typing import NamedTuple
+
+from .._errors import warn
+from .cells import Row, Shape, likeliest_data
+from .header import Header, find_header, no_header
+from .layout import rows_to_search
+from .options import Options
+from .records import first_rows
+
+#: The comma comes late, because it also marks decimals.
+SEPARATORS = "\t;|,"
+#: Excel's first line.
+_DECLARED = re.compile(rb'"?sep=([\t;|, ])"?\n', re.IGNORECASE)
+
+
+class _Trial(NamedTuple):
+    """The start of a text, split at one separator."""
+
+    separator: str
+    rows: list[Row]
+    header: Header | None
+    #: The rows below the header that look like data.
+    data: list[Row]
+
+    @property
+    def is_table(self) -> bool:
+        return self.header is not None and len(self.header.names) > 1
+
+    @property
+    def fit(self) -> tuple[bool, int]:
+        """A separator is right if it frees numbers, and the lines below the header agree."""
+        assert self.header is not None
+        length = len(self.header.names)
+        agree = [row for row in self.data if abs(len(row) - length) <= 1]
+        return any(row.values for row in agree), len(agree)
+
+
+def _try(data: bytes, separator: str, options: Options) -> _Trial:
+    rows = first_rows(data, separator, rows_to_search(options))
+    if _DECLARED.match(data):
+        rows[0] = Row(0, [""])
+    header = find_header(rows, options)
+    below = rows[header.rows[-1].number + 1 :] if header else []
+    return _Trial(separator, rows, header, likeliest_data(below))
+
+
+def find_separator(data: bytes, options: Options) -> tuple[str, Header]:
+    """The separator, and the header that the text has under it."""
+    declared = _DECLARED.match(data)
+    given = options.sep or (declared and declared[1].decode())
+    trials = [_try(data, separator, options) for separator in given or SEPARATORS]
+    tables = [trial for trial in trials if trial.is_table]
+    if not given and not any(trial.fit[0] for trial in tables):
+        spaces = _try(data, " ", options)
+        if _are_columns(spaces, options) and all(spaces.fit > trial.fit for trial in tables):
+            tables = [spaces]
+    if tables:
+        best = max(tables, key=lambda trial: trial.fit)
+        assert best.header is not None
+        if best.separator == " " and not given and _may_be_phrases(best, data):
+            warn(
+                f"The lines are split at their spaces, into {len(best.header.names)} columns. Pass "
+                "sep=' ' if that is right, or sep=',' if they are one column of phrases."
+            )
+        return best.separator, best.header
+    for trial in trials:  # one column, in which none of the separators occurs
+        if trial.header and (given or options.columns or _is_one_name(trial.header)):
+            return trial.separator, trial.header
+    raise no_header([row for trial in trials for row in trial.rows], options)
+
+
+def _is_one_name(header: Header) -> bool:
+    return not set(header.names[0]) & set(SEPARATORS)
+
+
+def _are_columns(spaces: _Trial, options: Options) -> bool:
+    """Whether spaces separate cells, and not only words."""
+    if spaces.header is None or not spaces.is_table or not spaces.data:
+        return False
+    below = [
+        row for row in spaces.rows[spaces.data[0].number : spaces.data[-1].number + 1] if row.filled
+    ]
+    if 2 * sum(len(row) == len(spaces.data[0]) for row in below) <= len(below):
+        return False
+    is_quoted = any(any(row.quoted) for row in spaces.data)
+    return bool(Shape.of(spaces.data).numeric or is_quoted or options.columns)
+
+
+def _may_be_phrases(spaces: _Trial, data: bytes) -> bool:
+    """As "20 years" and "30 years" may be: a number, and a word that never changes."""
+    shape = Shape.of(spaces.data)
+    words = shape.used - shape.numeric
+    is_constant = any(len({row[column] for row in spaces.data}) == 1 for column in words)
+    is_aligned = b"  " in data[:1000] or b'"' in data[:1000]
+    return is_constant and len(spaces.data) > 1 and not is_aligned
