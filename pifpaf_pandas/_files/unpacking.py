@@ -1,31 +1,36 @@
-"""Take a file out of its compression, and decode its text."""
+"""Take a file out of its compression and its archive, within the limit on size."""
 
 from __future__ import annotations
 
 import bz2
-import codecs
 import gzip
 import importlib
 import io
 import lzma
 import re
 import tarfile
-import unicodedata
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 from .._errors import PifError, few
+from .._limits import check_file_size
 
-# UTF-32 comes first, as its mark starts with UTF-16's.
-_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-    "utf-8": (codecs.BOM_UTF8,),
-}
-ENCODING_CURE = "Pass the file's encoding, such as encoding='cp1252' for Western European Windows."
+#: Gives the content of a compressed file or an archive, piece by piece.
+Expander = Callable[[bytes], Iterator[bytes]]
+
+_PIECE = 2**20
+#: Content above this size is measured before it is kept, so that a refusal needs little memory.
+_KEPT_UNMEASURED = 2**27
+_MOST_LAYERS = 4
+
+_WORKBOOK_PARTS = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
+_DOCUMENT_SUFFIXES = {".bib", ".cff", ".doc", ".docx", ".md", ".pdf", ".ris", ".rst", ".rtf"}
+_DOCUMENT_WORDS = {"codebook", "metadata", "readme"}
+# A table may be about citations or licences, so these count only in a plain text file's name.
+_NOTICE_WORDS = {"citation", "copyright", "licence", "license"}
 
 
 def require(package: str, kind: str) -> Any:
@@ -48,89 +53,119 @@ def reading(kind: str) -> Iterator[None]:
         raise PifError(f"it cannot be read as {kind}: {error}") from error
 
 
-def unpack(data: bytes) -> bytes:
-    """The content of the one file inside any compression."""
+def unpack(path: Path) -> bytes:
+    """The content of the one table inside any compression."""
+    check_file_size(path.stat().st_size)
+    data = path.read_bytes()
+    layers = 0
     with reading("a compressed file"):
-        for _ in range(3):
-            if data.startswith(b"\x1f\x8b"):
-                data = gzip.decompress(data)
-            elif data.startswith(b"BZh") and data[4:10] == b"1AY&SY":
-                data = bz2.decompress(data)
-            elif data.startswith(b"\xfd7zXZ\0"):
-                data = lzma.decompress(data)
-            elif data.startswith(b"\x28\xb5\x2f\xfd"):
-                with require("zstandard", "Zstandard").open(io.BytesIO(data)) as stream:
-                    data = stream.read()
-            elif data.startswith(b"PK\x03\x04") and not workbook_engine(data):
-                with zipfile.ZipFile(io.BytesIO(data)) as archive:
-                    name = _only([each for each in archive.namelist() if each[-1] != "/"])
-                    data = archive.read(name)
-            elif data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
-                with tarfile.open(fileobj=io.BytesIO(data)) as tar:
-                    name = _only([each.name for each in tar if each.isfile()])
-                    member = tar.extractfile(name)
-                    data = member.read() if member else b""
-            else:
-                break
+        while expander := _expander_for(data):
+            layers += 1
+            if layers > _MOST_LAYERS:
+                raise PifError(f"it is packed more than {_MOST_LAYERS} times. Extract the table.")
+            data = _expand(expander, data)
     if not data:
         raise PifError("the file is empty.")
     return data
 
 
-def _only(names: list[str]) -> str:
-    names = [name for name in names if not PurePosixPath(name).name.startswith(".")]
-    if len(names) != 1:
-        raise PifError(f"the archive holds {few(names) or 'no file'}. Extract the one to read.")
-    return names[0]
-
-
-def workbook_engine(data: bytes) -> str | None:
-    """The package that reads these bytes, if they are a workbook."""
+def workbook_format(data: bytes) -> str | None:
+    """The usual suffix of these bytes, if they are a workbook. Most workbooks are zip archives."""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        return "xlrd"
+        return "xls"
     if not data.startswith(b"PK\x03\x04"):
         return None
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = {name.lower() for name in archive.namelist()}
-    parts = {"xl/workbook.xml": "openpyxl", "xl/workbook.bin": "pyxlsb", "content.xml": "odf"}
-    return next((engine for part, engine in parts.items() if part in names), None)
+    return next((suffix for part, suffix in _WORKBOOK_PARTS.items() if part in names), None)
 
 
-def check_encoding(encoding: str | None) -> None:
-    try:
-        "".encode("utf-8" if encoding is None else encoding)
-    except (LookupError, TypeError):
-        raise PifError(f"encoding={encoding!r} is unknown. {ENCODING_CURE}") from None
+def _expander_for(data: bytes) -> Expander | None:
+    if data.startswith(b"\x1f\x8b"):
+        return lambda packed: _pieces(gzip.open(io.BytesIO(packed)))
+    if data.startswith(b"BZh") and data[4:10] == b"1AY&SY":
+        return lambda packed: _pieces(bz2.open(io.BytesIO(packed)))
+    if data.startswith(b"\xfd7zXZ\0"):
+        return lambda packed: _pieces(lzma.open(io.BytesIO(packed)))
+    if data.startswith(b"\x28\xb5\x2f\xfd"):
+        return _zstandard_pieces
+    if data.startswith(b"PK\x03\x04") and not workbook_format(data):
+        return _zip_pieces
+    if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
+        return _tar_pieces
+    return None
 
 
-def to_utf8(data: bytes, encoding: str | None) -> bytes:
-    """Text in UTF-8, with one form of each accent and of line end."""
-    marked = next((name for name, marks in _MARKS.items() if data.startswith(marks)), None)
-    encoding = marked or encoding or _wide(data[:200]) or "utf-8"
-    if encoding != "utf-8" or not data.isascii():
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError as error:
-            line = len((data[: error.start].decode(encoding, "replace") + " ").splitlines())
-            near = data[max(error.start - 10, 0) : error.end + 10]
-            cure = "Save the file again." if marked else ENCODING_CURE
-            raise PifError(f"line {line} is not {encoding}, near {near!r}. {cure}") from None
-        data = unicodedata.normalize("NFC", text.lstrip("\ufeff")).encode()
-    if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if b"\0" in data:
-        data = re.sub(rb'(?<!\0)\0+(?=[,;\t|"\n]|$)', b"", data)  # padding at the end of a cell
-        if b"\0" in data:
-            raise PifError(
-                "it is neither text nor an Excel, Stata, SAS, SPSS or Parquet file. "
-                "If it is text, pass its encoding, such as encoding='utf-16-le'."
-            )
-    return data.rstrip(b"\x1a")
+def _expand(expander: Expander, packed: bytes) -> bytes:
+    content = io.BytesIO()
+    size = 0
+    for piece in expander(packed):
+        size += len(piece)
+        check_file_size(size)
+        if size <= _KEPT_UNMEASURED:
+            content.write(piece)
+    if size > _KEPT_UNMEASURED:
+        content = io.BytesIO()
+        content.writelines(expander(packed))
+    return content.getvalue()
 
 
-def _wide(start: bytes) -> str | None:
-    """UTF-16 without its mark shows as a zero in every other byte."""
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if min(even, odd) or max(even, odd) <= len(start) // 4:
-        return None
-    return "utf-16-be" if even else "utf-16-le"
+def _pieces(stream: Any) -> Iterator[bytes]:
+    with stream:
+        while piece := stream.read(_PIECE):
+            yield piece
+
+
+def _zstandard_pieces(packed: bytes) -> Iterator[bytes]:
+    # The package's own stream gives no sign that a file is cut short.
+    decompressor = require("zstandard", "Zstandard").ZstdDecompressor()
+    frame = decompressor.decompressobj()
+    source = io.BytesIO(packed)
+    # A kilobyte can expand to 32 MB.
+    while compressed := source.read(1024):
+        if frame.eof:
+            frame = decompressor.decompressobj()
+        yield frame.decompress(compressed)
+        source.seek(-len(frame.unused_data), io.SEEK_CUR)
+    if not frame.eof:
+        raise PifError("this compressed file is cut short. Download or save it again.")
+
+
+def _zip_pieces(packed: bytes) -> Iterator[bytes]:
+    with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+        names = [member.filename for member in archive.infolist() if not member.is_dir()]
+        if "word/document.xml" in names:
+            raise PifError("it is a Word document. Copy its table to a workbook.")
+        member = archive.getinfo(_table_among(names))
+        check_file_size(member.file_size)
+        yield from _pieces(archive.open(member))
+
+
+def _tar_pieces(packed: bytes) -> Iterator[bytes]:
+    with tarfile.open(fileobj=io.BytesIO(packed), mode="r:") as archive:
+        names = [member.name for member in archive if member.isfile()]
+        member = archive.getmember(_table_among(names))
+        check_file_size(member.size)
+        yield from _pieces(archive.extractfile(member))
+
+
+def _table_among(names: list[str]) -> str:
+    """The one file of an archive that may be a table."""
+    visible = [name for name in names if not PurePosixPath(name).name.startswith(".")]
+    tables = [name for name in visible if not _is_documentation(name)] or visible
+    if not tables:
+        raise PifError("the archive holds no file.")
+    if len(tables) > 1:
+        raise PifError(f"the archive holds {few(tables)}. Extract the one to read.")
+    return tables[0]
+
+
+def _is_documentation(name: str) -> bool:
+    path = PurePosixPath(name.lower())
+    words = re.findall("[a-z]+", re.sub("read[ _-]me", "readme", path.stem))
+    if path.suffix in _DOCUMENT_SUFFIXES:
+        return True
+    if path.suffix in ("", ".txt") and _NOTICE_WORDS.intersection(words):
+        return True
+    # In a name such as deaths_with_metadata.csv, the word describes the table itself.
+    return "with" not in words and bool(_DOCUMENT_WORDS.intersection(words))
