@@ -1,209 +1,73 @@
-"""Tell a file's format from its content, and read the ones that are not text."""
+"""Tell a file's format from its content."""
 
 from __future__ import annotations
 
-import io
-import tempfile
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
-from typing import Any
+import codecs
+import re
+from collections.abc import Callable
 
-import numpy as np
 import pandas as pd
 
-from .._errors import PifError, few, warn
-from .._inputs.labels import canonical
-from .._inputs.numbers import as_numbers
-from .columns import typed
-from .layout import (
-    MARGIN,
-    Row,
-    as_rows,
-    count_notes,
-    find_header,
-    named_cells,
-    no_header,
-    spelt,
-)
+from .._errors import PifError
+from . import arrow, statistical
+from .options import Options
 from .text import read_text
-from .unpacking import ENCODING_CURE, reading, require, workbook_engine
+from .unpacking import workbook_format
+from .workbooks import read_workbook
 
-#: Takes the file's bytes, the wanted columns and the encoding.
-Reader = Callable[[bytes, Sequence[str], str | None], pd.DataFrame]
-_SAS7BDAT = bytes(12) + b"\xc2\xea\x81\x60"
-_CARD = 80  # a transport file is made of lines this long
+Reader = Callable[[bytes, Options], pd.DataFrame]
+
+#: How many of a file's first bytes are matched with the patterns below.
+_START = 2000
+
+_READERS: dict[bytes, Reader] = {
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": statistical.read_stata,
+    rb"HEADER RECORD\*{7}": statistical.read_xport,
+    rb"\x00{12}\xc2\xea\x81\x60": statistical.read_sas7bdat,
+    rb"\$FL[23]": statistical.read_sav,
+    # The signature follows 456 characters, which are broken into lines.
+    rb"(?=.{0,200}SPSS PORT FILE).{456,480}SPSSPORT": statistical.read_por,
+    rb"PAR1.*\x00": arrow.read_parquet,
+    rb"ARROW1\x00\x00|FEA1.*\x00": arrow.read_feather,
+    rb"\xff{4}..\x00\x00": arrow.read_stream,
+}
+
+_FROM_R = "In R, save the table with write.csv or arrow::write_parquet."
+#: Formats that are not read: what each is, and what to do.
+_UNREAD = {
+    rb"[XB]\n\x00*[\x02\x03]\x00|A\n[23]\n\d{6}\n(131840|197888)\n": f"an R .rds file. {_FROM_R}",
+    rb"RD[XAB][23]\n[XAB]\n": f"an R .RData file. {_FROM_R}",
+    rb"\*\*COMPRESSED\*\*": "a SAS CPORT file. In SAS, open it with PROC CIMPORT and save it.",
+    rb"\s*<\?xml.*<(\w+:)?Workbook\b": "an Excel 2003 XML workbook. In Excel, save it as .xlsx.",
+    rb"\s*<\?xml.*<office:document\b": "a flat OpenDocument file. Save it as .ods or .xlsx.",
+    rb"(?i)\s*(<\?xml[^>]*>\s*)?<(!doctype html|html|table)\b": (
+        "a web page. A download may have failed. If the page shows the table, use pandas.read_html."
+    ),
+    rb"(?i)\s*<\?xml": "XML. A download may have failed. If it holds a table, use pandas.read_xml.",
+    rb'\s*(\[\s*)?\{\s*"[^"]*"\s*:': "JSON. Use pandas.read_json.",
+    rb"%PDF-": "a PDF document. Look for the table as CSV or Excel.",
+    rb"SQLite format 3\x00": "an SQLite database. Use pandas.read_sql.",
+    rb"\x00\x01\x00\x00Standard (Jet|ACE) DB": "an Access database. Export the table as CSV.",
+    rb"\x89HDF\r\n|CDF[\x01\x02\x05]": (
+        "a netCDF or HDF5 file. Use xarray.open_dataset or pandas.read_hdf."
+    ),
+    rb"MATLAB \d\.\d MAT-file": "a MATLAB file. In MATLAB, save the table with writetable.",
+    rb"\x93NUMPY": "a NumPy array. Use numpy.load.",
+    rb"\x80[\x04\x05]\x95|\x80[\x02\x03]c": (
+        "a Python pickle. If you trust its source, use pandas.read_pickle."
+    ),
+    rb"7z\xbc\xaf\x27\x1c|Rar!\x1a\x07": "a 7-Zip or RAR archive. Extract the table.",
+}
 
 
 def reader_for(data: bytes) -> Reader:
-    if workbook_engine(data):
-        return _read_workbook
-    old_stata = 102 <= data[0] <= 115 and data[1:3] in (b"\x01\x01", b"\x02\x01")
-    if data.startswith(b"<stata_dta>") or old_stata:
-        return _read_stata
-    if data.startswith((b"HEADER RECORD*******", b"**COMPRESSED**")):
-        return _read_xport
-    if data.startswith(_SAS7BDAT):
-        return _read_sas7bdat
-    if data.startswith((b"$FL2", b"$FL3")):
-        return _read_spss
-    if data.startswith(b"PAR1") and b"\0" in data[:1000]:
-        return _read_parquet
-    if data[:100].lstrip().lower().startswith((b"<!doctype html", b"<html", b"<?xml")):
-        raise PifError("it holds a web page or XML, not a table. A download may have failed.")
+    if workbook_format(data):
+        return read_workbook
+    start = data[:_START].removeprefix(codecs.BOM_UTF8)
+    for pattern, reader in _READERS.items():
+        if re.match(pattern, start, re.DOTALL):
+            return reader
+    for pattern, description in _UNREAD.items():
+        if re.match(pattern, start, re.DOTALL):
+            raise PifError(f"it is {description}")
     return read_text
-
-
-def _read_workbook(data: bytes, wanted: Sequence[str], _: str | None) -> pd.DataFrame:
-    engine: Any = workbook_engine(data)
-    require(engine, "this workbook")
-    options: dict[str, Any] = {"header": None, "dtype": object, "na_filter": False}
-    with reading("a workbook"), pd.ExcelFile(io.BytesIO(data), engine=engine) as book:
-        tops = {
-            name: as_rows(pd.read_excel(book, name, nrows=MARGIN, **options))
-            for name in book.sheet_names
-        }
-        found = {name: find_header(rows, wanted) for name, rows in tops.items()}
-        starts = {name: at for name, at in found.items() if at is not None}
-        if not starts:
-            raise no_header([row for rows in tops.values() for row in rows], wanted)
-        # A sheet of notes has one column, or no numbers.
-        tables = [name for name, at in starts.items() if wanted or _is_table(tops[name][at:])]
-        sheet = (tables or list(starts))[0]
-        cells = pd.read_excel(book, sheet, **options)
-    if len(tables) > 1:
-        warn(
-            f"The sheets {few(tables)} each hold a table, and only the first is read. To choose "
-            "another, pass columns= that only it has, or use pandas.read_excel."
-        )
-    header = as_rows(cells.iloc[[starts[sheet]]])[0]
-    cells = cells.iloc[starts[sheet] + 1 :]
-    notes = count_notes(header, as_rows(cells[:MARGIN]), as_rows(cells[-MARGIN:]))
-    cells = cells.iloc[: len(cells) - notes]
-    filled = [any(not isinstance(c, str) or c.strip() for c in row) for row in cells.to_numpy()]
-    cells = cells.loc[np.array(filled, dtype=bool)]
-    cells.index += 1
-    return typed(named_cells(cells, header, wanted, "row"), wanted)
-
-
-def _is_table(rows: list[Row]) -> bool:
-    numbers = (cell.lstrip("-").replace(".", "").isdecimal() for row in rows[1:] for cell in row)
-    return sum(map(bool, rows[0])) > 1 and any(numbers)
-
-
-def _read_parquet(data: bytes, wanted: Sequence[str], _: str | None) -> pd.DataFrame:
-    require("pyarrow", "Parquet")
-    with reading("Parquet"):
-        frame = pd.read_parquet(io.BytesIO(data))
-    named = [name for name in frame.index.names if name is not None and name not in frame]
-    frame = (frame.reset_index(named) if named else frame).reset_index(drop=True)
-    return frame.set_axis(spelt(list(frame), wanted), axis=1) if wanted else frame
-
-
-def _read_stata(data: bytes, wanted: Sequence[str], encoding: str | None) -> pd.DataFrame:
-    options = {"convert_categoricals": False, "iterator": True}
-    with reading("Stata"), pd.read_stata(io.BytesIO(data), **options) as reader:
-        frame = reader.read()
-        # pandas' own labelling fails on a repeated label, and has no public map to the columns.
-        sets = reader.value_labels()
-        labels = {name: sets.get(key, {}) for name, key in zip(frame, reader._lbllist, strict=True)}
-    # Stata's narrow integers would overflow in the user's arithmetic.
-    frame = frame.astype({name: np.int64 for name in frame if frame[name].dtype.kind == "i"})
-    # Before Stata 14 a file names no encoding, and pandas takes it for Latin-1.
-    if encoding and not data.startswith((b"118", b"119"), len(b"<stata_dta><header><release>")):
-        for name in frame.columns[[dtype.kind == "O" for dtype in frame.dtypes]]:
-            frame[name] = [text.encode("latin-1") for text in frame[name]]
-        labels = {
-            name: {
-                code: _text(text.encode("latin-1"), name, encoding) for code, text in each.items()
-            }
-            for name, each in labels.items()
-        }
-    return _finish(frame, wanted, encoding, labels)
-
-
-def _read_spss(data: bytes, wanted: Sequence[str], encoding: str | None) -> pd.DataFrame:
-    pyreadstat = require("pyreadstat", "SPSS")
-    with reading("SPSS"), tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "table.sav")
-        path.write_bytes(data)
-        # This is what pandas.read_spss calls, but pandas 2 cannot pass it an encoding.
-        frame, about = pyreadstat.read_sav(str(path), encoding=encoding)
-    return _finish(frame, wanted, encoding, about.variable_value_labels)
-
-
-def _read_xport(data: bytes, wanted: Sequence[str], encoding: str | None) -> pd.DataFrame:
-    if not data.startswith(b"HEADER RECORD*******LIBRARY"):
-        raise PifError("pandas reads only version 5 of SAS's transport format. Save it as that.")
-    if len(data) % _CARD:
-        raise PifError("this SAS transport file is cut short. Download or save it again.")
-    if data.count(b"HEADER RECORD*******MEMBER") > 1:
-        raise PifError("this SAS transport file holds several tables. Save one to a file.")
-    options: dict[str, Any] = {"format": "xport", "encoding": None, "iterator": True}
-    with reading("SAS transport"), pd.read_sas(io.BytesIO(data), **options) as reader:
-        # pandas takes blank text near the end for padding, and so loses rows of a narrow table.
-        size, length = len(data) - reader.record_start, reader.record_length
-        padding = min(_CARD - len(data[-_CARD:].rstrip(b" ")), _CARD - 1)
-        reader.nobs = -((padding - size) // length)
-        if reader.nobs * length > size:
-            raise PifError("this SAS transport file is cut short. Download or save it again.")
-        if reader.nobs <= 0:
-            raise PifError("the table has no rows.")
-        frame = reader.read()
-    for name in frame.select_dtypes("float"):
-        frame[name] = as_numbers(frame[name], name)  # mends SAS's zero
-    return _finish(frame, wanted, encoding, {})
-
-
-def _read_sas7bdat(data: bytes, wanted: Sequence[str], encoding: str | None) -> pd.DataFrame:
-    options: dict[str, Any] = {"format": "sas7bdat", "encoding": None, "iterator": True}
-    with reading("SAS"), pd.read_sas(io.BytesIO(data), **options) as reader:
-        frame = reader.read()
-        declared = reader.inferred_encoding
-    return _finish(frame, wanted, encoding or (None if "unknown" in declared else declared), {})
-
-
-def _text(value: Any, name: str, encoding: str | None) -> Any:
-    if isinstance(value, bytes):
-        try:
-            value = value.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
-            raise PifError(
-                f"{value!r} in {name} is not {encoding or 'utf-8'}. {ENCODING_CURE}"
-            ) from None
-    return (value.strip() or np.nan) if isinstance(value, str) else value
-
-
-def _finish(
-    frame: pd.DataFrame,
-    wanted: Sequence[str],
-    encoding: str | None,
-    labels: Mapping[str, Mapping[Any, str]],
-) -> pd.DataFrame:
-    """Decode the text of a statistical package's table, and apply its value labels."""
-    read, coded = {}, []
-    for name, own in zip(spelt(list(frame), wanted), frame, strict=True):
-        column = frame[own]
-        if column.dtype.kind == "O":
-            codes, distinct = pd.factorize(column)
-            texts = [_text(value, name, encoding) for value in distinct]
-            column = pd.Series(pd.Series([*texts, np.nan]).array.take(codes))
-        if known := labels.get(own):
-            present = sorted(column.dropna().unique().tolist())
-            names = {code: known[code] for code in present if code in known}
-            # Labels on a quantity, such as 0 "None" or 99 "Refused", must not replace it.
-            counts = any(canonical(code) == canonical(text) for code, text in names.items())
-            if len(set(names.values())) == len(present) and not counts:
-                column = pd.Categorical(column.map(names), list(names.values()))
-            elif len(names) < len(present) or counts:
-                odd = [
-                    (c, text) for c, text in names.items() if c and canonical(c) != canonical(text)
-                ]
-                if odd and (not wanted or name in wanted):
-                    coded.append(f"{name} has {few(odd)}")
-        read[name] = column
-    if coded:
-        warn(
-            f"Columns with labels on only some values keep their numbers: {'; '.join(coded[:5])}"
-            f"{' and so on' * (len(coded) > 5)}. Set any code that means missing to NaN."
-        )
-    return pd.DataFrame(read)

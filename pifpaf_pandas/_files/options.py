@@ -11,6 +11,8 @@ from .._errors import PifError, check_choice
 
 Totals: TypeAlias = Literal["drop", "keep"]
 ENCODING_CURE = "Pass the file's encoding, such as encoding='cp1252' for Western European Windows."
+#: These have no use in a format that stores its own names and types.
+LAYOUT_ARGUMENTS = ("sep", "header", "decimal", "sheet_name", "totals")
 
 
 @dataclass(frozen=True)
