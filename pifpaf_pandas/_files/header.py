@@ -97,6 +97,7 @@ def _of_one_column(rows: Sequence[Row]) -> Header | None:
     filled = [row for row in rows if row.filled]
     first_value = next((place for place, row in enumerate(filled) if row.values), 1)
     above = [row for row in filled[:first_value] if not is_no_value(row.first)]
+    above = above or [row for row in filled[:1] if _are_letters([row.first])]
     # Text that follows without a gap may be data.
     while len(above) > 1 and above[-2].number == above[-1].number - 1:
         above.pop()
