@@ -14,6 +14,7 @@ from .._inputs.decimal_mark import BLANKS, read_number
 _NO_VALUE = BLANKS | {
     *("..", "...", "\u2026", ":", "x", "*", "**", "--", "\u2013", "\u2014", "/", "f", "s", "c"),
     *("suppressed", "unreliable", "missing", "not applicable", "not available", "no data", "n.a."),
+    *("[c]", "[x]", "[z]", "[u]", "np", "n.p.", "withheld"),
 }
 #: A number, perhaps with a sign of "below" before it, and a flag or an interval after it.
 _VALUE = re.compile(

@@ -22,6 +22,7 @@ _NUMERAL = re.compile(r"[+-]?([.,]?\d[\d.,'\u2019 ]*(e[+-]?\d+)?|inf|infinity) ?
 #: The space may be left out after a long number, but "2b" and "2016f" are labels.
 _FLAGGED = re.compile(r"(?P<value>[+-]?\d[\d.,]*|:)( |(?<=[\d.,]{5}))[bcdefnprsuz]{1,3}")
 _SPECIAL = re.compile(r"\.[a-z_]")  # Stata's and SAS's other missing values
+_ANSWER = re.compile(r"[1-9]\d?")
 _CODE = re.compile(r"[A-Z][A-Z0-9]{1,4}")
 _NEVER_LABELS = {"", ".", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "#NULL!"}
 _PERHAPS_LABELS = {"NA", "N/A", "n/a"}
@@ -44,7 +45,7 @@ class Column:
 
     def __init__(self, cells: pd.Series) -> None:
         self.name = cells.name
-        self.codes, distinct = pd.factorize(cells.to_numpy(dtype=object))
+        self.codes, distinct = pd.factorize(cells)
         self.values: list[Any] = [_tidy_label(value) for value in distinct.tolist()]
         #: How the column spells a missing value.
         self.blanks: set[str] = set()
@@ -83,6 +84,13 @@ class Column:
     @property
     def is_plain_numbers(self) -> bool:
         return self.is_numeric and bool(self.places) and not self.flagged
+
+    @property
+    def may_be_lists(self) -> bool:
+        """Whether its commas may separate the codes of several answers, as in "1,3"."""
+        lists = [text.split(",") for text in self.numerals.texts if "," in text]
+        are_codes = all(_ANSWER.fullmatch(code) for codes in lists for code in codes)
+        return are_codes and all(int(first) < int(second) for first, second in lists)
 
     def example(self) -> str:
         mark = self.numerals.mark or "."
@@ -136,20 +144,29 @@ class Column:
         return bool(others) and all(map(_CODE.fullmatch, others))
 
 
-def _decimal_mark(
-    columns: list[Column], needed: list[Column], usual: str | None, is_comma_separated: bool
-) -> str | None:
+def _decimal_mark(columns: list[Column], needed: list[Column], separator: str | None) -> str | None:
     """The file's decimal mark, or None if it shows neither or both."""
     numeric = [column for column in columns if column.is_numeric]
     shown = {each.numerals.mark: each for each in reversed(numeric) if each.numerals.mark}
     doubtful = [column for column in needed if column.is_numeric and column.numerals.doubtful]
-    if is_comma_separated and "," in shown and not shown[","].numerals.shows_both_marks:
+    with_commas = [each for each in numeric if each.numerals.mark == ","]
+    may_be_lists = bool(with_commas) and all(each.may_be_lists for each in with_commas)
+    if separator == "," and may_be_lists:
         # There "1,3" may be a list of answers, so it does not make 1.281 a thousand.
         has_points = any(
             "." in each.numerals.joined and "." in each.numerals.readings for each in numeric
         )
-        if has_points:
+        if has_points and not any("," in each.numerals.joined for each in doubtful):
             return "."
+    only_commas = set(shown) == {","}
+    is_unsure = separator == "," or (separator != ";" and may_be_lists)
+    with_points = [each for each in doubtful if "." in each.numerals.joined]
+    if only_commas and is_unsure and with_points and not shown[","].numerals.shows_both_marks:
+        warn(
+            f"In {with_points[0].name}, the points in {few(with_points[0].numerals.doubtful)} are "
+            f"read as separating thousands, since {shown[','].example()} seems to have a decimal "
+            "comma. Pass decimal=',' if it has, or decimal='.' if it is a list."
+        )
     if len(shown) == 2:
         if doubtful or {each.numerals.mark for each in needed if each.is_numeric} >= {".", ","}:
             raise PifError(
@@ -160,8 +177,9 @@ def _decimal_mark(
         return None
     if shown:
         return next(iter(shown))
-    if usual and not any("," in each.numerals.joined for each in columns if each.numerals.readings):
-        return usual
+    has_commas = any("," in each.numerals.joined for each in columns if each.numerals.readings)
+    if separator in (",", " ") and not has_commas:
+        return "."
     if doubtful:
         raise PifError(
             f"{doubtful[0].name} is ambiguous: in {few(doubtful[0].numerals.doubtful)} the mark "
@@ -187,15 +205,14 @@ def typed(
     cells: pd.DataFrame,
     options: Options,
     *,
-    usual_mark: str | None = None,
     samples: Mapping[str, Column] | None = None,
     na_is_missing: bool | None = None,
-    is_comma_separated: bool = False,
+    separator: str | None = None,
 ) -> pd.DataFrame:
     """Read each column of cells as numbers if it can be, and else as labels.
 
-    `usual_mark` is the decimal mark of a file that shows none. `samples` holds the first cells of
-    the columns that are numbers already. `na_is_missing` is None unless the file's quoting tells.
+    `samples` holds the first cells of the columns that are numbers already.
+    `na_is_missing` is None unless the file's quoting tells.
     """
     samples = samples or {}
     columns = [samples.get(name) or Column(cells[name]) for name in cells]
@@ -204,7 +221,7 @@ def typed(
     needed = [column for column in columns if not options.columns or column.name in options.columns]
     for column in needed:
         column.check_one_mark(options.decimal)
-    mark = options.decimal or _decimal_mark(columns, needed, usual_mark, is_comma_separated)
+    mark = options.decimal or _decimal_mark(columns, needed, separator)
     missing = _NEVER_LABELS.union(*(c.blanks & _PERHAPS_LABELS for c in columns if c.is_numeric))
     if na_is_missing is not None:
         missing = missing | {"NA"} if na_is_missing else missing - {"NA"}

@@ -10,11 +10,13 @@ from .._errors import few, warn
 from .cells import Row, Shape, is_no_value, is_value
 
 _MARKER = re.compile(
-    r"```|©|https?://|www\.|[-_=]{3,}$|((data )?sources?|(foot)?notes?|fuentes?|notas?|fontes?|"
+    r"```|©|https?://|www\.|last (updated|modified|revised)\b|"
+    r"[-_=]{3,}$|((data )?sources?|(foot)?notes?|fuentes?|notas?|fontes?|"
     r"quellen?|anmerkung(en)?|abbreviations?)\s*:",
     re.IGNORECASE,
 )
 _BULLET = re.compile(r"[*†‡§#¹²³]+\s*\w|[(\[]?(\d{1,2}|[a-z])[)\].] \w")
+_ABBREVIATION = re.compile(r"(\.[a-zA-Z]|\b(etc|incl|excl|Rep|Isl?))\.$")
 #: How the labels of last rows usually start.
 _LAST_LABEL = re.compile(
     r"[*(]*\s*([<>≥≤]=?\s*\d|\d+\s*(\+|[-\u2013]\s*\d|$)|\d+\s+\w+(\s+\w+){0,3}$|"
@@ -49,15 +51,32 @@ class _Reader:
         if self.shape.numeric - {min(self.named)}:
             is_a_notes_number = row.filled[0] == min(self.named) or len(row.filled) == 1
             values = row.values - {row.filled[0]} if is_a_notes_number else row.values
-            return bool(values & self.shape.numeric)
+            return bool(values & self.shape.numeric) or self._is_suppressed(row)
         return self.fits(row) and len(row.filled) > 1 and not _is_sentence(row[row.filled[-1]])
+
+    def _is_suppressed(self, row: Row) -> bool:
+        """Whether it has a label, and a sign for "no value" in place of each number."""
+        signs = [row[column] for column in self.shape.numeric - {row.filled[0]}]
+        # A legend starts with the sign that it explains.
+        has_label = len(signs) > 1 or not is_no_value(row.first)
+        return has_label and bool(signs) and all(sign and is_no_value(sign) for sign in signs)
+
+    def may_be_label(self, row: Row) -> bool:
+        """Whether a note has the look of the table's labels, or of any name."""
+        if not self.fits(row) or _MARKER.match(row.first) or row.first.endswith(":"):
+            return False
+        is_name = row.first[0].isalpha() and row.first.istitle() and not _is_sentence(row.first)
+        return row.filled[0] == min(self.named) and is_name
 
     def has_label(self, row: Row) -> bool:
         """Whether it starts as a row of this table might."""
         if row.filled[0] != min(self.named):
             return False
         is_like_a_label = _LAST_LABEL.match(row.first) and not _is_sentence(row.first)
-        return bool(is_like_a_label) or row.first in self.labels or is_value(row.first)
+        if is_like_a_label or row.first in self.labels or is_value(row.first):
+            return True
+        has_bullet = _BULLET.match(row.first) and not _is_sentence(row.first)
+        return bool(has_bullet) and self.fits(row) and any(map(_BULLET.match, self.labels))
 
     def starts_notes(self, row: Row, gap: Row | None) -> bool:
         """`gap` is the blank row just above it, if there is one."""
@@ -81,7 +100,8 @@ class _Reader:
 
 def _is_sentence(text: str) -> bool:
     text = text.strip()
-    return text.endswith(":") or ": " in text or (text.endswith(".") and len(text.split()) > 2)
+    has_full_stop = text.endswith(".") and not _ABBREVIATION.search(text)
+    return text.endswith(":") or ": " in text or (has_full_stop and len(text.split()) > 2)
 
 
 def end_of_table(
@@ -114,7 +134,8 @@ def end_of_table(
 def _settle(reader: _Reader, tail: list[Row], end: int) -> int:
     """Decide the rows that are neither plainly data nor plainly notes, and warn of them."""
     doubtful = [row for row in tail if row.number < end]
-    left_out = [
+    left_out = [row for row in tail if row.number == end and reader.may_be_label(row)]
+    left_out += [
         row
         for row in tail
         if row.number > end and reader.fits(row) and reader.has_label(row)

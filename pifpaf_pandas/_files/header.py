@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise, takewhile
 
 from .._errors import PifError, few
@@ -54,8 +54,25 @@ def find_header(rows: Sequence[Row], options: Options) -> Header | None:
         return None if named is None else _with_neighbours(rows, named, shape, is_certain=True)
     if not shape.used:
         return _of_one_column(rows)
-    above = _above_the_data(rows, data, shape)
-    return _with_neighbours(rows, above[0], shape, is_certain=False) if above else None
+    candidates = _above_the_data(rows, data, shape)
+    return _best_of(candidates, rows, shape) if candidates else None
+
+
+def _best_of(candidates: Sequence[Row], rows: Sequence[Row], shape: Shape) -> Header:
+    *passed_over, names = candidates
+    # Two cells far above a table are more often a key and its value.
+    passed_over = [row for row in passed_over if len(row.filled) > 2]
+    if (rival := _rival(rows, names, shape)) and _ends_a_preamble(rows, names, rival, shape):
+        names = rival
+    header = _with_neighbours(rows, names, shape, is_certain=False)
+    other = passed_over[-1] if passed_over else _rival(rows, names, shape)
+    if other is None or header.doubts:
+        return header
+    doubt = (
+        f"Row {names.number} ({names.shown()}) is taken for the header, but row {other.number} "
+        f"({other.shown()}) could be. Pass the right one's number as header=, or a list of both."
+    )
+    return replace(header, doubts=[doubt])
 
 
 def no_header(rows: Sequence[Row], options: Options) -> PifError:
@@ -119,40 +136,63 @@ def _is_title(row: Row, shape: Shape, length: int) -> bool:
     return not (fits and _is_wide(row, shape)) or is_heading
 
 
+def _is_full(row: Row, shape: Shape) -> bool:
+    """Whether it has a name for every column."""
+    return shape.used <= {*row.filled, min(shape.used)} and not shape.is_prose(row)
+
+
 def _above_the_data(rows: Sequence[Row], data: Sequence[Row], shape: Shape) -> list[Row]:
-    """The unbroken run of rows that could be names, just above the first row of data."""
-    run: list[Row] = []
+    """The rows that could be the header, each the first of an unbroken run. The last is best."""
+    runs: list[list[Row]] = []
     length = len(data[0])
     for row in rows:
+        last = runs[-1][-1] if runs else None
+        follows_names = last is not None and last.number == row.number - 1
         if _is_title(row, shape, length):
             # A row that has little but a measurement is data all the same, below a header.
-            follows_names = bool(run) and run[-1].number == row.number - 1
             if follows_names and len(row) == length and row.values & shape.numeric:
                 break
             continue
-        if not shape.numeric and run and not shape.is_prose(run[0]):
+        if not shape.numeric and runs and not shape.is_prose(runs[-1][0]):
             break
-        is_first = not run or run[-1].number < row.number - 1
-        if _is_data(row, rows, shape, is_first or shape.is_prose(run[-1])):
+        is_first = last is None or not follows_names or shape.is_prose(last)
+        if _is_data(row, rows, shape, is_first):
             # The number in a title such as "Table 1. Deaths" is no measurement.
             if shape.is_prose(row) and not shape.numeric <= row.values:
                 continue
             break
-        if is_first:
-            run = []
-        run.append(row)
-    # A title may be cut at its commas; and one without the table's last cell is no header.
+        if follows_names:
+            runs[-1].append(row)
+        elif last is not None and _is_full(last, shape) and _opens_a_section(rows, row, shape):
+            break
+        else:
+            runs.append([row])
+    firsts = [_without_titles(run, shape)[0] for run in runs]
+    return [row for row in firsts[:-1] if _is_full(row, shape)] + firsts[-1:]
+
+
+def _opens_a_section(rows: Sequence[Row], row: Row, shape: Shape) -> bool:
+    """Whether a row that is cut off from the names above it is more likely data than names."""
+    cells = [row[column] for column in shape.numeric if row[column]]
+    has_heading = rows[row.number - 1].filled == [min(shape.used)]
+    is_padded = len(rows[row.number - 1]) > max(shape.used)
+    return bool(row.values) or len(set(cells)) < len(cells) or (has_heading and is_padded)
+
+
+def _without_titles(run: list[Row], shape: Shape) -> list[Row]:
+    """A title may be cut at its commas; and a row without the table's last cell is no header."""
     while len(run) > 1 and (shape.is_prose(run[0]) or len(run[0]) < len(run[1])):
-        run.pop(0)
+        run = run[1:]
     return run
 
 
 def _is_data(row: Row, rows: Sequence[Row], shape: Shape, is_first: bool) -> bool:
     below = [each for each in rows[row.number + 1 : row.number + 50] if len(each) == len(row)]
+    # R's header lies one column to the left.
+    if is_first and len(row) <= max(shape.used) and (not row.values or all(row.quoted or [0])):
+        return False
     if row.values:
         return not _names_are_numbers(row, below, shape, is_first)
-    if is_first and len(row) <= max(shape.used):  # R's header, which lies one column to the left
-        return False
     cells = [row[column] for column in shape.numeric if row[column]]
     labels = set(row.filled) - shape.numeric
     recurs = any(row[column] == each[column] for column in labels for each in below if each.values)
@@ -193,22 +233,35 @@ def _units(row: Row, shape: Shape) -> list[str]:
     return []
 
 
-def _rivals(rows: Sequence[Row], header: Row, shape: Shape) -> list[str]:
-    """What to say if a row near the top of the data could as well be the header."""
+def _rival(rows: Sequence[Row], header: Row, shape: Shape) -> Row | None:
+    """A row near the top of the data that could as well be the header."""
     for row in rows[header.number + 1 : header.number + 6]:
-        cells = [row[column] for column in shape.numeric]
-        are_names = bool(cells) and all(cells) and len(set(cells)) == len(cells)
+        are_distinct = len({row[column] for column in row.filled}) == len(row.filled)
+        are_names = bool(shape.numeric) and shape.numeric <= set(row.filled) and are_distinct
+        if row.values:  # only years name columns, and only if the header has none
+            are_years = all(_YEAR.fullmatch(row[column]) for column in row.values)
+            are_names &= are_years and not row.values <= header.values
         is_alike = are_names and max(row.filled) == max(shape.used)
         has_data_below = any(shape.numeric <= each.values for each in rows[row.number + 1 :][:3])
         if is_alike and has_data_below and not _is_data(row, rows, shape, is_first=True):
-            return [
-                f"Row {header.number} ({header.shown()}) is taken for the header, but row "
-                f"{row.number} ({row.shown()}) could be. Pass the right one's number as header=."
-            ]
+            return row
         is_plain_data = shape.numeric <= row.values and not set(row.cells) & set(header.cells)
         if is_plain_data and not shape.is_prose(row):
             break
-    return []
+    return None
+
+
+def _ends_a_preamble(rows: Sequence[Row], first: Row, rival: Row, shape: Shape) -> bool:
+    """Whether the rows above are narrower than the table, as "Year,2019" is, and set apart."""
+    above = rows[first.number : rival.number]
+    return not above[-1].filled and not any(row[max(shape.used)] for row in above)
+
+
+def _numbers_the_columns(row: Row, shape: Shape) -> bool:
+    """Whether it is the row "1, 2, 3" that some agencies print below the names."""
+    counted = [str(number + 1) for number in range(len(row.filled))]
+    is_counted = [row[column].strip("()") for column in row.filled] == counted
+    return is_counted and len(counted) > 2 and not shape.numeric.issuperset(row.filled)
 
 
 def _with_neighbours(rows: Sequence[Row], header: Row, shape: Shape, is_certain: bool) -> Header:
@@ -221,7 +274,7 @@ def _with_neighbours(rows: Sequence[Row], header: Row, shape: Shape, is_certain:
     def may_be_names(row: Row) -> bool:
         if not row.filled or len(row) <= max(shape.used) or not shape.numeric:
             return False
-        return not _is_data(row, rows, shape, is_first=False)
+        return _numbers_the_columns(row, shape) or not _is_data(row, rows, shape, is_first=False)
 
     def spans(row: Row) -> bool:
         is_beside_labels = bool(row.filled) and row.filled[0] > min(shape.used)
@@ -233,7 +286,7 @@ def _with_neighbours(rows: Sequence[Row], header: Row, shape: Shape, is_certain:
     upper = list(takewhile(spans, reversed(rows[: header.number])))[::-1]
     numbers = [row.number for row in (*upper, header, *lower)]
     if len(numbers) == 1:
-        return Header([header], [] if is_certain else _rivals(rows, header, shape))
+        return Header([header])
 
     other = (lower or upper)[0]
     cure = (

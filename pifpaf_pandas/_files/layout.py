@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from .._errors import PifError, warn
@@ -32,7 +33,7 @@ class Layout:
     stop: int
     #: Some of those rows.
     sample: Sequence[Row]
-    #: Whether its first column holds R's row numbers, which are no data.
+    #: Whether its first column may hold R's row numbers, which are no data.
     has_row_numbers: bool = False
 
     @classmethod
@@ -66,13 +67,19 @@ class Layout:
             for column, name in enumerate(self.names)
             if name or (cells[column].notna() & (cells[column] != "")).any()
         ]
-        if self.has_row_numbers and cells[0].astype(str).str.isdecimal().all():
+        if self.has_row_numbers and _counts_from_one(cells[0]):
             kept.remove(0)
         names = spelt(self.names, options.columns)
         if len(kept) < cells.shape[1]:
             cells = cells[kept]
         cells.columns = [names[column] for column in kept]
         return settle_totals(cells, options.totals)
+
+
+def _counts_from_one(cells: pd.Series) -> bool:
+    """Other numbers, such as ages or years, are data."""
+    numbers = pd.to_numeric(cells.astype(object), errors="coerce")
+    return np.array_equal(numbers, np.arange(1, len(cells) + 1))
 
 
 def _has_row_names(names: Sequence[str], sample: Sequence[Row]) -> bool:

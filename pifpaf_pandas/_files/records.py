@@ -160,7 +160,12 @@ def _count_cells(block: Values, separator: str) -> tuple[Values, Values, Values]
     starts = np.append(0, ends[:-1])
     if separator == " ":
         is_gap = is_cut | is_end
-        lengths = np.add.reduceat(~is_gap & np.roll(is_gap, 1), starts, dtype=np.int32)
+        follows_gap = np.append(True, is_gap[:-1])
+        cell_ends = is_gap & ~follows_gap
     else:
-        lengths = np.add.reduceat(is_cut, starts, dtype=np.int32) + 1
+        cell_ends = is_cut | is_end
+    cells_so_far = np.searchsorted(np.flatnonzero(cell_ends), ends)
+    lengths = np.diff(cells_so_far, prepend=0).astype(np.int32)
+    if has_text[starts].all():
+        return ends, lengths, np.zeros(len(ends), bool)
     return ends, lengths, ~np.logical_or.reduceat(has_text, starts)

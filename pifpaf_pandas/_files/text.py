@@ -55,10 +55,9 @@ def read_text(data: bytes, options: Options) -> pd.DataFrame:
     return typed(
         layout.named(cells, options),
         options,
-        usual_mark="." if separator in ", " else None,
         samples={names[column]: each for column, each in samples.items() if column < len(names)},
         na_is_missing=b'"NA"' not in body if bare_na else None,
-        is_comma_separated=separator == ",",
+        separator=separator,
     )
 
 
@@ -156,8 +155,14 @@ def _read_cells(
     if _has_leading_zero(body, separator):
         samples = {column: each for column, each in samples.items() if each.numerals.mark}
     blanks = {column: head[column].str.strip().isin(samples[column].blanks) for column in samples}
+    # pandas reads labels that recur far faster as categories.
+    texts = {
+        column: "category" if len(each.values) < SAMPLE / 10 else object
+        for column, each in columns.items()
+        if column not in samples
+    }
     cells = read(
-        dtype={column: object for column in head if column not in samples},
+        dtype=texts,
         na_values={column: list({"", *head[column][blanks[column]]}) for column in samples},
         decimal=mark or ".",
     )
@@ -170,13 +175,13 @@ def _read_cells(
 
 def _has_leading_zero(body: bytes, separator: str) -> bool:
     """Whether some cell starts as "007" does, which would be lost in a number."""
-    edges = list(f'{separator}\n" \t'.encode())
+    is_edge = np.isin(np.arange(256), list(f'{separator}\n" \t'.encode()))
     for start in range(0, len(body), _BLOCK):
         # The byte before the block goes last, where the index -1 finds it.
         before = body[start - 1 : start] or b"\n"
         block = np.frombuffer(body[start : start + _BLOCK + 1] + before, np.uint8)
         zeros = np.flatnonzero((block[:-2] == ord("0")) & (block[1:-1] - ord("0") < 10))
-        if np.isin(block[zeros - 1], edges).any():
+        if is_edge[block[zeros - 1]].any():
             return True
     return False
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +11,20 @@ import pandas as pd
 from .._errors import PifError, few, warn
 from .options import Totals
 
-#: The word alone, or as in "Total - gender" and "Total (all ages)"; but not "Total cholesterol".
+#: The word alone, or as in "Total - gender" and "Total [note 1]"; but not "Total cholesterol".
 _TOTAL = re.compile(
-    r"((grand|sub)[ -]?)?(total(s|e|es)?|sum|summe|(ins)?gesamt|zusammen|totaal|toplam)"
-    r"(\s*[:*]|,.*|\s*\(.*\)|\s[-\u2013]\s.*| general| général)?",
+    r"(((grand|sub)[ -]?)?(total(s|e|es)?|sum|summe|(ins)?gesamt|zusammen|totaal|toplam|ensemble)"
+    r"|all (ages|persons)|both sexes)"
+    r"(\s*[:*]|\d|,.*|\s*\(.*\)|\s*\[.*\]|\s[-\u2013]\s.*| general| général)?",
     re.IGNORECASE,
 )
+
+
+def _are_totals(labels: list[Any]) -> list[bool]:
+    texts = [label.strip() if isinstance(label, str) else "" for label in labels]
+    # Excel's subtotals repeat a label of their column, as in "Men Total".
+    subtotals = {f"{label} total".lower() for label in labels}
+    return [bool(_TOTAL.fullmatch(text)) or text.lower() in subtotals for text in texts]
 
 
 def settle_totals(cells: pd.DataFrame, totals: Totals | None) -> pd.DataFrame:
@@ -27,7 +36,7 @@ def settle_totals(cells: pd.DataFrame, totals: Totals | None) -> pd.DataFrame:
         if column.dtype.kind != "O":
             continue
         codes, distinct = pd.factorize(column)
-        found = [isinstance(x, str) and bool(_TOTAL.fullmatch(x.strip())) for x in distinct]
+        found = _are_totals(distinct.tolist())
         # A column that says "Total" throughout adds up none of these rows.
         if any(found) and not all(found):
             is_total |= np.append(found, False)[codes]

@@ -100,7 +100,8 @@ class Numerals:
     @property
     def slips(self) -> list[str]:
         """Beside "2,5" alone, a "1.234" is as likely a slip of the hand as a thousand."""
-        if self.mark != "," or "." not in self.joined or self.shows_both_marks:
+        has_both = "." in self.joined and "," in self.joined
+        if self.mark != "," or not has_both or self.shows_both_marks:
             return []
         return [text for text in self.texts if GROUPED[","].fullmatch(tidy(text).rstrip("% "))]
 

@@ -263,3 +263,66 @@ def test_rows_in_doubt_are_named(read):
         assert len(read("region,deaths\nNorth,refused\nSouth,2\nEast,3\n")) == 3
     with pytest.warns(pp.PifWarning, match="Row 0 .* is left out as a title.*header="):
         assert len(read(",Men,,Women,,\nyear,a,b,c,d,e\n2020,1,2,3,4,5\n")) == 1
+
+
+@either_length
+@pytest.mark.parametrize(
+    ("text", "labels"),
+    [
+        ("name,rr,ci\nSmoking,,\nNever,Ref,Ref\nFormer,1.3,1.1\n", ["Smoking", "Never", "Former"]),
+        ("name,a,b,c\nMen,,,\n0-4,10,20,30\n5-9,3,1,7\n", ["Men", "0-4", "5-9"]),
+        ("name,a,b\n\nCity,[c],[c]\nBrent,17,4.1\n", ["City", "Brent"]),
+        ("Land,FR,\nYear,2019,\n,,\nname,a,b\nx,1,100\ny,3,300\n", ["x", "y"]),
+        ("name,a,b\nA,1,2.5\n,,\nSouth West,,\nDevon,..,..\n", ["A", "South West", "Devon"]),
+        (
+            "name,a,b\n1. Heart,10,1.5\n2. Diseases of the lower airways,,\n",
+            ["1. Heart", "2. Diseases of the lower airways"],
+        ),
+        ("name,a\nA,1\nB,2\n\nLast updated,2021\n", ["A", "B"]),
+    ],
+)
+def test_sections_and_suppressed_rows_stay(read, text, labels):
+    assert read(text)["name"].tolist() == labels
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("area,a,b\n\nAlpine,Under 5,Not given\nB,12,3.5\n", "row 0 .* could be.*header="),
+        ("state,a,b\n1,2,3\nAssam,12,7\nBihar,16,9\n", "may be part of the header"),
+        ("area,a,b\nA,1,2.5\nB,2,3.5\n,,\nNorthern Ireland,,\n", "may be data: 'Northern"),
+        ("w\tanswers\n1.181\t1,3\n2.104\t2\n", r"decimal='\.' if it is a list"),
+    ],
+)
+def test_a_doubt_is_told(read, text, message):
+    with pytest.warns(pp.PifWarning, match=message):
+        read(text)
+
+
+@either_length
+def test_row_names_from_r_stay_unless_they_count_the_rows(read):
+    table = read('"2019" "2020"\n"0" 10 12\n"1" 7 3\n"5" 5 9\n')
+    assert table.to_dict("list") == {
+        "Unnamed: 0": [0, 1, 5],
+        "2019": [10, 7, 5],
+        "2020": [12, 3, 9],
+    }
+
+
+@either_length
+def test_a_point_elsewhere_does_not_make_a_decimal_comma_a_thousand(read):
+    text = 'code,x,y\n0.1,"1,125","0,5"\n0.2,"2,125","1,5"\n'
+    with pytest.raises(pp.PifError, match="decimal="):
+        read(text, columns=["x"])
+    assert read(text, decimal=",").x.tolist() == [1.125, 2.125]
+
+
+@either_length
+def test_millions_with_points(read):
+    assert read("land;n;rate\nA;83.155.031;2,5\nB;626.108;3,5\n").n.tolist() == [83155031, 626108]
+
+
+@either_length
+def test_excels_subtotals(read):
+    text = "sex,age,n\nM,0,1\nM,5,2\nM Total,,3\nF,0,3\nF Total,,3\nGrand Total,,6\n"
+    assert read(text, totals="drop").n.tolist() == [1, 2, 3]
