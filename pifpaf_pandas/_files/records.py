@@ -5,16 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from .._errors import PifError
+from .._threads import side_by_side
 from .._typing import Codes, Mask, Values
 from .cells import Row
 
 #: Lines are counted this many bytes at a time, which stay in the cache.
-_BLOCK = 1 << 20
+_BLOCK = 1 << 19
 _QUOTE, _LINE_END = b'"\n'
 #: A word as only a sentence has it.
 _PUNCTUATED = re.compile(r"\w+[.,:;]")
@@ -86,8 +88,13 @@ class Records(Sequence[Row]):
     def __getitem__(self, number: Any) -> Any:
         return parse_row(self.data, int(self.offsets[number]), self.separator, int(number))[0]
 
-    def text(self, start: int, stop: int) -> bytes:
-        return self.data[self.offsets[start] : self.offsets[stop]]
+    def text_of(self, numbers: Codes) -> bytes:
+        """The text of some rows, whose numbers rise."""
+        gaps = np.flatnonzero(np.diff(numbers) > 1)
+        starts = self.offsets[numbers[np.append(0, gaps + 1)]].tolist()
+        stops = self.offsets[numbers[np.append(gaps, -1)] + 1].tolist()
+        data = memoryview(self.data)
+        return b"".join(data[start:stop] for start, stop in zip(starts, stops, strict=True))
 
     def line(self, number: int) -> int:
         """The line on which a row starts, from 1, as an editor shows it."""
@@ -98,7 +105,7 @@ class Records(Sequence[Row]):
         for number in self.unusual:
             if not start <= number < stop:
                 continue
-            row, lines = self[number], self.text(number, number + 1).splitlines()
+            row, lines = self[number], self.text_of(np.array([number])).splitlines()
             is_open = any(
                 c[:1] == '"' and not q for c, q in zip(row.cells, row.quoted, strict=True)
             )
@@ -112,11 +119,18 @@ class Records(Sequence[Row]):
                 )
 
     def _blocks(self) -> Iterator[tuple[Values, Values, Values]]:
+        edges = [0]
+        while edges[-1] < len(self.data):
+            edges.append(self.data.find(b"\n", edges[-1] + _BLOCK) + 1 or len(self.data))
+        spans = list(pairwise(edges))
         start = 0
-        while start < len(self.data):
-            stop = self.data.find(b"\n", start + _BLOCK) + 1 or len(self.data)
-            block = np.frombuffer(self.data, np.uint8, stop - start, start)
-            counted = _count_cells(block, self.separator)
+        for (first, stop), counted in zip(
+            spans, side_by_side(self._count_span, spans), strict=True
+        ):
+            if start >= stop:  # a cell of many lines reaches past this block
+                continue
+            if start != first:
+                counted = self._count_span((start, stop))
             if counted is None:
                 ends, lengths, blank = self._parse_until(start, stop)
             else:
@@ -124,6 +138,10 @@ class Records(Sequence[Row]):
             yield ends, lengths, blank
             start = int(ends[-1])
             self._count += len(ends)
+
+    def _count_span(self, span: tuple[int, int]) -> tuple[Values, Values, Values] | None:
+        start, stop = span
+        return _count_cells(np.frombuffer(self.data, np.uint8, stop - start, start), self.separator)
 
     def _parse_until(self, start: int, stop: int) -> tuple[Values, Values, Values]:
         ends: list[int] = []
@@ -142,10 +160,10 @@ class Records(Sequence[Row]):
 def _count_cells(block: Values, separator: str) -> tuple[Values, Values, Values] | None:
     """As parsing would, but at once. None unless each line is a row with plain quotation marks."""
     is_end = block == _LINE_END
-    is_padding = (block == ord(" ")) | (block == ord("\t"))
-    is_cut = is_padding if separator == " " else block == ord(separator)
+    is_cut = block == ord(separator)
+    if separator == " ":
+        is_cut |= block == ord("\t")
     is_quote = block == _QUOTE
-    has_text = ~(is_end | is_padding | is_cut | is_quote)
     if is_quote.any():
         is_inside = np.logical_xor.accumulate(is_quote)
         quotes = np.flatnonzero(is_quote)
@@ -154,18 +172,25 @@ def _count_cells(block: Values, separator: str) -> tuple[Values, Values, Values]
         are_plain = is_edge[quotes[::2] - 1].all() and is_edge[quotes[1::2] + 1].all()
         if (is_end & is_inside).any() or not are_plain:
             return None
-        has_text |= is_cut & is_inside & ~is_padding
-        is_cut = is_cut & ~is_inside
+        is_cut &= ~is_inside
     ends = np.flatnonzero(is_end) + 1
     starts = np.append(0, ends[:-1])
-    if separator == " ":
-        is_gap = is_cut | is_end
-        follows_gap = np.append(True, is_gap[:-1])
-        cell_ends = is_gap & ~follows_gap
-    else:
-        cell_ends = is_cut | is_end
-    cells_so_far = np.searchsorted(np.flatnonzero(cell_ends), ends)
-    lengths = np.diff(cells_so_far, prepend=0).astype(np.int32)
-    if has_text[starts].all():
-        return ends, lengths, np.zeros(len(ends), bool)
-    return ends, lengths, ~np.logical_or.reduceat(has_text, starts)
+
+    def has_text(places: Codes | slice) -> Mask:
+        is_padding = (block[places] == ord(" ")) | (block[places] == ord("\t"))
+        return ~(is_end[places] | is_cut[places] | is_quote[places] | is_padding)
+
+    is_filled = has_text(starts)
+    if not is_filled.all():
+        is_filled = np.logical_or.reduceat(has_text(slice(None)), starts)
+    ends_cell = is_cut | is_end
+    if separator == " ":  # only the first of a run does
+        ends_cell[1:] = ends_cell[1:] > ends_cell[:-1]
+        ends_cell[0] = False
+    return ends, _count_between(ends_cell, starts, ends), ~is_filled
+
+
+def _count_between(mask: Mask, starts: Codes, ends: Codes) -> Codes:
+    # Bytes add several times faster than wider numbers, and suffice for short lines.
+    counter = np.uint8 if (ends - starts).max() < 256 else np.int32
+    return np.add.reduceat(mask.view(np.uint8), starts, dtype=counter).astype(np.int32)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import pifpaf_pandas as pp
-from pifpaf_pandas._files import records, text
+from pifpaf_pandas._files import parsing, records, text
 
 SEEDS = max(int(os.environ.get("PIFPAF_CASES", 0)) // 10, 12)
 TABLES_PER_SEED = 25
@@ -135,7 +135,8 @@ def outcome(path, rows, mark):
 def test_no_row_is_lost_and_no_number_changed_in_silence(seed, tmp_path, monkeypatch):
     rng, path = np.random.default_rng(seed), tmp_path / "table"
     if seed % 2:  # the paths that long files take
-        monkeypatch.setattr(text, "SAMPLE", 2)
+        monkeypatch.setattr(parsing, "SAMPLE", 2)
+        monkeypatch.setattr(text, "LONG", 20)
         monkeypatch.setattr(records, "_BLOCK", 40)
     outcomes = []
     for _ in range(TABLES_PER_SEED):

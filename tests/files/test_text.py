@@ -10,7 +10,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import pifpaf_pandas as pp
-from pifpaf_pandas._files import text as file_text
+from pifpaf_pandas._files import parsing
 
 NAN = np.nan
 CLEAN = pd.DataFrame(
@@ -42,7 +42,7 @@ def read(tmp_path):
 
 @pytest.fixture(params=[2, 1000], ids=["long", "short"])
 def _either_length(request, monkeypatch):
-    monkeypatch.setattr(file_text, "SAMPLE", request.param)
+    monkeypatch.setattr(parsing, "SAMPLE", request.param)
 
 
 either_length = pytest.mark.usefixtures("_either_length")
