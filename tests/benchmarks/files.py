@@ -15,7 +15,7 @@ import pandas as pd
 
 import pifpaf_pandas as pp
 
-ROWS, REPEATS = 1_000_000, 3
+ROWS, REPEATS = 1_000_000, 5
 
 
 def write_files(folder):
@@ -60,6 +60,10 @@ def apart(function, *arguments):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
+        # Both readers import modules at their first call.
+        Path(folder, "small").write_text("sex,age\nmale,40\n")
+        for reader in (pp.read_table, pd.read_csv):
+            reader(Path(folder, "small"))
         for name in apart(write_files, folder):
             reads = [(pp.read_table, Path(folder, name)), (pd.read_csv, Path(folder, "tidy"))]
             turns = [[apart(measure, *read) for read in reads] for _ in range(REPEATS)]
