@@ -21,6 +21,7 @@ _VALUE = re.compile(
     r"[<>~]?\s*(?P<number>[+\-\u2212]?[.,]?\d[\d.,'\u2019\s]*?([eE][+-]?\d+)?\s?%?)"
     r"(\s[a-z]{1,2}|(?<=[\d.,]{5})[a-z]{1,2}|\s?\*+|\s*[\[(][\d.,\s;+\-\u2013\u2212to]+[\])])?"
 )
+_YEAR = re.compile(r"(19|20)\d\d\s?(\*+|[a-z]{1,2}|[\[(]\w{1,2}[\])])?")
 
 
 def is_value(cell: str) -> bool:
@@ -29,6 +30,11 @@ def is_value(cell: str) -> bool:
     if found is None:
         return False
     return any(read_number(found["number"], mark) is not None for mark in ".,")
+
+
+def is_year(cell: str) -> bool:
+    """Whether a cell could be one, with any mark for a note, as "2021*" and "2019 [1]" have."""
+    return bool(_YEAR.fullmatch(cell))
 
 
 def is_no_value(cell: str) -> bool:
@@ -109,4 +115,8 @@ def likeliest_data(rows: Sequence[Row]) -> list[Row]:
         return []
     ((length, _),) = weight.most_common(1)
     alike = [row for row in wide if len(row) == length]
-    return [row for row in alike if row.values] or alike
+    measured = [row for row in alike if row.values]
+    # Above a table of words, a narrower line such as "Wave,2" may hold the only number.
+    if len(measured) == 1 and measured[0] is alike[0] and not alike[0][max(alike[-1].filled)]:
+        return alike[1:]
+    return measured or alike

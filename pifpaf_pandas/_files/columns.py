@@ -23,6 +23,7 @@ _NUMERAL = re.compile(r"[+-]?([.,]?\d[\d.,'\u2019 ]*(e[+-]?\d+)?|inf|infinity) ?
 _FLAGGED = re.compile(r"(?P<value>[+-]?\d[\d.,]*|:)( |(?<=[\d.,]{5}))[bcdefnprsuz]{1,3}")
 _SPECIAL = re.compile(r"\.[a-z_]")  # Stata's and SAS's other missing values
 _ANSWER = re.compile(r"[1-9]\d?")
+_ORDINAL = re.compile(r"\d+\.|(0[1-9]|1[0-2])\.(19|20)\d\d")
 _CODE = re.compile(r"[A-Z][A-Z0-9]{1,4}")
 _NEVER_LABELS = {"", ".", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "#NULL!"}
 _PERHAPS_LABELS = {"NA", "N/A", "n/a"}
@@ -86,6 +87,17 @@ class Column:
         return self.is_numeric and bool(self.places) and not self.flagged
 
     @property
+    def shows_mark(self) -> bool:
+        """Whether it tells the decimal mark, as ranks ("1.") and months ("01.2021") do not."""
+        return bool(self.numerals.mark) and not all(map(_ORDINAL.fullmatch, self.numerals.texts))
+
+    @property
+    def looks_like_counts(self) -> bool:
+        """Whether it could have thousands, and writes its smaller numbers whole, as "950"."""
+        is_whole = (text.isdecimal() and len(text) in (2, 3) for text in self.numerals.texts)
+        return bool(self.numerals.doubtful) and any(is_whole)
+
+    @property
     def may_be_lists(self) -> bool:
         """Whether its commas may separate the codes of several answers, as in "1,3"."""
         lists = [text.split(",") for text in self.numerals.texts if "," in text]
@@ -147,26 +159,27 @@ class Column:
 def _decimal_mark(columns: list[Column], needed: list[Column], separator: str | None) -> str | None:
     """The file's decimal mark, or None if it shows neither or both."""
     numeric = [column for column in columns if column.is_numeric]
-    shown = {each.numerals.mark: each for each in reversed(numeric) if each.numerals.mark}
+    shown = {each.numerals.mark: each for each in reversed(numeric) if each.shows_mark}
     doubtful = [column for column in needed if column.is_numeric and column.numerals.doubtful]
     with_commas = [each for each in numeric if each.numerals.mark == ","]
     may_be_lists = bool(with_commas) and all(each.may_be_lists for each in with_commas)
     if separator == "," and may_be_lists:
         # There "1,3" may be a list of answers, so it does not make 1.281 a thousand.
-        has_points = any(
+        fits_points = any(
             "." in each.numerals.joined and "." in each.numerals.readings for each in numeric
         )
-        if has_points and not any("," in each.numerals.joined for each in doubtful):
+        if fits_points and not any("," in each.numerals.joined for each in doubtful):
             return "."
     only_commas = set(shown) == {","}
-    is_unsure = separator == "," or (separator != ";" and may_be_lists)
-    with_points = [each for each in doubtful if "." in each.numerals.joined]
-    if only_commas and is_unsure and with_points and not shown[","].numerals.shows_both_marks:
-        warn(
-            f"In {with_points[0].name}, the points in {few(with_points[0].numerals.doubtful)} are "
-            f"read as separating thousands, since {shown[','].example()} seems to have a decimal "
-            "comma. Pass decimal=',' if it has, or decimal='.' if it is a list."
-        )
+    has_points = any("." in each.numerals.joined for each in doubtful)
+    is_unsure = (separator == "," and has_points) or (separator != ";" and may_be_lists)
+    if only_commas and is_unsure and doubtful and not shown[","].numerals.shows_both_marks:
+        _warn_of_reliance(doubtful[0], shown[","])
+    elif len(shown) == 1:
+        ((mark, witness),) = shown.items()
+        counts = [c for c in doubtful if c.looks_like_counts and str(mark) in c.numerals.joined]
+        if counts and not (mark == "." and separator in (",", " ")):
+            _warn_of_reliance(counts[0], witness)
     if len(shown) == 2:
         if doubtful or {each.numerals.mark for each in needed if each.is_numeric} >= {".", ","}:
             raise PifError(
@@ -186,6 +199,15 @@ def _decimal_mark(columns: list[Column], needed: list[Column], separator: str | 
             f"could separate thousands or decimals, and no other number shows which. {_CURE}"
         )
     return None
+
+
+def _warn_of_reliance(doubtful: Column, witness: Column) -> None:
+    mark = witness.numerals.mark or "."
+    warn(
+        f"In {doubtful.name}, {few(doubtful.numerals.doubtful)} are read with {mark!r} as the "
+        f"decimal mark, only because of {witness.example()}. Pass decimal={mark!r} if that is a "
+        f"number, or decimal={other_mark(mark)!r} if it is a code or a list."
+    )
 
 
 def _mark_of(column: Column, mark: str | None) -> str | None:

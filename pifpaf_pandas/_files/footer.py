@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._errors import few, warn
-from .cells import Row, Shape, is_no_value, is_value
+from .cells import Row, Shape, is_no_value, is_value, is_year
 
 _MARKER = re.compile(
     r"```|©|https?://|www\.|last (updated|modified|revised)\b|"
@@ -36,20 +36,33 @@ class _Reader:
     labels: frozenset[str]
     #: Whether those rows have blank ones among them, so that a gap ends nothing.
     has_gaps: bool
+    #: Whether they all have a label, the last apart.
+    is_labelled: bool
 
     def fits(self, row: Row) -> bool:
         return len(row) > max(self.named) >= max(row.filled) or self.shape.used <= set(row.filled)
 
+    def has_marker(self, row: Row) -> bool:
+        """Whether it starts as notes do, and the table's labels do not."""
+        marked = sum(bool(_MARKER.match(label)) for label in self.labels)
+        return bool(_MARKER.match(row.first)) and (marked < 2 or 2 * marked <= len(self.labels))
+
+    def is_complete(self, row: Row) -> bool:
+        """Whether it has a number wherever the table has, whatever its label says."""
+        measured = self.shape.numeric - {min(self.named)}
+        is_plain = not row.first.endswith(":") and not self.shape.is_prose(row)
+        return bool(measured) and measured <= row.values and is_plain and self.fits(row)
+
     def is_data(self, row: Row) -> bool:
         """Whether it is data beyond doubt."""
-        if not row.filled or _MARKER.match(row.first):
+        if not row.filled or self.has_marker(row):
             return False
         if len(self.named) == 1:
             return bool(row.values) or is_no_value(row.first) or not self.shape.numeric
         if self.shape.is_prose(row) and row.first not in self.labels:
             return self.fits(row) and self.shape.numeric <= row.values and bool(row.values)
         if self.shape.numeric - {min(self.named)}:
-            is_a_notes_number = row.filled[0] == min(self.named) or len(row.filled) == 1
+            is_a_notes_number = row.filled[0] == min(self.named)
             values = row.values - {row.filled[0]} if is_a_notes_number else row.values
             return bool(values & self.shape.numeric) or self._is_suppressed(row)
         return self.fits(row) and len(row.filled) > 1 and not _is_sentence(row[row.filled[-1]])
@@ -65,7 +78,8 @@ class _Reader:
         """Whether a note has the look of the table's labels, or of any name."""
         if not self.fits(row) or _MARKER.match(row.first) or row.first.endswith(":"):
             return False
-        is_name = row.first[0].isalpha() and row.first.istitle() and not _is_sentence(row.first)
+        words = [word for word in row.first.split() if word not in ("of", "and", "the")]
+        is_name = all(word[0].isupper() for word in words) and not _is_sentence(row.first)
         return row.filled[0] == min(self.named) and is_name
 
     def has_label(self, row: Row) -> bool:
@@ -75,12 +89,16 @@ class _Reader:
         is_like_a_label = _LAST_LABEL.match(row.first) and not _is_sentence(row.first)
         if is_like_a_label or row.first in self.labels or is_value(row.first):
             return True
+        if not self.fits(row):
+            return False
+        if ": " in row.first:
+            return 2 * sum(": " in label for label in self.labels) > len(self.labels)
         has_bullet = _BULLET.match(row.first) and not _is_sentence(row.first)
-        return bool(has_bullet) and self.fits(row) and any(map(_BULLET.match, self.labels))
+        return bool(has_bullet) and any(map(_BULLET.match, self.labels))
 
     def starts_notes(self, row: Row, gap: Row | None) -> bool:
         """`gap` is the blank row just above it, if there is one."""
-        if _MARKER.match(row.first):
+        if self.has_marker(row):
             return True
         if self.has_label(row):
             return is_value(row.first) and not self.fits(row) and _is_sentence(row[row.filled[-1]])
@@ -116,11 +134,17 @@ def end_of_table(
     labels = frozenset(
         row[min(named)] for row in data if len(row.filled) > 1 and not shape.is_prose(row)
     )
-    reader = _Reader(shape, named, labels - {""}, has_gaps)
+    is_labelled = len(data) > 2 and all(row[min(named)] for row in data[:-1])
+    reader = _Reader(shape, named, labels - {""}, has_gaps, is_labelled)
 
     last_data = len(rows) - 1
     while last_data >= start and not reader.is_data(rows[last_data]):
         last_data -= 1
+    is_below_data = last_data < start or reader.is_complete(rows[last_data])
+    while is_below_data and last_data + 1 < len(rows) and reader.is_complete(rows[last_data + 1]):
+        last_data += 1
+    if last_data > start:
+        _warn_of_last_row(reader, rows[last_data], rows[last_data - 1])
     tail = [rows[number] for number in range(last_data + 1, len(rows))]
     end, gap = len(rows), None
     for row in tail:
@@ -129,6 +153,18 @@ def end_of_table(
             break
         gap = None if row.filled else row
     return _settle(reader, [row for row in tail if row.filled], end)
+
+
+def _warn_of_last_row(reader: _Reader, row: Row, above: Row) -> None:
+    """Its numbers may be a date, as in "Extracted,2021", or sums that have no label."""
+    label = min(reader.named)
+    is_dated = len(row.filled) == 2 and len(row.values) == 1 and is_year(row[row.filled[1]])
+    is_labelled = reader.is_labelled and label not in reader.shape.numeric and bool(above[label])
+    if (is_dated and not above.filled) or (is_labelled and not row[label]):
+        warn(
+            f"The last row is read as data, but may be a total or a note: {row.shown()}. If so, "
+            "drop it."
+        )
 
 
 def _settle(reader: _Reader, tail: list[Row], end: int) -> int:

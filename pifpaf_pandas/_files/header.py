@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise, takewhile
 
 from .._errors import PifError, few
-from .cells import Row, Shape, is_no_value, likeliest_data
+from .cells import Row, Shape, is_no_value, is_year, likeliest_data
 from .names import has_names, lacks, name_key
 from .options import Options
 
-_YEAR = re.compile(r"(19|20)\d\d")
 _CURE = "Pass its row's number, from 0, as header=, and the separator as sep= if it is unusual."
 
 
@@ -60,8 +58,9 @@ def find_header(rows: Sequence[Row], options: Options) -> Header | None:
 
 def _best_of(candidates: Sequence[Row], rows: Sequence[Row], shape: Shape) -> Header:
     *passed_over, names = candidates
-    # Two cells far above a table are more often a key and its value.
-    passed_over = [row for row in passed_over if len(row.filled) > 2]
+    # Two cells far above a table are a key and its value, if plain words name its columns.
+    if all(names[column].isalpha() and not names[column].isupper() for column in shape.numeric):
+        passed_over = [row for row in passed_over if len(row.filled) > 2]
     if (rival := _rival(rows, names, shape)) and _ends_a_preamble(rows, names, rival, shape):
         names = rival
     header = _with_neighbours(rows, names, shape, is_certain=False)
@@ -153,12 +152,17 @@ def _above_the_data(rows: Sequence[Row], data: Sequence[Row], shape: Shape) -> l
             if follows_names and len(row) == length and row.values & shape.numeric:
                 break
             continue
-        if not shape.numeric and runs and not shape.is_prose(runs[-1][0]):
+        # In a table of words, nothing tells names from data but that they come first.
+        is_words = not shape.numeric and last is not None and not shape.is_prose(runs[-1][0])
+        if is_words and (follows_names or _is_full(runs[-1][0], shape)):
             break
         is_first = last is None or not follows_names or shape.is_prose(last)
         if _is_data(row, rows, shape, is_first):
             # The number in a title such as "Table 1. Deaths" is no measurement.
             if shape.is_prose(row) and not shape.numeric <= row.values:
+                continue
+            # Nor is that in "Wave,2", above all names and narrower than the table.
+            if not runs and not row[max(shape.used)]:
                 continue
             break
         if follows_names:
@@ -213,8 +217,10 @@ def _names_are_numbers(row: Row, below: Sequence[Row], shape: Shape, is_first: b
     beneath = [each[column] for each in below[:5] for column in row.values & each.values]
     if not is_first and (row[min(shape.used)] or len(cells) < 2):
         return False
-    if all(map(_YEAR.fullmatch, cells)):
-        return not (beneath and all(map(_YEAR.fullmatch, beneath)))
+    if all(map(is_year, cells)):
+        steps = {int(b[:4]) - int(a[:4]) for a, b in pairwise(cells)}
+        is_series = is_first and len(steps) == 1 and steps <= {-1, 1, 5, 10}
+        return is_series or not (beneath and all(map(is_year, beneath)))
     if all(cell.endswith("%") for cell in cells):
         return bool(beneath) and not any(cell.endswith("%") for cell in beneath)
     if not all(map(str.isdecimal, cells)) or len(cells) < 3:
@@ -239,7 +245,7 @@ def _rival(rows: Sequence[Row], header: Row, shape: Shape) -> Row | None:
         are_distinct = len({row[column] for column in row.filled}) == len(row.filled)
         are_names = bool(shape.numeric) and shape.numeric <= set(row.filled) and are_distinct
         if row.values:  # only years name columns, and only if the header has none
-            are_years = all(_YEAR.fullmatch(row[column]) for column in row.values)
+            are_years = all(is_year(row[column]) for column in row.values)
             are_names &= are_years and not row.values <= header.values
         is_alike = are_names and max(row.filled) == max(shape.used)
         has_data_below = any(shape.numeric <= each.values for each in rows[row.number + 1 :][:3])
@@ -264,6 +270,20 @@ def _numbers_the_columns(row: Row, shape: Shape) -> bool:
     return is_counted and len(counted) > 2 and not shape.numeric.issuperset(row.filled)
 
 
+def _doubt_of_units(rows: Sequence[Row], header: Row, shape: Shape) -> list[str]:
+    """Units such as "1 000" pass for data, but their row alone has no label."""
+    first, *others = [row for row in rows[header.number + 1 :][:20] if row.values] or [header]
+    label = min(shape.used)
+    if first.number != header.number + 1 or label in shape.numeric or first[label]:
+        return []
+    if not others or not all(row[label] for row in others):
+        return []
+    return [
+        f"Row {first.number} ({first.shown()}) has no label, and is read as data. If it holds "
+        f"units, pass header={[header.number, first.number]}; if not, header={header.number}."
+    ]
+
+
 def _with_neighbours(rows: Sequence[Row], header: Row, shape: Shape, is_certain: bool) -> Header:
     """The header, and what to say if a row beside it may belong to it."""
     if not shape.used:
@@ -278,15 +298,14 @@ def _with_neighbours(rows: Sequence[Row], header: Row, shape: Shape, is_certain:
 
     def spans(row: Row) -> bool:
         is_beside_labels = bool(row.filled) and row.filled[0] > min(shape.used)
-        return len(row.filled) > 1 and (
-            is_beside_labels or (is_certain and _is_wide(row, shape) and repeats)
-        )
+        tells_repeats_apart = repeats and len(row) > max(shape.used) and not shape.is_prose(row)
+        return len(row.filled) > 1 and (is_beside_labels or tells_repeats_apart)
 
     lower = list(takewhile(may_be_names, rows[header.number + 1 :]))
     upper = list(takewhile(spans, reversed(rows[: header.number])))[::-1]
     numbers = [row.number for row in (*upper, header, *lower)]
     if len(numbers) == 1:
-        return Header([header])
+        return Header([header], _doubt_of_units(rows, header, shape))
 
     other = (lower or upper)[0]
     cure = (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .cells import Row
+from .cells import Row, Shape, likeliest_data
 from .columns import typed
 from .header import find_header, no_header
 from .layout import Layout, rows_to_search
@@ -43,6 +43,12 @@ def read_sheet(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
     cells = cells.iloc[layout.start : layout.stop].set_axis(range(cells.shape[1]), axis=1)
     filled = [any(not isinstance(c, str) or c.strip() for c in row) for row in cells.to_numpy()]
     return typed(layout.named(cells.loc[np.array(filled, dtype=bool)], options), options)
+
+
+def has_numbers(top: pd.DataFrame, options: Options) -> bool:
+    """From a sheet's first rows, whether it has rows of numbers, with a header or without."""
+    data = likeliest_data(_top(top, options))
+    return len(data) > 1 and bool(Shape.of(data).numeric - {data[0].filled[0]})
 
 
 def table_width(top: pd.DataFrame, options: Options) -> int:

@@ -15,7 +15,7 @@ from .options import Totals
 _TOTAL = re.compile(
     r"(((grand|sub)[ -]?)?(total(s|e|es)?|sum|summe|(ins)?gesamt|zusammen|totaal|toplam|ensemble)"
     r"|all (ages|persons)|both sexes)"
-    r"(\s*[:*]|\d|,.*|\s*\(.*\)|\s*\[.*\]|\s[-\u2013]\s.*| general| général)?",
+    r"(\s*[:*]|\d|,.*|\s*\(.*\)|\s*\[.*\]|\s[-\u2013]\s.*| all .*| general| général)?",
     re.IGNORECASE,
 )
 
@@ -37,9 +37,13 @@ def settle_totals(cells: pd.DataFrame, totals: Totals | None) -> pd.DataFrame:
             continue
         codes, distinct = pd.factorize(column)
         found = _are_totals(distinct.tolist())
-        # A column that says "Total" throughout adds up none of these rows.
-        if any(found) and not all(found):
-            is_total |= np.append(found, False)[codes]
+        says_total = np.append(found, False)[codes]
+        # A column that says only "Total", and in most rows, adds up none of them.
+        has_others = any(
+            label != "" and not total for label, total in zip(distinct, found, strict=True)
+        )
+        if any(found) and (has_others or says_total.mean() <= 0.5):
+            is_total |= says_total
             labels += list(distinct[found])
     if not is_total.any():
         return cells

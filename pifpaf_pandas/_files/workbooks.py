@@ -9,7 +9,7 @@ import pandas as pd
 from .._errors import PifError, few, warn
 from .layout import MARGIN
 from .options import Options
-from .sheets import read_sheet, table_width
+from .sheets import has_numbers, read_sheet, table_width
 from .unpacking import reading
 from .workbook_formats import Sheet, open_workbook
 
@@ -63,11 +63,23 @@ def _first_with_table(sheets: list[Sheet], options: Options) -> Sheet:
             "sheet_name= to choose."
         )
     if tables:
+        if not options.columns:
+            _warn_of_skipped(
+                [sheet for sheet in visible if sheet not in tables], tables[0], options
+            )
         return tables[0]
     if not visible:
         raise PifError("no sheet holds a table.")
     # Reading the likeliest sheet tells the user what it lacks.
     return max(visible, key=lambda sheet: _likelihood(sheet, options))
+
+
+def _warn_of_skipped(others: list[Sheet], chosen: Sheet, options: Options) -> None:
+    if skipped := [sheet for sheet in others if has_numbers(_top(sheet, options), options)]:
+        warn(
+            f"The sheet {chosen.name!r} is read. There are numbers on {_names(skipped)} too, under "
+            "no row that looks like a header. Pass sheet_name= to choose, and header= for those."
+        )
 
 
 def _with_table(sheets: list[Sheet], options: Options, least_width: int) -> list[Sheet]:

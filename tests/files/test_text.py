@@ -278,6 +278,19 @@ def test_rows_in_doubt_are_named(read):
             "name,a,b\n1. Heart,10,1.5\n2. Diseases of the lower airways,,\n",
             ["1. Heart", "2. Diseases of the lower airways"],
         ),
+        (
+            "name,a,b\nNever,1,2.5\nLast updated long ago,3,2.5\n",
+            ["Never", "Last updated long ago"],
+        ),
+        ("name,a\nhttp://a.org/1,1\nhttp://a.org/2,2\n", ["http://a.org/1", "http://a.org/2"]),
+        (
+            "name,a,b\nI: Heart,1,2.5\nII: Codes for other uses,,\n",
+            ["I: Heart", "II: Codes for other uses"],
+        ),
+        ("name,2019 [1],2020,2021*\nA,1,5,3\nB,4,2,9\n", ["A", "B"]),
+        ("name,2019,2020\nA,1950,2050\nB,1990,2002\n", ["A", "B"]),
+        ("Survey,,\nRegion,North,\n,,\nname,smoke,ill\nA,never,no\nB,daily,yes\n", ["A", "B"]),
+        ("Wave,2,\n,,\nname,smoke,ill\nA,never,no\nB,daily,yes\n", ["A", "B"]),
         ("name,a\nA,1\nB,2\n\nLast updated,2021\n", ["A", "B"]),
     ],
 )
@@ -289,9 +302,17 @@ def test_sections_and_suppressed_rows_stay(read, text, labels):
     ("text", "message"),
     [
         ("area,a,b\n\nAlpine,Under 5,Not given\nB,12,3.5\n", "row 0 .* could be.*header="),
+        (
+            "age,n,deaths\n,1 000,1\n0-4,12,7\n5-9,16,9\n",
+            r"If it holds units, pass header=\[0, 1\]",
+        ),
+        ("age,n,m\n0-4,12,7\n5-9,16,9\n\nExtracted,2021,\n", "or a note: 'Extracted"),
+        ("age,n,m\n0-4,12,7\n5-9,16,9\n,28,\n", "may be a total or a note: '28'"),
+        ("icd;deaths\n410.1;12.281\n411.2;950\n", "only because of '410.1'.*decimal=','"),
+        ('answers,income\n"1,3","12,281"\n2,"13,400"\n', "only because of '1,3'"),
         ("state,a,b\n1,2,3\nAssam,12,7\nBihar,16,9\n", "may be part of the header"),
         ("area,a,b\nA,1,2.5\nB,2,3.5\n,,\nNorthern Ireland,,\n", "may be data: 'Northern"),
-        ("w\tanswers\n1.181\t1,3\n2.104\t2\n", r"decimal='\.' if it is a list"),
+        ("w\tanswers\n1.181\t1,3\n2.104\t2\n", r"decimal='\.' if it is a code or a list"),
     ],
 )
 def test_a_doubt_is_told(read, text, message):
@@ -326,3 +347,15 @@ def test_millions_with_points(read):
 def test_excels_subtotals(read):
     text = "sex,age,n\nM,0,1\nM,5,2\nM Total,,3\nF,0,3\nF Total,,3\nGrand Total,,6\n"
     assert read(text, totals="drop").n.tolist() == [1, 2, 3]
+
+
+def test_an_upper_header_of_wide_groups_is_not_lost(read):
+    text = "Age;Men;;;Women;;\n;n;Rate;SE;n;Rate;SE\n0-89;1281;12,5;1,1;950;9,1;0,3\n"
+    with pytest.raises(pp.PifError, match=r"header=\[0, 1\]"):
+        read(text)
+    assert read(text, header=[0, 1])["Women n"].tolist() == [950]
+
+
+def test_ranks_do_not_tell_the_decimal_mark(read):
+    with pytest.raises(pp.PifError, match="deaths is ambiguous"):
+        read("rank;land;deaths\n1.;A;12.281\n2.;B;2.345\n")

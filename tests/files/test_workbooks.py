@@ -224,3 +224,14 @@ def test_the_limit_on_a_workbooks_xml(path, monkeypatch, writer, limit):
     assert path.stat().st_size < 20_000
     with pytest.raises(pp.PifError, match=r"limit of 20,000.*dask"):
         pp.read_table(path)
+
+
+def test_a_sheet_of_numbers_is_not_skipped_in_silence(tmp_path):
+    path = tmp_path / "book.xlsx"
+    with pd.ExcelWriter(path) as book:
+        for name, columns in {"Men": ["age", 0, 1], "Women": ["age", "no", "yes"]}.items():
+            table = pd.DataFrame([["young", 23, 1], ["old", 8, 5]], columns=columns)
+            table.to_excel(book, sheet_name=name, index=False)
+    with pytest.warns(pp.PifWarning, match="numbers on 'Men' too.*sheet_name=.*header="):
+        pp.read_table(path)
+    assert pp.read_table(path, sheet_name="Men", header=0)["0"].tolist() == [23, 8]
