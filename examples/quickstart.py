@@ -32,7 +32,10 @@ def main() -> None:
         analyse(pp.datasets.simulated_survey())
         return
     try:
-        analyse(pp.read_table(options.csv, columns=COLUMNS, encoding=options.encoding))
+        # A row of totals is no person.
+        analyse(
+            pp.read_table(options.csv, columns=COLUMNS, encoding=options.encoding, totals="drop")
+        )
     except (pp.PifError, OSError) as error:
         sys.exit(str(error).replace("encoding=", "--encoding "))
 

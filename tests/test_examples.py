@@ -76,7 +76,7 @@ def test_quickstart_reads_a_file_however_it_was_saved(tmp_path, title, encoding,
 
 @pytest.mark.parametrize(
     ("row", "message"),
-    [(b"Total,1,1,9,9", "line 2 is a total"), (b"M\xe9xico,1,1,9,9", "--encoding")],
+    [(b"North,1,1,9", "line 2 has 4 cells"), (b"M\xe9xico,1,1,9,9", "--encoding")],
 )
 def test_quickstart_names_what_is_wrong(tmp_path, row, message):
     (tmp_path / "s.csv").write_bytes(b"state,stratum,psu,weight,ssb_ml\n" + row)
@@ -143,3 +143,12 @@ def test_nhanes_before_the_pandemic(tmp_path):
     assert "one row for each person" in run("nhanes.py", *paths, fails=True)
     rest.set_axis(rest.index + 10_000).to_csv(paths[1])
     assert "one survey cycle" in run("nhanes.py", *paths, fails=True)
+
+
+def test_quickstart_leaves_out_a_row_of_totals(tmp_path):
+    text = pp.datasets.simulated_survey(2000)[
+        ["state", "stratum", "psu", "weight", "ssb_ml"]
+    ].to_csv(index=False)
+    (tmp_path / "s.csv").write_text(text)
+    (tmp_path / "total.csv").write_text(text + "Total,1,1,99999,900\n")
+    assert run("quickstart.py", tmp_path / "total.csv") == run("quickstart.py", tmp_path / "s.csv")

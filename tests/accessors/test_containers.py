@@ -122,7 +122,7 @@ SUMMARIES = {
 def test_summaries(container, case, by, weights):
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.uniform(0.5, 1, (40, 4)), columns=["mean", "sd", "p", "pop"])
-    table = table.assign(n=100, sex=rng.choice(BY_SEX.index, 40))
+    table = table.assign(n=10_000, sex=rng.choice(BY_SEX.index, 40))
     assert_parity(container, table, by, lambda a: SUMMARIES[case](a, weights))
 
 

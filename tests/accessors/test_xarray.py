@@ -124,7 +124,7 @@ def test_levels_along_a_dimension(cube, chunks):
     p = (cube["mean"] * xr.DataArray([0.1, 0.2], {"smoking": ["current", "former"]})).T
     data = cube.assign(p=p if chunks is None else p.chunk(chunks), pop=cube["pop"].round())
     table = data[["p", "pop"]].to_dataframe(["place", "year", "age", "smoking"])
-    exposure = pp.Prevalence("p", level="smoking", n=50)
+    exposure = pp.Prevalence("p", level="smoking", n=5000)
     keys = ["place", "year", "age"]
     same(
         data.pif.paf(exposure, SMOKING).sort_values(keys),
@@ -133,7 +133,7 @@ def test_levels_along_a_dimension(cube, chunks):
     same(
         data.pif.paf(exposure, SMOKING, weights="pop", dim=["place", "age"]),
         table.groupby("year").pif.paf(
-            pp.Prevalence("p", level="smoking", n=50, within=["place", "age"]),
+            pp.Prevalence("p", level="smoking", n=5000, within=["place", "age"]),
             SMOKING,
             weights="pop",
         ),

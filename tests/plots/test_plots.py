@@ -72,7 +72,7 @@ def test_shared_axes_keep_rows_with_their_labels(survey):
 @pytest.mark.parametrize("own_axes", [False, True])
 def test_labels_do_not_overlap(strata, own_axes):
     table = pd.DataFrame({"p": 0.2}, [f"District {at}" for at in range(strata)])
-    result = table.pif.pif(pp.Prevalence("p", n=99), pp.categorical(2), {"a": pp.scale(0.5)})
+    result = table.pif.pif(pp.Prevalence("p", n=999), pp.categorical(2), {"a": pp.scale(0.5)})
     ax = result.pif.plot(ax=plt.subplots(figsize=(6, 7))[1] if own_axes else None)
     assert len(ticks(ax.yaxis)) == strata
     boxes = [text.get_window_extent() for text in ax.get_yticklabels()]
