@@ -15,6 +15,7 @@ _NO_VALUE = BLANKS | {
     *("..", "...", "\u2026", ":", "x", "*", "**", "--", "\u2013", "\u2014", "/", "f", "s", "c"),
     *("suppressed", "unreliable", "missing", "not applicable", "not available", "no data", "n.a."),
     *("[c]", "[x]", "[z]", "[u]", "np", "n.p.", "withheld"),
+    *("ref", "ref.", "reference", "1 (ref)", "refused", "unknown", "don't know", "<lod", "<loq"),
 }
 #: A number, perhaps with a sign of "below" before it, and a flag or an interval after it.
 _VALUE = re.compile(
@@ -38,7 +39,8 @@ def is_year(cell: str) -> bool:
 
 
 def is_no_value(cell: str) -> bool:
-    return cell.casefold() in _NO_VALUE or cell.startswith(": ")
+    is_statas = len(cell) == 2 and cell[0] == "." and cell[1].isalpha()
+    return cell.casefold() in _NO_VALUE or cell.startswith(": ") or is_statas
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,9 @@ class Column:
     def may_be_lists(self) -> bool:
         """Whether its commas may separate the codes of several answers, as in "1,3"."""
         lists = [text.split(",") for text in self.numerals.texts if "," in text]
-        are_codes = all(_ANSWER.fullmatch(code) for codes in lists for code in codes)
+        are_codes = bool(lists) and all(
+            _ANSWER.fullmatch(code) for codes in lists for code in codes
+        )
         return are_codes and all(int(first) < int(second) for first, second in lists)
 
     def example(self) -> str:
@@ -175,6 +177,11 @@ def _decimal_mark(columns: list[Column], needed: list[Column], separator: str | 
     is_unsure = (separator == "," and has_points) or (separator != ";" and may_be_lists)
     if only_commas and is_unsure and doubtful and not shown[","].numerals.shows_both_marks:
         _warn_of_reliance(doubtful[0], shown[","])
+    elif only_commas and separator == "," and may_be_lists and shown[","] in needed:
+        warn(
+            f"{shown[','].example()} is read as a number with a decimal comma. Pass decimal=',' "
+            "if it is one, or decimal='.' if it is a list of answers."
+        )
     elif len(shown) == 1:
         ((mark, witness),) = shown.items()
         counts = [c for c in doubtful if c.looks_like_counts and str(mark) in c.numerals.joined]

@@ -36,7 +36,7 @@ class _Reader:
     labels: frozenset[str]
     #: Whether those rows have blank ones among them, so that a gap ends nothing.
     has_gaps: bool
-    #: Whether they all have a label, the last apart.
+    #: Whether each but the last has a label of its own, as in a published table.
     is_labelled: bool
 
     def fits(self, row: Row) -> bool:
@@ -65,7 +65,9 @@ class _Reader:
             is_a_notes_number = row.filled[0] == min(self.named)
             values = row.values - {row.filled[0]} if is_a_notes_number else row.values
             return bool(values & self.shape.numeric) or self._is_suppressed(row)
-        return self.fits(row) and len(row.filled) > 1 and not _is_sentence(row[row.filled[-1]])
+        if len(row.filled) == 1:
+            return self.fits(row) and bool(row.values & self.shape.numeric)
+        return self.fits(row) and not _is_sentence(row[row.filled[-1]])
 
     def _is_suppressed(self, row: Row) -> bool:
         """Whether it has a label, and a sign for "no value" in place of each number."""
@@ -73,6 +75,19 @@ class _Reader:
         # A legend starts with the sign that it explains.
         has_label = len(signs) > 1 or not is_no_value(row.first)
         return has_label and bool(signs) and all(sign and is_no_value(sign) for sign in signs)
+
+    def is_like(self, row: Row, seen: set[tuple[int, str]]) -> bool:
+        """Whether each of its words has stood in the same column above, digits apart."""
+        is_known = all((column, _pattern(row[column])) in seen for column in row.filled)
+        # A lone number in the first column may be that of a footnote.
+        is_bare_number = row.filled == [min(self.named)] and is_value(row.first)
+        return bool(row.filled) and is_known and self.fits(row) and not is_bare_number
+
+    def only_answers(self, row: Row) -> bool:
+        """Whether it has no first cell, and words only where the table has words."""
+        if not row.filled or row.filled[0] == min(self.named) or self.has_marker(row):
+            return False
+        return self.fits(row) and not self.shape.numeric & set(row.filled)
 
     def may_be_label(self, row: Row) -> bool:
         """Whether a note has the look of the table's labels, or of any name."""
@@ -91,10 +106,9 @@ class _Reader:
             return True
         if not self.fits(row):
             return False
-        if ": " in row.first:
-            return 2 * sum(": " in label for label in self.labels) > len(self.labels)
-        has_bullet = _BULLET.match(row.first) and not _is_sentence(row.first)
-        return bool(has_bullet) and any(map(_BULLET.match, self.labels))
+        if _is_sentence(row.first):
+            return 2 * sum(map(_is_sentence, self.labels)) > len(self.labels)
+        return bool(_BULLET.match(row.first)) and any(map(_BULLET.match, self.labels))
 
     def starts_notes(self, row: Row, gap: Row | None) -> bool:
         """`gap` is the blank row just above it, if there is one."""
@@ -116,6 +130,11 @@ class _Reader:
         return is_alike and not self.has_gaps and (" " in row.first or not self.fits(row))
 
 
+def _pattern(cell: str) -> str:
+    """The same for "P0058" and "P0059"."""
+    return re.sub(r"\d+", "0", cell)
+
+
 def _is_sentence(text: str) -> bool:
     text = text.strip()
     has_full_stop = text.endswith(".") and not _ABBREVIATION.search(text)
@@ -134,7 +153,7 @@ def end_of_table(
     labels = frozenset(
         row[min(named)] for row in data if len(row.filled) > 1 and not shape.is_prose(row)
     )
-    is_labelled = len(data) > 2 and all(row[min(named)] for row in data[:-1])
+    is_labelled = len({row[min(named)] for row in data[:-1]} - {""}) == len(data) - 1 > 1
     reader = _Reader(shape, named, labels - {""}, has_gaps, is_labelled)
 
     last_data = len(rows) - 1
@@ -145,6 +164,14 @@ def end_of_table(
         last_data += 1
     if last_data > start:
         _warn_of_last_row(reader, rows[last_data], rows[last_data - 1])
+    seen = {
+        (column, _pattern(row[column]))
+        for row in top[: last_data + 1 - start]
+        for column in row.filled
+    }
+    for row in map(rows.__getitem__, range(last_data + 1, len(rows))):
+        if reader.is_like(row, seen) or (row.number == last_data + 1 and reader.only_answers(row)):
+            last_data = row.number
     tail = [rows[number] for number in range(last_data + 1, len(rows))]
     end, gap = len(rows), None
     for row in tail:

@@ -53,7 +53,12 @@ def find_header(rows: Sequence[Row], options: Options) -> Header | None:
     if not shape.used:
         return _of_one_column(rows)
     candidates = _above_the_data(rows, data, shape)
-    return _best_of(candidates, rows, shape) if candidates else None
+    if candidates:
+        return _best_of(candidates, rows, shape)
+    # Names that look like a title, such as "Name:", are all that a table of words may have.
+    first = next(row for row in rows if row.filled)
+    is_header = not shape.numeric and len(first) == len(data[0])
+    return Header([first]) if is_header and not _is_data(first, rows, shape, True) else None
 
 
 def _best_of(candidates: Sequence[Row], rows: Sequence[Row], shape: Shape) -> Header:
@@ -197,11 +202,13 @@ def _is_data(row: Row, rows: Sequence[Row], shape: Shape, is_first: bool) -> boo
         return False
     if row.values:
         return not _names_are_numbers(row, below, shape, is_first)
+    if not shape.numeric:
+        return all(any(row[column] == each[column] for each in below) for column in row.filled)
     cells = [row[column] for column in shape.numeric if row[column]]
     labels = set(row.filled) - shape.numeric
     recurs = any(row[column] == each[column] for column in labels for each in below if each.values)
     is_suppressed = all(map(is_no_value, cells)) and not (is_first and _are_letters(cells))
-    return bool(shape.numeric) and (recurs or (is_suppressed and bool(cells or not is_first)))
+    return recurs or (is_suppressed and bool(cells or not is_first))
 
 
 def _are_letters(cells: Sequence[str]) -> bool:
@@ -276,7 +283,9 @@ def _doubt_of_units(rows: Sequence[Row], header: Row, shape: Shape) -> list[str]
     label = min(shape.used)
     if first.number != header.number + 1 or label in shape.numeric or first[label]:
         return []
-    if not others or not all(row[label] for row in others):
+    # People may lack a first answer, but they share their labels.
+    labels = {row[label] for row in others} - {""}
+    if not others or len(labels) < len(others):
         return []
     return [
         f"Row {first.number} ({first.shown()}) has no label, and is read as data. If it holds "
@@ -320,7 +329,8 @@ def _with_neighbours(rows: Sequence[Row], header: Row, shape: Shape, is_certain:
     )
     if repeats or has_gaps:
         return Header([header], problem=f"its header seems to have {len(numbers)} rows. {cure}")
-    if is_certain and not upper:
+    is_sparse_data = bool(lower) and _is_full(header, shape) and not _is_full(other, shape)
+    if (is_certain or is_sparse_data) and not upper:
         return Header([header])
     fate = "is read as data" if lower else "is left out as a title"
     doubt = f"Row {other.number} ({other.shown()}) {fate}, but may be part of the header. {cure}"

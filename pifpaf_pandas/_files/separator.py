@@ -32,6 +32,13 @@ class _Trial(NamedTuple):
         return self.header is not None and len(self.header.names) > 1
 
     @property
+    def is_regular(self) -> bool:
+        """Whether nearly every line has as many cells as the header."""
+        assert self.header is not None
+        lengths = [len(row) for row in self.rows[self.header.rows[0].number :] if row.filled]
+        return lengths.count(len(self.header.names)) > 0.8 * len(lengths)
+
+    @property
     def fit(self) -> tuple[bool, int]:
         """A separator is right if it frees numbers, and the lines below the header agree."""
         assert self.header is not None
@@ -55,7 +62,7 @@ def find_separator(data: bytes, options: Options) -> tuple[str, Header]:
     given = options.sep or (declared and declared[1].decode())
     trials = [_try(data, separator, options) for separator in given or SEPARATORS]
     tables = [trial for trial in trials if trial.is_table]
-    if not given and not any(trial.fit[0] for trial in tables):
+    if not given and not any(trial.fit[0] or trial.is_regular for trial in tables):
         spaces = _try(data, " ", options)
         if _are_columns(spaces, options) and all(spaces.fit > trial.fit for trial in tables):
             tables = [spaces]

@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import lzma
 
 import numpy as np
@@ -260,7 +261,7 @@ def test_rows_in_doubt_are_named(read):
     with pytest.warns(pp.PifWarning, match="left out as notes, but may be data: 'Provisional'"):
         assert len(read("a,b\nx,1\ny,2\nProvisional\n")) == 2
     with pytest.warns(pp.PifWarning, match="Row 1 .* is read as data.*header="):
-        assert len(read("region,deaths\nNorth,refused\nSouth,2\nEast,3\n")) == 3
+        assert len(read("region,deaths\nNorth,pending\nSouth,2\nEast,3\n")) == 3
     with pytest.warns(pp.PifWarning, match="Row 0 .* is left out as a title.*header="):
         assert len(read(",Men,,Women,,\nyear,a,b,c,d,e\n2020,1,2,3,4,5\n")) == 1
 
@@ -310,6 +311,7 @@ def test_sections_and_suppressed_rows_stay(read, text, labels):
         ("age,n,m\n0-4,12,7\n5-9,16,9\n,28,\n", "may be a total or a note: '28'"),
         ("icd;deaths\n410.1;12.281\n411.2;950\n", "only because of '410.1'.*decimal=','"),
         ('answers,income\n"1,3","12,281"\n2,"13,400"\n', "only because of '1,3'"),
+        ('id,answers\n1,"1,3"\n2,2\n', "if it is a list of answers"),
         ("state,a,b\n1,2,3\nAssam,12,7\nBihar,16,9\n", "may be part of the header"),
         ("area,a,b\nA,1,2.5\nB,2,3.5\n,,\nNorthern Ireland,,\n", "may be data: 'Northern"),
         ("w\tanswers\n1.181\t1,3\n2.104\t2\n", r"decimal='\.' if it is a code or a list"),
@@ -359,3 +361,25 @@ def test_an_upper_header_of_wide_groups_is_not_lost(read):
 def test_ranks_do_not_tell_the_decimal_mark(read):
     with pytest.raises(pp.PifError, match="deaths is ambiguous"):
         read("rank;land;deaths\n1.;A;12.281\n2.;B;2.345\n")
+
+
+@either_length
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sex,age group,smoking status\nM,Under 45 years,Never\nF,Under 65 years,Daily\n",
+        "age,bmi,comment\n40,22.5,\n50,31.2,Late\n,,Did not attend the visit.\n",
+        "age,sex,bmi\n40,F,22.5\n50,M,31.2\n,F,\n",
+        "sex,age,bmi\n,44,22.5\nF,40,21.5\nF,50,31.2\nM,30,20.1\n,61,27.3\n",
+        "id,age,bmi\nP01,40,22.5\nP02,50,31.2\nP03,,\n",
+        "smoking,cigs\nDaily,20\nNever smoker,\nDaily,10\n,\nNever smoker,\nNever smoker,\n",
+        "answer,n\nI smoke every day.,12\nI do not smoke.,30\nI prefer not to say.,\n",
+        "level,rr,low,high\nNone at all,Ref,,\nLight,1.1,1.0,1.2\nHeavy,2.1,1.5,2.9\n",
+        "year,comment\n2019,\n2019,Seen at home\n2020,Note: refused\n2020,\n2021,\n",
+        "sex, smoker\nF,no\nM,yes\nF,no\n",
+        "Do you smoke:,sex\nno,F\nyes,M\nno,F\n",
+    ],
+)
+def test_a_tidy_file_is_read_as_pandas_reads_it(read, text):
+    expected = pd.read_csv(io.StringIO(text), skipinitialspace=True).dropna(how="all")
+    assert_frame_equal(read(text), expected.reset_index(drop=True), check_dtype=False)
