@@ -1,19 +1,17 @@
-"""Turn a file's cells into numbers and labels, with one decimal mark for them all."""
+"""One column of a file's cells, read as numbers or as labels."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import PifError, few, warn
+from .._errors import PifError, few
 from .._inputs.decimal_mark import BLANKS, GROUPED, Numerals, other_mark, tidy
-from .options import Options
 
 #: Whole numbers from here on are not exact as floats.
 EXACT = 2**53
@@ -25,13 +23,11 @@ _SPECIAL = re.compile(r"\.[a-z_]")  # Stata's and SAS's other missing values
 _ANSWER = re.compile(r"[1-9]\d?")
 _ORDINAL = re.compile(r"\d+\.|(0[1-9]|1[0-2])\.(19|20)\d\d")
 _CODE = re.compile(r"[A-Z][A-Z0-9]{1,4}")
-_NEVER_LABELS = {"", ".", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "#NULL!"}
-_PERHAPS_LABELS = {"NA", "N/A", "n/a"}
-_CURE = "Pass decimal='.' or decimal=','."
+NEVER_LABELS = {"", ".", "NaN", "nan", "NULL", "null", "<NA>", "#N/A", "#NULL!"}
 
 
 def _is_missing(text: str) -> bool:
-    is_blank = text.lower() in BLANKS or text in _NEVER_LABELS
+    is_blank = text.lower() in BLANKS or text in NEVER_LABELS
     return is_blank or text == ":" or bool(_SPECIAL.fullmatch(text))
 
 
@@ -156,154 +152,3 @@ class Column:
         """Whether the labels are like "ZA" and "EU", among which "NA" is one more."""
         others = [str(value) for value in self.values if value not in self.blanks]
         return bool(others) and all(map(_CODE.fullmatch, others))
-
-
-def _decimal_mark(columns: list[Column], needed: list[Column], separator: str | None) -> str | None:
-    """The file's decimal mark, or None if it shows neither or both."""
-    numeric = [column for column in columns if column.is_numeric]
-    shown = {each.numerals.mark: each for each in reversed(numeric) if each.shows_mark}
-    doubtful = [column for column in needed if column.is_numeric and column.numerals.doubtful]
-    with_commas = [each for each in numeric if each.numerals.mark == ","]
-    may_be_lists = bool(with_commas) and all(each.may_be_lists for each in with_commas)
-    if separator == "," and may_be_lists:
-        # There "1,3" may be a list of answers, so it does not make 1.281 a thousand.
-        fits_points = any(
-            "." in each.numerals.joined and "." in each.numerals.readings for each in numeric
-        )
-        if fits_points and not any("," in each.numerals.joined for each in doubtful):
-            return "."
-    only_commas = set(shown) == {","}
-    has_points = any("." in each.numerals.joined for each in doubtful)
-    is_unsure = (separator == "," and has_points) or (separator != ";" and may_be_lists)
-    if only_commas and is_unsure and doubtful and not shown[","].numerals.shows_both_marks:
-        _warn_of_reliance(doubtful[0], shown[","])
-    elif only_commas and separator == "," and may_be_lists and shown[","] in needed:
-        warn(
-            f"{shown[','].example()} is read as a number with a decimal comma. Pass decimal=',' "
-            "if it is one, or decimal='.' if it is a list of answers."
-        )
-    elif len(shown) == 1:
-        ((mark, witness),) = shown.items()
-        counts = [c for c in doubtful if c.looks_like_counts and str(mark) in c.numerals.joined]
-        if counts and not (mark == "." and separator in (",", " ")):
-            _warn_of_reliance(counts[0], witness)
-    if len(shown) == 2:
-        if doubtful or {each.numerals.mark for each in needed if each.is_numeric} >= {".", ","}:
-            raise PifError(
-                f"it mixes decimal points ({shown['.'].example()}) and commas "
-                f"({shown[','].example()}). Pass the mark of the numbers as decimal=, and the "
-                "other columns stay text."
-            )
-        return None
-    if shown:
-        return next(iter(shown))
-    has_commas = any("," in each.numerals.joined for each in columns if each.numerals.readings)
-    if separator in (",", " ") and not has_commas:
-        return "."
-    if doubtful:
-        raise PifError(
-            f"{doubtful[0].name} is ambiguous: in {few(doubtful[0].numerals.doubtful)} the mark "
-            f"could separate thousands or decimals, and no other number shows which. {_CURE}"
-        )
-    return None
-
-
-def _warn_of_reliance(doubtful: Column, witness: Column) -> None:
-    mark = witness.numerals.mark or "."
-    warn(
-        f"In {doubtful.name}, {few(doubtful.numerals.doubtful)} are read with {mark!r} as the "
-        f"decimal mark, only because of {witness.example()}. Pass decimal={mark!r} if that is a "
-        f"number, or decimal={other_mark(mark)!r} if it is a code or a list."
-    )
-
-
-def _mark_of(column: Column, mark: str | None) -> str | None:
-    """The mark to read a column with, given the file's; None if it stays text."""
-    numerals = column.numerals
-    if "%" in numerals.joined:  # a percentage depends on its use
-        return None
-    if not column.is_numeric:
-        # Among words, only a number whose meaning rests on the rest of the file is converted.
-        return mark if mark == "," in numerals.readings and "." in numerals.joined else None
-    if mark is not None:
-        return mark if mark in numerals.readings else None
-    return None if numerals.doubtful else numerals.mark or "."
-
-
-def typed(
-    cells: pd.DataFrame,
-    options: Options,
-    *,
-    samples: Mapping[str, Column] | None = None,
-    na_is_missing: bool | None = None,
-    separator: str | None = None,
-) -> pd.DataFrame:
-    """Read each column of cells as numbers if it can be, and else as labels.
-
-    `samples` holds the first cells of the columns that are numbers already.
-    `na_is_missing` is None unless the file's quoting tells.
-    """
-    samples = samples or {}
-    columns = [samples.get(name) or Column(cells[name]) for name in cells]
-    for column, name in zip(columns, cells, strict=True):
-        column.name = name
-    needed = [column for column in columns if not options.columns or column.name in options.columns]
-    for column in needed:
-        column.check_one_mark(options.decimal)
-    mark = options.decimal or _decimal_mark(columns, needed, separator)
-    missing = _NEVER_LABELS.union(*(c.blanks & _PERHAPS_LABELS for c in columns if c.is_numeric))
-    if na_is_missing is not None:
-        missing = missing | {"NA"} if na_is_missing else missing - {"NA"}
-
-    read, flagged, with_na, other_marks = {}, [], [], []
-    for column in columns:
-        if column.name in samples:
-            numbers = cells[column.name].to_numpy()
-            if options.totals == "drop":  # a total may have been the only row to lack its number
-                numbers = column.whole_if_written_so(numbers, mark or ".")
-            read[column.name] = numbers
-        elif column_mark := _mark_of(column, mark):
-            read[column.name] = column.numbers(column_mark)
-            flagged += column.flagged
-        elif column.is_id and not column.words:
-            read[column.name] = column.labels(column.blanks)
-        elif column.blanks & _PERHAPS_LABELS and column.holds_codes and na_is_missing is None:
-            read[column.name] = column.labels(missing - {"NA"})
-        else:
-            read[column.name] = column.labels(missing)
-            is_unsure = column.words and "NA" in column.blanks - missing and na_is_missing is None
-            if column in needed and is_unsure:
-                with_na.append(column.name)
-            if (
-                column in needed
-                and column.is_numeric
-                and mark
-                and column.numerals.mark == other_mark(mark)
-            ):
-                other_marks.append(column)
-            _warn_of_points(column, mark)
-    if flagged:
-        warn(
-            f"Flags after numbers are left out, as in {few(flagged)}. They may mark estimates, or "
-            "breaks in a series: see the publisher's notes."
-        )
-    if with_na:
-        warn(
-            f"'NA' stays a label in {few(with_na)}, as no column of numbers uses it for missing. "
-            "If it means missing, replace it with NaN."
-        )
-    if other_marks and options.decimal is None:
-        warn(
-            f"{few(column.name for column in other_marks)} stays text: the file's decimal mark is "
-            f"{mark!r}, which does not fit {other_marks[0].example()}. {_CURE}"
-        )
-    return pd.DataFrame(read, copy=False)
-
-
-def _warn_of_points(column: Column, mark: str | None) -> None:
-    numerals = column.numerals
-    if numerals.doubtful and not mark and "." in numerals.joined and "%" not in numerals.joined:
-        warn(
-            f"In {column.name}, the points in {few(numerals.doubtful)} could separate thousands or "
-            f"decimals, so it stays text. {_CURE}"
-        )

@@ -39,6 +39,19 @@ class _Reader:
     #: Whether each but the last has a label of its own, as in a published table.
     is_labelled: bool
 
+    @classmethod
+    def of(cls, top: Sequence[Row], names: Sequence[str], shape: Shape) -> _Reader:
+        named = frozenset(column for column, name in enumerate(names) if name) | shape.used
+        label = min(named)
+        data = [row for row in top if row.values or (not shape.numeric and row.filled)]
+        blanks = [row.number for row in top if not row.filled]
+        has_gaps = bool(data) and any(data[0].number < blank < data[-1].number for blank in blanks)
+        labels = {row[label] for row in data if len(row.filled) > 1 and not shape.is_prose(row)}
+        above_last = data[:-1]
+        own_labels = {row[label] for row in above_last} - {""}
+        is_labelled = len(above_last) > 1 and len(own_labels) == len(above_last)
+        return cls(shape, named, frozenset(labels - {""}), has_gaps, is_labelled)
+
     def fits(self, row: Row) -> bool:
         return len(row) > max(self.named) >= max(row.filled) or self.shape.used <= set(row.filled)
 
@@ -145,33 +158,8 @@ def end_of_table(
     rows: Sequence[Row], start: int, top: Sequence[Row], names: Sequence[str], shape: Shape
 ) -> int:
     """The number of the first row after the table. `top` are its first rows, from `start`."""
-    named = frozenset(column for column, name in enumerate(names) if name) | shape.used
-    data = [row for row in top if row.values or (not shape.numeric and row.filled)]
-    has_gaps = bool(data) and any(
-        not row.filled for row in top[: data[-1].number - start] if row.number > data[0].number
-    )
-    labels = frozenset(
-        row[min(named)] for row in data if len(row.filled) > 1 and not shape.is_prose(row)
-    )
-    is_labelled = len({row[min(named)] for row in data[:-1]} - {""}) == len(data) - 1 > 1
-    reader = _Reader(shape, named, labels - {""}, has_gaps, is_labelled)
-
-    last_data = len(rows) - 1
-    while last_data >= start and not reader.is_data(rows[last_data]):
-        last_data -= 1
-    is_below_data = last_data < start or reader.is_complete(rows[last_data])
-    while is_below_data and last_data + 1 < len(rows) and reader.is_complete(rows[last_data + 1]):
-        last_data += 1
-    if last_data > start:
-        _warn_of_last_row(reader, rows[last_data], rows[last_data - 1])
-    seen = {
-        (column, _pattern(row[column]))
-        for row in top[: last_data + 1 - start]
-        for column in row.filled
-    }
-    for row in map(rows.__getitem__, range(last_data + 1, len(rows))):
-        if reader.is_like(row, seen) or (row.number == last_data + 1 and reader.only_answers(row)):
-            last_data = row.number
+    reader = _Reader.of(top, names, shape)
+    last_data = _last_row_of_data(reader, rows, start, top)
     tail = [rows[number] for number in range(last_data + 1, len(rows))]
     end, gap = len(rows), None
     for row in tail:
@@ -180,6 +168,26 @@ def end_of_table(
             break
         gap = None if row.filled else row
     return _settle(reader, [row for row in tail if row.filled], end)
+
+
+def _last_row_of_data(reader: _Reader, rows: Sequence[Row], start: int, top: Sequence[Row]) -> int:
+    """Search up from the end for plain data, and then down for rows that carry on from it."""
+    last = len(rows) - 1
+    while last >= start and not reader.is_data(rows[last]):
+        last -= 1
+    if last < start or reader.is_complete(rows[last]):
+        while last + 1 < len(rows) and reader.is_complete(rows[last + 1]):
+            last += 1
+    if last > start:
+        _warn_of_last_row(reader, rows[last], rows[last - 1])
+
+    data = top[: last + 1 - start]
+    seen = {(column, _pattern(row[column])) for row in data for column in row.filled}
+    for number in range(last + 1, len(rows)):
+        row = rows[number]
+        if reader.is_like(row, seen) or (number == last + 1 and reader.only_answers(row)):
+            last = number
+    return last
 
 
 def _warn_of_last_row(reader: _Reader, row: Row, above: Row) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .cells import Row, Shape, likeliest_data
-from .columns import typed
+from .conversion import typed
 from .header import find_header, no_header
 from .layout import Layout, rows_to_search
 from .options import Options

@@ -11,7 +11,7 @@ import pandas as pd
 from .._errors import PifError
 from .._threads import LANES
 from .._typing import Codes
-from .columns import typed
+from .conversion import typed
 from .decoding import to_utf8
 from .layout import MARGIN, Layout
 from .names import spelt
