@@ -5,7 +5,6 @@ import gzip
 import io
 import lzma
 
-import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
@@ -13,16 +12,8 @@ from pandas.testing import assert_frame_equal
 import pifpaf_pandas as pp
 from pifpaf_pandas._files import parsing
 
-NAN = np.nan
-CLEAN = pd.DataFrame(
-    {
-        "state": ["León", "León", "Yucatán", "Baja California Sur"],
-        "psu": [1, 2, 1, 2],
-        "weight": [1281, 950, 12000, 4482],
-        "ssb_ml": [12.5, 0.0, NAN, 1234.75],
-    }
-)
-CSV = CLEAN.to_csv(index=False, lineterminator="\n")
+from .samples import CLEAN, CSV, NAN
+
 EUROPEAN = """state;psu;weight;ssb_ml
 León;1;1.281;12,5
 León;2;950;0
