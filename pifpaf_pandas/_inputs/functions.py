@@ -51,7 +51,10 @@ def smooth_stencil(function: Callable[[Values], Values], at: Values, step: Value
     if found.all():
         return STENCIL
     chosen = np.repeat(np.array([*STENCIL, (0, 0)])[:, :, None], len(found), axis=2)
-    for factor in (-1, 1, -0.05, 0.05):
+    # The longest step that fits is best, since a Hessian divides rounding by its square.
+    for factor in (-1, 1, -0.25, 0.25, -0.05, 0.05):
+        if found.all():
+            break
         stencil = np.array(_FORWARD) * [factor, 1 / factor]
         better = ~found & is_smooth(list(stencil))
         chosen[:, :, better], found = stencil[:, :, None], found | better
