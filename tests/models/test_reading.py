@@ -250,7 +250,8 @@ def test_matched_sets_that_have_not_converged_are_not_called_separated():
     "fit",
     [
         lambda formula, data: glm(f"dead ~ {formula}", data),
-        lambda formula, data: smf.logit(f"dead ~ {formula}", data).fit(disp=0),
+        # With more steps its Hessian is singular, and rounding decides where the fit ends.
+        lambda formula, data: smf.logit(f"dead ~ {formula}", data).fit(disp=0, maxiter=25),
         lambda formula, data: glm(f"dead ~ {formula}", data, sm.families.Poisson),
         phreg,
         lifelines,
