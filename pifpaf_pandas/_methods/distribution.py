@@ -242,9 +242,7 @@ class FromPeople(Estimator):
                     parameters, replace(response, where=where), False
                 ).excess
 
-            # A Hessian by differences carries rounding, which a short step would magnify.
-            step = 1e-4 if response.piecewise else 1e-3
-            expected.gradient += response.in_inputs(excess, step=step) if errors else []
+            expected.gradient += response.in_inputs(excess) if errors else []
             flags = added(expected.flags, {m: x & signed for m, x in expected.if_signed.items()})
             slopes = {
                 at: sum(

@@ -42,10 +42,11 @@ class Response:
     def gradient(self, x: Sequence[Values]) -> Terms:
         return self.risk.gradient_under(self.change, x, self.where)
 
-    def in_inputs(
-        self, function: Callable[[Where], Values], of_points: bool = False, step: float = 1e-4
-    ) -> Terms:
+    def in_inputs(self, function: Callable[[Where], Values], of_points: bool = False) -> Terms:
         """The derivative in the uncertain arguments of something that follows from h."""
+        # The mean of a general h may rest on a Hessian by differences. That carries rounding,
+        # which a short step would magnify.
+        step = 1e-4 if of_points or self.piecewise else 1e-3
         inputs = sources_of([*self.risk.arguments(), *self.change.arguments()])
         # Single values cross a jump one by one, so only a long step shows the trend.
         jumps = (each for each in map(self.change.part, range(self.change.width)) if each.jumps)
