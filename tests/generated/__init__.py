@@ -6,7 +6,7 @@ cases       a seed's case
 arguments   its numbers: exact, uncertain, shared or columns
 steps       its calls on a Fit
 features    what the short run must meet
-oracle/     the right answer, from NumPy and SciPy alone, and its own Monte Carlo draws
+oracle/     the right answer, from NumPy and SciPy alone, and its own resamples
 styles      ways of putting one case that must not change its answer
 calls       the case as a user would type it
 containers  the table as a frame or a Dataset

@@ -62,7 +62,7 @@ def draw_case(rng, turn, resample=None):
         # tail makes too rough for Monte Carlo.
         plain_draws = resample == "monte carlo" and method not in WITH_OPTIONS
         design = data.draw_design(rng, replicates=resample is None or plain_draws)
-        # The delta method only tells what a bootstrap should give if groups are large.
+        # In a small group, some resamples would give no estimate.
         n = 360 if resample and method not in WITH_OPTIONS else 120
         table = data.survey(rng, n, design, groups, wild=method == "robust")
     else:

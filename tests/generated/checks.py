@@ -163,8 +163,6 @@ def _check_resamples(fit, frame, expected, case):
 
 def _resampled_covariance(expected):
     """What the resamples' covariance should be, and the relative room for each SD."""
-    if expected.simulated is None:  # the delta method only approximates a bootstrap
-        return expected.cov, np.full(len(expected.keys), 0.4)
     room = np.maximum(0.4, SIGMAS * _error_of_sd(expected.simulated, RESAMPLES, expected))
     return np.atleast_2d(np.cov(expected.simulated.T)), room
 
@@ -184,16 +182,13 @@ def _quantile(expected, case):
 
 
 def _check_percentiles(frame, expected, case):
-    """Monte Carlo against the oracle's own draws, and a bootstrap against the delta method."""
+    """Errors and limits against those of the oracle's own resamples."""
     cov, room = _resampled_covariance(expected)
     se, floor = np.sqrt(np.abs(np.diag(cov))), _floor(expected)
     _close("resampled std_error", frame.std_error, se, room, floor, expected)
     quantile = _quantile(expected, case)
     for name, side in (("conf_low", -1), ("conf_high", 1)):
-        if expected.simulated is None:
-            limit, reach = expected.estimate + side * quantile * se, 0
-        else:
-            limit, reach = _simulated_limit(expected.simulated, special.ndtr(side * quantile))
+        limit, reach = _simulated_limit(expected.simulated, special.ndtr(side * quantile))
         room = np.maximum(1.25 * se, reach) + floor
         _close(f"resampled {name}", frame[name], limit, 0, room, expected)
 

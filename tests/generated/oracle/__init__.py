@@ -2,7 +2,7 @@
 
 Every result is a plain function of one vector that holds all uncertain inputs. It is evaluated
 at the centre and a small step to either side of each entry, which gives a dense Jacobian.
-For Monte Carlo it is also evaluated at random draws of the vector.
+For resampling it is also evaluated at random draws of the vector.
 """
 
 from dataclasses import replace
@@ -41,7 +41,7 @@ def solve(case):
         # A join shuffles its fits' resamples, and uncertain counts are drawn afresh.
         if not step.joins and all(each.cov is None for each in numbers_in(step)):
             answers[name].replay = partial(_replay, apply, before, vector.centre())
-    if case.resample == "monte carlo":
+    if case.resample:
         for name, result in _simulated(case, samples, vector):
             require(np.isfinite(result.values), "a draw is undefined")
             answers[name].simulated = result.values[1:]

@@ -1,4 +1,4 @@
-"""What Monte Carlo should give: the fractions themselves, at draws of every uncertain input."""
+"""What resampling should give: the fractions themselves, at draws of every uncertain input."""
 
 from dataclasses import replace
 
@@ -24,11 +24,16 @@ def simulate_fits(case, samples, vector):
             shares = np.flatnonzero(vector.entries(sample.errors))
             shares = shares.reshape(len(case.table), -1)[:, 0]
             points[1:, shares] = _share_errors(case, sample.exposure, points[1:, shares], rng)
+    is_bootstrap = case.resample != "monte carlo"
+    if is_bootstrap:
+        for name, sample in samples.items():
+            multipliers = _bootstrap_multipliers(case, case.analyses[name], sample, rng)
+            points[1:, vector.entries(sample.errors)] = multipliers - 1
     drawn = vector.at_draws(points)
 
     fits = {}
     for name, sample in samples.items():
-        simulate = _of_people if sample.exposure.people else fit
+        simulate = _of_people if sample.exposure.people and not is_bootstrap else fit
         fits[name] = simulate(case, case.analyses[name], sample, drawn)
     return drawn, fits
 
@@ -65,6 +70,40 @@ def _share_errors(case, exposure, normal_errors, rng):
             rows = rows[is_exposed[rows]]
             shares[:, rows] /= np.maximum(shares[:, rows].sum(axis=1, keepdims=True), 1)
     return shares - p
+
+
+def _bootstrap_multipliers(case, analysis, sample, rng):
+    """What each person's weight is multiplied by, with a row for each resample."""
+    multipliers = np.ones((SIMULATIONS, len(case.table)))
+    is_bayesian = case.resample == "bayesian"
+    if case.design.kind == "none":
+        people = case.table.reset_index(drop=True)[in_subset(case)]
+        groups = (
+            people.groupby(analysis.groups, observed=True) if analysis.groups else [(0, people)]
+        )
+        for _, group in groups:
+            n = len(group)
+            multipliers[:, group.index] = n * _resampled_shares(n, n, is_bayesian, rng)
+        return multipliers
+    for stratum in sorted(set(sample.stratum)):
+        inside = sample.stratum == stratum
+        psus, psu = np.unique(sample.psu[inside], return_inverse=True)
+        n = len(psus)
+        if n > 1:  # Rao and Wu (1988), with n - 1 draws
+            errors = n * _resampled_shares(n, n - 1, is_bayesian and n > 2, rng) - 1
+        else:
+            errors = rng.choice([-1, 1], (SIMULATIONS, 1))
+        # The design says what variance a PSU's multiplier has, as after an fpc.
+        first = np.flatnonzero(inside)[0]
+        multipliers[:, inside] += np.sqrt(sample.errors.cov[first, first]) * errors[:, psu]
+    return multipliers
+
+
+def _resampled_shares(units, draws, is_bayesian, rng):
+    """Each unit's share of a resample. The Dirichlet has the multinomial's variance."""
+    if is_bayesian:
+        return rng.dirichlet(np.full(units, (draws - 1) / units), SIMULATIONS)
+    return rng.multinomial(draws, np.full(units, 1 / units), SIMULATIONS) / draws
 
 
 def _of_people(case, analysis, sample, drawn):
