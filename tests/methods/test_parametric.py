@@ -265,8 +265,8 @@ def test_keys_that_split_another_scenario_s_fit_warn(survey):
 
 def test_a_table_of_moments_keeps_the_digits_of_an_uncertain_input():
     table = pd.DataFrame({"mean": np.linspace(0.8, 1.3, 6), "sd": 0.2})
-    risk = pp.mediated(pp.loglinear(beta=0.3), pp.Uncertain(0.4, se=0.002))
+    risk = pp.mediated(pp.loglinear(beta=0.3, tmrel=0), pp.Uncertain(0.4, se=0.002))
     result = table.pif.paf(pp.Moments("mean", sd="sd"), risk, method="approximate")
     excess = np.exp(0.3 * table["mean"]) * (1 + (0.3 * table.sd) ** 2 / 2) - 1
     slope = excess / (1 + 0.6 * excess) ** 2
-    np.testing.assert_allclose(result.std_error, 0.002 * slope, rtol=3e-7)
+    assert_allclose(result.std_error, 0.002 * slope, rtol=3e-7)
