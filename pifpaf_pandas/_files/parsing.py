@@ -19,6 +19,7 @@ from .columns import EXACT, Column
 #: In a longer file, this many rows show which columns pandas can convert by itself.
 SAMPLE = 1000
 _BLOCK = 1 << 19
+_IS_DIGIT = np.isin(np.arange(256), list(b"0123456789"))
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Body:
     runs: Sequence[bytes]
     separator: str
     width: int
+    #: Whether anything but one space may lie between cells, which is slower to parse.
+    is_aligned: bool
 
     def __contains__(self, text: bytes) -> bool:
         return any(text in run for run in self.runs)
@@ -66,7 +69,7 @@ class Body:
     def _parse(self, run: bytes, **options: Any) -> pd.DataFrame:
         return pd.read_csv(
             io.BytesIO(run),
-            sep=r"\s+" if self.separator == " " and self._is_aligned(run) else self.separator,
+            sep=r"\s+" if self.is_aligned else self.separator,
             header=None,
             names=range(self.width),
             index_col=False,
@@ -75,14 +78,6 @@ class Body:
             keep_default_na=False,
             **options,
         )
-
-    def _is_aligned(self, run: bytes) -> bool:
-        """Whether anything but one space may lie between cells, which is slower to parse."""
-        if b"\t" in run or b'"' in run:
-            return True
-        characters = np.frombuffer(run, np.uint8)
-        spaces, lines = (np.count_nonzero(characters == each) for each in b" \n")
-        return bool(spaces != lines * (self.width - 1))
 
     def _parse_all(self, **options: Any) -> pd.DataFrame:
         with warnings.catch_warnings():
@@ -105,16 +100,12 @@ def _joined(parts: list[pd.Series]) -> pd.Series:
 def _has_leading_zero(run: bytes, separator: str) -> bool:
     """Whether some cell starts as "007" does, which would be lost in a number."""
     is_edge = np.isin(np.arange(256), list(f'{separator}\n" \t'.encode()))
+    characters = np.frombuffer(run, np.uint8)
     for start in range(0, len(run), _BLOCK):
-        # The byte before the block goes last, where the index -1 finds it.
-        before = run[start - 1 : start] or b"\n"
-        block = np.frombuffer(run[start : start + _BLOCK + 1] + before, np.uint8)
-        # A zero after a digit, the commonest kind, is ruled out first.
-        is_digit = block - ord("0") < 10
-        is_first = (block[:-2] == ord("0")) & is_digit[1:-1]
-        is_first[1:] &= ~is_digit[:-3]
-        zeros = np.flatnonzero(is_first)
-        if is_edge[block[zeros - 1]].any():
+        # A run ends with a line end, so every zero has a byte after it, and the index -1 is one.
+        zeros = start + np.flatnonzero(characters[start : start + _BLOCK] == ord("0"))
+        first_zeros = zeros[is_edge.take(characters.take(zeros - 1))]
+        if _IS_DIGIT.take(characters.take(first_zeros + 1)).any():
             return True
     return False
 

@@ -141,7 +141,7 @@ class Records(Sequence[Row]):
 
     def _count_span(self, span: tuple[int, int]) -> tuple[Values, Values, Values] | None:
         start, stop = span
-        return _count_cells(np.frombuffer(self.data, np.uint8, stop - start, start), self.separator)
+        return _count_cells(self.data[start:stop], self.separator)
 
     def _parse_until(self, start: int, stop: int) -> tuple[Values, Values, Values]:
         ends: list[int] = []
@@ -157,14 +157,15 @@ class Records(Sequence[Row]):
         return np.array(ends), np.array(lengths, np.int32), np.array(blank)
 
 
-def _count_cells(block: Values, separator: str) -> tuple[Values, Values, Values] | None:
+def _count_cells(text: bytes, separator: str) -> tuple[Values, Values, Values] | None:
     """As parsing would, but at once. None unless each line is a row with plain quotation marks."""
+    block = np.frombuffer(text, np.uint8)
     is_end = block == _LINE_END
     is_cut = block == ord(separator)
-    if separator == " ":
+    if separator == " " and b"\t" in text:
         is_cut |= block == ord("\t")
-    is_quote = block == _QUOTE
-    if is_quote.any():
+    if b'"' in text:
+        is_quote = block == _QUOTE
         is_inside = np.logical_xor.accumulate(is_quote)
         quotes = np.flatnonzero(is_quote)
         is_edge = is_end | is_cut | is_quote
@@ -175,18 +176,20 @@ def _count_cells(block: Values, separator: str) -> tuple[Values, Values, Values]
         is_cut &= ~is_inside
     ends = np.flatnonzero(is_end) + 1
     starts = np.append(0, ends[:-1])
+    ends_cell = np.logical_or(is_cut, is_end, out=is_cut)
 
     def has_text(places: Codes | slice) -> Mask:
-        is_padding = (block[places] == ord(" ")) | (block[places] == ord("\t"))
-        return ~(is_end[places] | is_cut[places] | is_quote[places] | is_padding)
+        characters = block[places]
+        is_padding = (characters == ord(" ")) | (characters == ord("\t"))
+        return ~(ends_cell[places] | (characters == _QUOTE) | is_padding)
 
     is_filled = has_text(starts)
     if not is_filled.all():
         is_filled = np.logical_or.reduceat(has_text(slice(None)), starts)
-    ends_cell = is_cut | is_end
     if separator == " ":  # only the first of a run does
-        ends_cell[1:] = ends_cell[1:] > ends_cell[:-1]
-        ends_cell[0] = False
+        is_first = np.zeros_like(ends_cell)
+        np.greater(ends_cell[1:], ends_cell[:-1], out=is_first[1:])
+        ends_cell = is_first
     return ends, _count_between(ends_cell, starts, ends), ~is_filled
 
 

@@ -60,7 +60,7 @@ def find_separator(data: bytes, options: Options) -> tuple[str, Header]:
     """The separator, and the header that the text has under it."""
     declared = _DECLARED.match(data)
     given = options.sep or (declared and declared[1].decode())
-    trials = [_try(data, separator, options) for separator in given or SEPARATORS]
+    trials = [_try(data, separator, options) for separator in given or _candidates(data)]
     tables = [trial for trial in trials if trial.is_table]
     if not given and not any(trial.fit[0] or trial.is_regular for trial in tables):
         spaces = _try(data, " ", options)
@@ -79,6 +79,12 @@ def find_separator(data: bytes, options: Options) -> tuple[str, Header]:
         if trial.header and (given or options.columns or _is_one_name(trial.header)):
             return trial.separator, trial.header
     raise no_header([row for trial in trials for row in trial.rows], options)
+
+
+def _candidates(data: bytes) -> list[str]:
+    """All the separators that a text lacks would leave it whole, so one stands for them."""
+    absent = [separator for separator in SEPARATORS if separator.encode() not in data]
+    return [separator for separator in SEPARATORS if separator not in absent[1:]]
 
 
 def _is_one_name(header: Header) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError
-from .._threads import LANES
+from .._threads import LANES, side_by_side
 from .._typing import Codes
 from .conversion import typed
 from .decoding import to_utf8
@@ -23,6 +23,8 @@ from .unpacking import reading
 
 #: From this many rows, a table is parsed on several cores.
 LONG = 100_000
+#: This many bytes stay in the cache.
+_BLOCK = 1 << 19
 
 
 def read_text(data: bytes, options: Options) -> pd.DataFrame:
@@ -37,8 +39,11 @@ def read_text(data: bytes, options: Options) -> pd.DataFrame:
     numbers = layout.start + np.flatnonzero(~records.is_blank[layout.start : layout.stop])
     if not len(numbers):
         raise PifError("there are no rows below the header.")
-    body = Body(_runs(records, numbers), separator, _check_lengths(records, numbers, layout))
+    width = _check_lengths(records, numbers, layout)
+    runs = _runs(records, numbers)
     del records
+    is_aligned = separator == " " and _is_aligned(runs, gaps=len(numbers) * (width - 1))
+    body = Body(runs, separator, width, is_aligned)
     is_from_r = _is_written_by_r(layout)
     has_na_as_label = is_from_r and b'"NA"' in body
     if has_na_as_label:  # pandas cannot tell the label from the missing value
@@ -101,6 +106,19 @@ def _runs(records: Records, numbers: Codes) -> list[bytes]:
     # pandas takes a run's number of columns from its rows, so they must all be alike.
     is_divisible = len(numbers) >= LONG and not np.ptp(records.lengths[numbers])
     return [records.text_of(run) for run in np.array_split(numbers, LANES if is_divisible else 1)]
+
+
+def _is_aligned(runs: list[bytes], gaps: int) -> bool:
+    """Whether any of the gaps between cells may hold something other than one space."""
+    if any(b"\t" in run or b'"' in run for run in runs):
+        return True
+    return sum(side_by_side(_count_spaces, runs)) != gaps
+
+
+def _count_spaces(run: bytes) -> int:
+    # NumPy counts several times faster than bytes.count.
+    blocks = np.array_split(np.frombuffer(run, np.uint8), 1 + len(run) // _BLOCK)
+    return sum(int(np.count_nonzero(block == ord(" "))) for block in blocks)
 
 
 def _is_written_by_r(layout: Layout) -> bool:

@@ -35,14 +35,16 @@ def settle_totals(cells: pd.DataFrame, totals: Totals | None) -> pd.DataFrame:
     for _, column in cells.items():
         if column.dtype.kind != "O":
             continue
-        codes, distinct = pd.factorize(column)
+        distinct = pd.Index(column.unique()).dropna()
         found = _are_totals(distinct.tolist())
-        says_total = np.append(found, False)[codes]
+        if not any(found):
+            continue
+        says_total = column.isin(distinct[found]).to_numpy()
         # A column that says only "Total", and in most rows, adds up none of them.
         has_others = any(
             label != "" and not total for label, total in zip(distinct, found, strict=True)
         )
-        if any(found) and (has_others or says_total.mean() <= 0.5):
+        if has_others or says_total.mean() <= 0.5:
             is_total |= says_total
             labels += list(distinct[found])
     if not is_total.any():

@@ -15,7 +15,9 @@ import pandas as pd
 
 import pifpaf_pandas as pp
 
-ROWS, REPEATS = 1_000_000, 5
+ROWS = 1_000_000
+#: The quickest counts. A read of a fifth of a second varies too much for fewer.
+REPEATS = 15
 
 
 def write_files(folder):
