@@ -14,8 +14,8 @@ import pandas as pd
 import xarray as xr
 
 from .._engine.answers import answer
+from .._engine.domain_totals import DomainTotals, reduce_rows
 from .._engine.plan import Plan
-from .._engine.tally import Tally, reduce_rows
 from .._inputs.groups import Groups, label_frame
 from .._inputs.labels import factorize
 from .._limits import check_size
@@ -152,7 +152,9 @@ def map_blocks(
         yield slices, run(slices, *arrays)
 
 
-def reduce_block(forced: frozenset[str], layout: Layout, slices: Slices, *arrays: Any) -> Tally:
+def reduce_block(
+    forced: frozenset[str], layout: Layout, slices: Slices, *arrays: Any
+) -> DomainTotals:
     """The block's tally, with groups labelled by their numbers among all the strata."""
     frame, strata, groups = _flatten(layout, slices, arrays)
     groups = replace(groups, forced=forced)

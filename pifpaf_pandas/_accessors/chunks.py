@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from .._engine.merge import merge_tallies
+from .._engine.merge import merge_totals
 from .._engine.plan import Plan
 from .._errors import PifError
 from .._inputs.subset import Needs
@@ -36,7 +36,7 @@ def check_out_of_core(plan: Plan) -> None:
     cure = "Load the data with .compute() first, if it fits in memory."
     if plan.call.resample is not None:
         plan.call.resample._check_in_chunks(cure)
-    if plan.estimator.rereads:
+    if plan.estimator.needs_all_rows:
         raise PifError(
             f"The {plan.estimator.name} method, as pp.Robust, a Weibull pp.Mixture and "
             f"pp.from_model do, needs all the rows at once and cannot run on data in chunks. {cure}"
@@ -54,7 +54,7 @@ def refuse_query_of_all_rows(needs: Needs) -> None:
 
 def merge_tree(pieces: list[Any], separate: bool = False) -> Any:
     """One delayed piece from many."""
-    task = Task(merge_tallies, separate).delayed()
+    task = Task(merge_totals, separate).delayed()
     while len(pieces) > 1:
         pieces = [task(*pieces[at : at + FAN_IN]) for at in range(0, len(pieces), FAN_IN)]
     return pieces[0]

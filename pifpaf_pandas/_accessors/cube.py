@@ -84,7 +84,10 @@ def make_cube(dataset: xr.Dataset, groupers: list[Grouper], call: Call, dim: Any
     # A dimension that only the relative risk or the counterfactual has reuses the same rows.
     grouped = _dims(grouper.codes for grouper in groupers)
     dimensions = {
-        name for entries, _ in plan.tables for name in entries.dims if name in dataset.dims
+        name
+        for stratum_index, _ in plan.tables
+        for name in stratum_index.dims
+        if name in dataset.dims
     }
     read = [name for name in plan.columns if name not in dimensions or name in plan.exposure.names]
     unused = dimensions - {*_dims(dataset[name].variable for name in read), *grouped}
@@ -203,16 +206,20 @@ def _reduced(
 
 def _check_labels(plan: Plan, dataset: xr.Dataset, keys: list[Hashable]) -> None:
     """Dimensions' labels are in memory, so a mismatch is found before anything computes."""
-    for entries, skip in plan.tables:
-        for name in set(entries.names) & set(dataset.dims) - skip:
+    for stratum_index, skip in plan.tables:
+        for name in set(stratum_index.names) & set(dataset.dims) - skip:
             _check_length(
-                name, len(entries.level(name)), name in entries.dims, dataset, entries.argument
+                name,
+                len(stratum_index.level(name)),
+                name in stratum_index.dims,
+                dataset,
+                stratum_index.argument,
             )
             labels = dataset.get_index(name)
             # A key that is named after a dimension may have other labels, which serve too.
-            if name in entries.dims and labels.nlevels == 1 and name not in keys:
-                entries.locate(
-                    Table(pd.DataFrame({name: labels})), None, set(entries.names) - {name}
+            if name in stratum_index.dims and labels.nlevels == 1 and name not in keys:
+                stratum_index.locate(
+                    Table(pd.DataFrame({name: labels})), None, set(stratum_index.names) - {name}
                 )
 
 

@@ -10,9 +10,9 @@ import dask.dataframe as dd
 import pandas as pd
 
 from .._engine.answers import Again
+from .._engine.domain_totals import DomainTotals, reduce_rows
 from .._engine.merge import regroup
 from .._engine.plan import Call, Plan, make_plan
-from .._engine.tally import Tally, reduce_rows
 from .._errors import PifError
 from .._inputs.groups import Groups
 from .._inputs.subset import SUBSET, Subset
@@ -62,13 +62,13 @@ class DaskDataFrameAccessor(DaskGroupByAccessor):
 
 def _reduce(
     frame: Any, grouping: Grouping | None, plan: Plan, forced: frozenset[str] = frozenset()
-) -> Tally:
+) -> DomainTotals:
     task = Task(_reduce_partition, plan, grouping, forced).delayed()
     pieces = [task(part, at) for at, part in enumerate(frame.to_delayed())]
-    tally = merge_tree(pieces, separate=grouping is None and plan.call.row_by_row).compute()
-    if not forced and (forced := disputed(tally.evidence["notations"])):
+    domain_totals = merge_tree(pieces, separate=grouping is None and plan.call.row_by_row).compute()
+    if not forced and (forced := disputed(domain_totals.evidence["notations"])):
         return _reduce(frame, grouping, plan, forced)
-    return tally if grouping is None else _in_order(tally, grouping)
+    return domain_totals if grouping is None else _in_order(domain_totals, grouping)
 
 
 def _group(frame: pd.DataFrame, by: list[Any], grouping: Grouping, **options: bool) -> Groups:
@@ -80,7 +80,7 @@ def _group(frame: pd.DataFrame, by: list[Any], grouping: Grouping, **options: bo
 
 def _reduce_partition(
     plan: Plan, grouping: Grouping | None, forced: frozenset[str], frame: pd.DataFrame, piece: int
-) -> Tally:
+) -> DomainTotals:
     groups = None
     if grouping is not None:
         groups = _group(frame, grouping.columns, grouping, observed=True, sort=False)
@@ -88,13 +88,13 @@ def _reduce_partition(
     return reduce_rows(plan, frame, groups, piece)
 
 
-def _in_order(tally: Tally, grouping: Grouping) -> Tally:
+def _in_order(domain_totals: DomainTotals, grouping: Grouping) -> DomainTotals:
     """Let pandas order the groups that were seen, and add those that were not."""
-    seen = tally.labels.set_axis([f"key_{at}" for at in range(len(grouping.names))], axis=1)
+    seen = domain_totals.labels.set_axis([f"key_{at}" for at in range(len(grouping.names))], axis=1)
     groups = _group(
         seen, list(seen.columns), grouping, observed=grouping.observed, sort=grouping.sort
     )
-    return regroup(tally, groups.codes, groups.labels)
+    return regroup(domain_totals, groups.codes, groups.labels)
 
 
 def register() -> None:

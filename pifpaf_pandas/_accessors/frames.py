@@ -25,10 +25,10 @@ class FrameAccessor(Accessor):
     def _result(self, call: Call, dim: Any, as_dataset: bool) -> Any:
         _refuse_dim(dim)
         plan, reduce_data = self._bind(call)
-        tally = reduce_data(plan)
+        domain_totals = reduce_data(plan)
         with Notices() as notices:
-            columns, attrs = answer(plan, tally, reduce_data, notices)
-        keys, columns = in_subset(plan.keys_of(tally.labels), columns)
+            columns, attrs = answer(plan, domain_totals, reduce_data, notices)
+        keys, columns = in_subset(plan.keys_of(domain_totals.labels), columns)
         return (
             rows_to_dataset(keys, columns, attrs, {}) if as_dataset else tidy(keys, columns, attrs)
         )

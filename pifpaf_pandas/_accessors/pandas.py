@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from pandas.api.typing import DataFrameGroupBy, Resampler
 
 from .._engine.answers import Again
+from .._engine.domain_totals import reduce_rows
 from .._engine.plan import Call, Plan, make_plan
-from .._engine.tally import reduce_rows
 from .._exposures.people_plot import plot_exposure
 from .._inference.designs import Design, Replicates
 from .._inputs.groups import Groups

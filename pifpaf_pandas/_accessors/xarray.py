@@ -13,9 +13,9 @@ import pandas as pd
 import xarray as xr
 
 from .._engine.answers import INSIDE, answer, column_types, in_subset, make_fit, planned_attrs
+from .._engine.domain_totals import DomainTotals
 from .._engine.merge import regroup
 from .._engine.plan import Call, Plan
-from .._engine.tally import Tally
 from .._inputs.table import disputed
 from .._limits import check_size
 from .._results.dataset import from_dataset, spread, to_dataset
@@ -44,8 +44,8 @@ class DatasetGroupByAccessor(Accessor):
     def _fit(self, call: Call, dim: Any) -> Fit:
         cube = make_cube(*self._cells(), call, dim)
         layout = Layout.of(cube)
-        strata, tally = _in_order(layout, _computed(cube))
-        labelled = replace(tally, labels=layout.labels(strata, coded=False))
+        strata, domain_totals = _in_order(layout, _computed(cube))
+        labelled = replace(domain_totals, labels=layout.labels(strata, coded=False))
         coords = {name: each.copy() for name, each in cube.coords.items() if each.chunks is None}
         return make_fit(cube.plan, labelled, partial(_again, cube), coords)
 
@@ -83,7 +83,7 @@ def _reduce(cube: Cube, forced: frozenset[str] = frozenset()) -> Any:
     if any(len(parts) > 1 for parts in edges.values()):
         check_out_of_core(cube.plan)
     reduce = partial(blocks.reduce_block, forced)
-    tallies = [tally for _, tally in blocks.map_blocks(cube, edges, reduce)]
+    tallies = [domain_totals for _, domain_totals in blocks.map_blocks(cube, edges, reduce)]
     if not cube.lazy:
         return tallies[0]()
     if not forced and any(grouper.name in cube.variables for grouper in cube.groupers):
@@ -91,34 +91,34 @@ def _reduce(cube: Cube, forced: frozenset[str] = frozenset()) -> Any:
     return merge_tree(tallies)
 
 
-def _computed(cube: Cube) -> Tally:
+def _computed(cube: Cube) -> DomainTotals:
     return _reduce(cube).compute() if cube.lazy else _reduce(cube)
 
 
-def _again(cube: Any, plan: Plan) -> Tally:
+def _again(cube: Any, plan: Plan) -> DomainTotals:
     return _in_order(Layout.of(cube), _computed(replace(cube, plan=plan)))[1]
 
 
-def _settle(cube: Cube, tally: Tally) -> Any:
+def _settle(cube: Cube, domain_totals: DomainTotals) -> Any:
     """Reduce again if the chunks disagree on a lookup, which is known only once they compute."""
-    forced = disputed(tally.evidence["notations"])
-    return _reduce(cube, forced).compute() if forced else tally
+    forced = disputed(domain_totals.evidence["notations"])
+    return _reduce(cube, forced).compute() if forced else domain_totals
 
 
-def _in_order(layout: Layout, tally: Tally) -> tuple[Codes, Tally]:
+def _in_order(layout: Layout, domain_totals: DomainTotals) -> tuple[Codes, DomainTotals]:
     """Empty bins are strata, but combinations of several keys that never occur are not."""
-    seen = tally.labels[0].to_numpy()
+    seen = domain_totals.labels[0].to_numpy()
     strata = np.sort(seen) if len(layout.groupers) > 1 else np.arange(math.prod(layout.shape))
     places = np.searchsorted(strata, seen)
-    return strata, regroup(tally, places, layout.labels(strata))
+    return strata, regroup(domain_totals, places, layout.labels(strata))
 
 
 def _solve_whole(
-    layout: Layout, cube: Cube | None, tally: Tally
+    layout: Layout, cube: Cube | None, domain_totals: DomainTotals
 ) -> tuple[Codes, Arrays, dict[str, Any]]:
-    strata, tally = _in_order(layout, tally)
+    strata, domain_totals = _in_order(layout, domain_totals)
     with Notices() as notices:
-        return strata, *answer(layout.plan, tally, partial(_again, cube), notices)
+        return strata, *answer(layout.plan, domain_totals, partial(_again, cube), notices)
 
 
 def _on_grid(layout: Layout, strata: Codes, columns: Arrays) -> Arrays:
@@ -174,8 +174,8 @@ def _solve_and_warn(layout: Layout, slices: Slices, *arrays: Any) -> Arrays:
     return columns
 
 
-def _solve_on_grid(layout: Layout, cube: Cube | None, tally: Tally) -> Arrays:
-    return _on_grid(layout, *_solve_whole(layout, cube, tally)[:2])
+def _solve_on_grid(layout: Layout, cube: Cube | None, domain_totals: DomainTotals) -> Arrays:
+    return _on_grid(layout, *_solve_whole(layout, cube, domain_totals)[:2])
 
 
 def _lazy_arrays(cube: Cube) -> Arrays:

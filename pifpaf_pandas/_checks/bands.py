@@ -45,12 +45,12 @@ def _leave_people_out(weight: Floats, name: Hashable) -> Mask:
 
 
 def _review(found: Findings, seen: dict[str, Profile]) -> None:
-    slots, sums, name = found.tally.slots, found.tally.sums, found.plan.call.weights
+    cells, sums, name = found.domain_totals.cells, found.domain_totals.sums, found.plan.call.weights
     if found.plan.exposure.fixed:
         return
-    if name is None or not seen or (rows := slots.by_group(sums.rows)).max(initial=0) > MOST_BANDS:
+    if name is None or not seen or (rows := cells.by_domain(sums.rows)).max(initial=0) > MOST_BANDS:
         return
-    weight, flags = slots.by_group(sums.totals[WEIGHT][0]), found.flags
+    weight, flags = cells.by_domain(sums.totals[WEIGHT][0]), found.flags
     if not found.plan.exposure.sampled:
         spread = any(profile.count for profile in seen.values())
         if found.plan.exposure.gives == "moments" and not spread:

@@ -11,7 +11,7 @@ from .._inputs.numbers import MARK, POINTS
 
 
 def _review(found: Findings, _: None) -> None:
-    notations = found.tally.evidence["notations"]
+    notations = found.domain_totals.evidence["notations"]
     for (name, choice), ways in Counter(each[:2] for each in notations).items():
         if ways > 1 and choice != POINTS:
             raise PifError(f"{name} mixes {choice} across its chunks. Convert it to numbers first.")

@@ -7,7 +7,7 @@ from .._engine.interfaces import Check
 
 
 def _review(found: Findings, _: None) -> None:
-    found.notes += [doubt for risk in found.plan.risks for doubt in risk.doubts()]
+    found.notes += [doubt for risk in found.plan.risks for doubt in risk.specification_warnings()]
     plan, names = found.plan, found.plan.exposure.names
     labels = [] if plan.call.shares else list(plan.axes.get("scenario", []))
     whole = all(change.width == 1 and not change.columns for change in plan.changes)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._engine.accumulator import NOTABLE_RISK
 from .._engine.finish import Findings
 from .._engine.fractions import NOT_POSITIVE
 from .._engine.interfaces import Check
-from .._engine.ledger import NOTABLE_RISK
 from .._engine.sums import WEIGHT
 
 #: The real surveys that we test on reach a relative risk of 209, for one person.
@@ -28,8 +28,8 @@ DOMINATED = "One person holds most of the sum of relative risks."
 
 
 def _review(found: Findings, _: None) -> None:
-    sample, variants = found.sampling.sample, found.tally.slots.variants
-    weight = found.by_group(found.tally.sums.totals[WEIGHT])
+    sample, variants = found.sampling.sample, found.domain_totals.cells.variants
+    weight = found.by_group(found.domain_totals.sums.totals[WEIGHT])
     for at, (fraction, observed) in enumerate(zip(found.fractions, found.observed, strict=True)):
         if found.plan.estimator.risk_of(at).regression is None:
             found.flag(NEGLIGIBLE, observed * ABSURD_RISK < weight)
@@ -37,9 +37,9 @@ def _review(found: Findings, _: None) -> None:
             found.flag(NO_PREDICTED_CASES, found.flags.pop(NOT_POSITIVE))
         if found.plan.changes:
             found.flag(ABSURD_CHANGE, fraction.value < 1 - ABSURD_RISK)
-        if found.plan.estimator.needs_parts:  # a fitted distribution has no single people
+        if found.plan.estimator.needs_subdomains:  # a fitted distribution has no single people
             found.flag(ABSURD, observed > ABSURD_RISK * weight)
-        if found.tally.sums.peaks:
+        if found.domain_totals.sums.peaks:
             factors = len(found.plan.estimator.risk_of(at).factors(found.plan.exposure.names))
             most = ABSURD_RISK * 10 ** max(factors - 1, 0)  # several factors multiply
             (held, risk), n = found.peaks(at), np.tile(sample.n, variants)

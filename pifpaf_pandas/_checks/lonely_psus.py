@@ -14,7 +14,7 @@ def _review(found: Findings, _: None) -> None:
     design, strata, units = (
         cast(Design, found.plan.design),
         found.sampling.strata,
-        found.tally.units,
+        found.domain_totals.units,
     )
     if strata is None or units is None or design.lonely_psu or design.strata is None:
         return

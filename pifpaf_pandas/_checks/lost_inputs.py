@@ -36,11 +36,11 @@ def _hides_a_product(argument: Argument | None) -> bool:
     """Whether two inputs move a number much more together than apart, as factors near 0 do."""
     if not isinstance(argument, Derived) or len(inputs := argument._sources()) < 2:
         return False
-    where = everywhere(argument._tables())[1]
+    lookup = everywhere(argument._tables())[1]
 
     def moved(*some: Parameters) -> Values:
         drawn = {each.token: (each.beta + each.sd).reshape(1, -1) for each in some}
-        return argument._at(replace(where, drawn=drawn)) - argument._at(where)
+        return argument._at(replace(lookup, drawn=drawn)) - argument._at(lookup)
 
     apart = sum(moved(each) ** 2 for each in inputs)
     together = sum((moved(a, b) - moved(a) - moved(b)) ** 2 for a, b in combinations(inputs, 2))

@@ -11,7 +11,7 @@ from .._counterfactuals.base import UNCHANGED
 from .._engine.finish import Findings
 from .._engine.interfaces import Check
 from .._engine.plan import Plan
-from .._inputs.by_stratum import Where
+from .._inputs.by_stratum import StratumLookup
 from .._risks.base import Risk
 from .._typing import Floats
 from .profile import Profile, profiles
@@ -70,10 +70,10 @@ def _not_relative(risk: Risk, seen: Collection[Profile]) -> list[str]:
 
 def _risks_along(risk: Risk, ranges: list[tuple[float, float]]) -> Floats:
     """The risk as each exposure runs over its range, in the first stratum."""
-    where = Where({table.token: table.keys[0] for table in risk.tables()})
+    lookup = StratumLookup({table.token: table.keys[0] for table in risk.tables()})
     try:
         with np.errstate(all="ignore"):
-            return 1 + risk.excess([np.linspace(*ends, _STEPS) for ends in ranges], where)
+            return 1 + risk.excess([np.linspace(*ends, _STEPS) for ends in ranges], lookup)
     except Exception:  # the function need not be defined outside the data
         return np.full(_STEPS, np.nan)
 

@@ -41,7 +41,7 @@ def _observe(plan: Plan, table: Table, rows: Rows) -> dict[int, Uses]:
     for at, spec in enumerate(plan.exposure.estimated()):
         if (plan.weights is not None or plan.call.joint) and not is_column(spec, table.names):
             wanted = np.flatnonzero(Reader(plan, table).wanted)
-            entry = spec.entries.locate(table, None) if isinstance(spec, ByStratum) else 0
+            entry = spec.stratum_index.locate(table, None) if isinstance(spec, ByStratum) else 0
             # In a Fit every row's error meets every other's; otherwise, only within its group.
             uses = table.groups.labels.take(table.groups.codes[wanted])
             uses = uses.set_axis(range(uses.shape[1]), axis=1).iloc[

@@ -46,8 +46,8 @@ def _review(found: Findings, _: None) -> None:
     for estimate, support in enumerate(plan.estimator.supports()):
         people = {
             role: found.by_group(counts)
-            for (feature, role), counts in found.tally.sums.counts.items()
-            if feature in support
+            for (statistic, role), counts in found.domain_totals.sums.counts.items()
+            if statistic in support
         }
         if plan.exposure.sampled:
             _review_people(found, estimate, people)
@@ -60,7 +60,7 @@ def _review(found: Findings, _: None) -> None:
 def _review_people(found: Findings, estimate: int, people: dict[Hashable, Floats]) -> None:
     plan = found.plan
     # Grouped by the exposure, a stratum has nobody exposed by design.
-    if LISTED in people and not set(plan.exposure.names) & set(found.tally.labels.columns):
+    if LISTED in people and not set(plan.exposure.names) & set(found.domain_totals.labels.columns):
         found.flag(NOBODY, (people[LISTED] == 0) & (found.sampling_variance[estimate] == 0))
     if not plan.call.default_interval:
         return

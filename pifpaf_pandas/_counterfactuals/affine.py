@@ -13,7 +13,7 @@ from .._inputs.by_stratum import (
     Argument,
     ByColumn,
     Rule,
-    Where,
+    StratumLookup,
     finite,
     read_uncertain,
     values_of,
@@ -40,34 +40,34 @@ class Affine(Change):
     points: bool = False
     floor_left_out: bool = False
 
-    def apply(self, x: Sequence[Values], where: Where) -> list[Values]:
-        moved = [self._line(column, where) for column in x]
+    def apply(self, x: Sequence[Values], lookup: StratumLookup) -> list[Values]:
+        moved = [self._line(column, lookup) for column in x]
         if self.floor is None:
             return moved
-        floor = where.value(self.floor)
+        floor = lookup.value(self.floor)
         return [np.maximum(new, np.minimum(old, floor)) for old, new in zip(x, moved, strict=True)]
 
-    def slope(self, x: Values, where: Where, exposure: int) -> Values:
+    def slope(self, x: Values, lookup: StratumLookup, exposure: int) -> Values:
         if self.floor is None:
-            return where.value(self.b)
-        floor = where.value(self.floor)
+            return lookup.value(self.b)
+        floor = lookup.value(self.floor)
         return np.where(
-            self._line(x, where) >= np.minimum(x, floor), where.value(self.b), x < floor
+            self._line(x, lookup) >= np.minimum(x, floor), lookup.value(self.b), x < floor
         )
 
-    def kinks(self, of_risk: list[Values], where: Where, exposure: int) -> list[Values]:
-        a, b = np.asarray(where.value(self.a)), np.asarray(where.value(self.b))
+    def kinks(self, of_risk: list[Values], lookup: StratumLookup, exposure: int) -> list[Values]:
+        a, b = np.asarray(lookup.value(self.a)), np.asarray(lookup.value(self.b))
         if self.floor is None:
             return [(kink - a) / b for kink in of_risk]
-        images = [*of_risk, where.value(self.floor)]
+        images = [*of_risk, lookup.value(self.floor)]
         return [*images, a / (1 - b), *((kink - a) / b for kink in images)]
 
     @property
     def thins(self) -> bool:  # type: ignore[override]
         return bool(self.a == 0 and values_of(self.b).max(initial=0) <= 1)
 
-    def share(self, where: Where) -> Values:
-        share = where.value(self.b)
+    def share(self, lookup: StratumLookup) -> Values:
+        share = lookup.value(self.b)
         if isinstance(self.b, ByColumn):
             refuse(share > 1, share, "For people in categories, a factor can be at most 1")
         return share
@@ -79,15 +79,15 @@ class Affine(Change):
             return True
         return bool(values_of(self.a).min() < 0 or values_of(self.b).max() > 1)
 
-    def check_fractions(self, where: Where) -> None:
-        refuse_points([self.a, self.floor or 0], self.points, where)
+    def check_fractions(self, lookup: StratumLookup) -> None:
+        refuse_points([self.a, self.floor or 0], self.points, lookup)
 
     def arguments(self) -> list[Argument | None]:
         return [self.a, self.b, self.floor]
 
-    def _line(self, x: Values, where: Where) -> Values:
-        scaled = x if self.b == 1 else x * where.value(self.b)
-        return scaled if self.a == 0 else scaled + where.value(self.a)
+    def _line(self, x: Values, lookup: StratumLookup) -> Values:
+        scaled = x if self.b == 1 else x * lookup.value(self.b)
+        return scaled if self.a == 0 else scaled + lookup.value(self.a)
 
 
 def _is_factor(values: Floats) -> Mask:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, refuse
-from .._inputs.by_stratum import Argument, ByColumn, Where, entries_of, values_of
-from .._inputs.entries import Entries
+from .._inputs.by_stratum import Argument, ByColumn, StratumLookup, stratum_indexes_of, values_of
 from .._inputs.levels import Levels
+from .._inputs.stratum_index import StratumIndex
 from .._typing import Codes, Values
 
 
@@ -59,20 +59,20 @@ class Change(Counterfactual):
         """Its numbers, which may be by stratum or uncertain."""
         return []
 
-    def tables(self) -> list[Entries]:
-        return entries_of(self.arguments())
+    def tables(self) -> list[StratumIndex]:
+        return stratum_indexes_of(self.arguments())
 
-    def apply(self, x: Sequence[Values], where: Where) -> list[Values]:
+    def apply(self, x: Sequence[Values], lookup: StratumLookup) -> list[Values]:
         return list(x)
 
-    def slope(self, x: Values, where: Where, exposure: int) -> Values:
+    def slope(self, x: Values, lookup: StratumLookup, exposure: int) -> Values:
         return 1.0
 
-    def kinks(self, of_risk: list[Values], where: Where, exposure: int) -> list[Values]:
+    def kinks(self, of_risk: list[Values], lookup: StratumLookup, exposure: int) -> list[Values]:
         """Every observed exposure at which the counterfactual risk's slope might jump."""
         return of_risk
 
-    def kept(self, x: Values, where: Where) -> Values:
+    def kept(self, x: Values, lookup: StratumLookup) -> Values:
         """Which rows keep their relative risk, and do not go to least risk; None for all."""
         return None
 
@@ -80,7 +80,7 @@ class Change(Counterfactual):
         """The level that people at each level move to; None if it moves them by `share`."""
         return None
 
-    def share(self, where: Where) -> Values:
+    def share(self, lookup: StratumLookup) -> Values:
         """Of the people at each exposed level, the share that stays exposed; None for all."""
         return None
 
@@ -92,7 +92,7 @@ class Change(Counterfactual):
         """Whether a floor that the user did not choose would hold back a negative exposure."""
         return False
 
-    def check_fractions(self, where: Where) -> None:
+    def check_fractions(self, lookup: StratumLookup) -> None:
         """Refuse amounts in percentage points, where prevalence is a fraction."""
 
 
@@ -103,8 +103,8 @@ class _Unchanged(Change):
 UNCHANGED = _Unchanged()
 
 
-def refuse_points(amounts: Iterable[Argument], marked: bool, where: Where) -> None:
-    values = (where.value(x) if isinstance(x, ByColumn) else values_of(x) for x in amounts)
+def refuse_points(amounts: Iterable[Argument], marked: bool, lookup: StratumLookup) -> None:
+    values = (lookup.value(x) if isinstance(x, ByColumn) else values_of(x) for x in amounts)
     amount = np.concatenate(list(values))
     refuse(
         (np.abs(amount) > (0 if marked else 1)) & np.isfinite(amount),

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inputs.by_stratum import Argument, Where, read_uncertain
+from .._inputs.by_stratum import Argument, StratumLookup, read_uncertain
 from .._inputs.numbers import has_percent_sign
 from .._typing import Inputs, Values
 from .base import Change, Counterfactual, refuse_points
@@ -23,19 +23,19 @@ class Cap(Change):
     #: Whether it is a floor that raises people, and not a ceiling.
     raises: bool = False
 
-    def apply(self, x: Sequence[Values], where: Where) -> list[Values]:
+    def apply(self, x: Sequence[Values], lookup: StratumLookup) -> list[Values]:
         clip = np.maximum if self.raises else np.minimum
-        return [clip(column, where.value(self.limit)) for column in x]
+        return [clip(column, lookup.value(self.limit)) for column in x]
 
-    def slope(self, x: Values, where: Where, exposure: int) -> Values:
-        limit = where.value(self.limit)
+    def slope(self, x: Values, lookup: StratumLookup, exposure: int) -> Values:
+        limit = lookup.value(self.limit)
         return (x > limit if self.raises else x < limit) * 1.0
 
-    def kinks(self, of_risk: list[Values], where: Where, exposure: int) -> list[Values]:
-        return [*of_risk, where.value(self.limit)]
+    def kinks(self, of_risk: list[Values], lookup: StratumLookup, exposure: int) -> list[Values]:
+        return [*of_risk, lookup.value(self.limit)]
 
-    def check_fractions(self, where: Where) -> None:
-        refuse_points([self.limit], self.points, where)
+    def check_fractions(self, lookup: StratumLookup) -> None:
+        refuse_points([self.limit], self.points, lookup)
 
     def arguments(self) -> list[Argument | None]:
         return [self.limit]

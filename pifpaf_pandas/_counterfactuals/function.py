@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, refuse
-from .._inputs.by_stratum import Where
+from .._inputs.by_stratum import StratumLookup
 from .._inputs.functions import ONE_AT_A_TIME, call, stack
 from .._inputs.labels import as_index
 from .._inputs.levels import Levels
@@ -26,7 +26,7 @@ class Function(Change):
     jointly = True
     role = "The counterfactual function"
 
-    def apply(self, x: Sequence[Values], where: Where) -> list[Values]:
+    def apply(self, x: Sequence[Values], lookup: StratumLookup) -> list[Values]:
         observed = stack(x)
         moved = call(self.function, self.role, observed.shape, observed)
         problem = f"{self.role} must give finite values, but does not at some exposures"

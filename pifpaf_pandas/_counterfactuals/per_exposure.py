@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._errors import PifError, few
-from .._inputs.by_stratum import Argument, Where
+from .._inputs.by_stratum import Argument, StratumLookup
 from .._inputs.levels import Levels
 from .._inputs.numbers import is_vector
 from .._typing import Values
@@ -34,16 +34,16 @@ class PerExposure(Change):
     def part(self, exposure: int) -> Change:
         return self.changes[exposure]
 
-    def apply(self, x: Sequence[Values], where: Where) -> list[Values]:
+    def apply(self, x: Sequence[Values], lookup: StratumLookup) -> list[Values]:
         return [
-            each.apply([column], where)[0] for each, column in zip(self.changes, x, strict=True)
+            each.apply([column], lookup)[0] for each, column in zip(self.changes, x, strict=True)
         ]
 
-    def slope(self, x: Values, where: Where, exposure: int) -> Values:
-        return self.changes[exposure].slope(x, where, 0)
+    def slope(self, x: Values, lookup: StratumLookup, exposure: int) -> Values:
+        return self.changes[exposure].slope(x, lookup, 0)
 
-    def kinks(self, of_risk: list[Values], where: Where, exposure: int) -> list[Values]:
-        return self.changes[exposure].kinks(of_risk, where, 0)
+    def kinks(self, of_risk: list[Values], lookup: StratumLookup, exposure: int) -> list[Values]:
+        return self.changes[exposure].kinks(of_risk, lookup, 0)
 
     def arguments(self) -> list[Argument | None]:
         return [each for change in self.changes for each in change.arguments()]

@@ -9,7 +9,14 @@ from typing import Any, cast
 import numpy as np
 
 from .._errors import PifError, refuse
-from .._inputs.by_stratum import Argument, ByColumn, Where, entries_of, everywhere, read_uncertain
+from .._inputs.by_stratum import (
+    Argument,
+    ByColumn,
+    StratumLookup,
+    everywhere,
+    read_uncertain,
+    stratum_indexes_of,
+)
 from .._inputs.levels import Levels
 from .._typing import Inputs, Values
 from .base import Change, Counterfactual
@@ -35,14 +42,14 @@ class Remove(Change):
     def arguments(self) -> list[Argument | None]:
         return [self.low, self.high]
 
-    def kept(self, x: Values, where: Where) -> Values:
-        kept = np.zeros(np.shape(x), bool) if self.low is None else x <= where.value(self.low)
-        return kept if self.high is None else kept | (x > where.value(self.high))
+    def kept(self, x: Values, lookup: StratumLookup) -> Values:
+        kept = np.zeros(np.shape(x), bool) if self.low is None else x <= lookup.value(self.low)
+        return kept if self.high is None else kept | (x > lookup.value(self.high))
 
-    def kinks(self, of_risk: list[Values], where: Where, exposure: int) -> list[Values]:
-        return of_risk + [where.value(end) for end in self.arguments() if end is not None]
+    def kinks(self, of_risk: list[Values], lookup: StratumLookup, exposure: int) -> list[Values]:
+        return of_risk + [lookup.value(end) for end in self.arguments() if end is not None]
 
-    def share(self, where: Where) -> Values:
+    def share(self, lookup: StratumLookup) -> Values:
         return 0.0
 
 
@@ -67,6 +74,6 @@ def _remove(low: Any, high: Any) -> Remove:
     given = {"low": low, "high": high}
     ends = [x if x is None else read_uncertain(x, name, columns=True) for name, x in given.items()]
     if all(end is not None and not isinstance(end, ByColumn) for end in ends):
-        first, last = map(everywhere(entries_of(ends))[1].value, cast(list[Argument], ends))
+        first, last = map(everywhere(stratum_indexes_of(ends))[1].value, cast(list[Argument], ends))
         refuse(first > last, first, "pp.remove takes (low, high), but low is the greater")
     return Remove(*ends)

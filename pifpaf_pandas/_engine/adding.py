@@ -20,8 +20,8 @@ _FEW_RUNS = 8
 class Adder:
     """For rows in any order. Totals have shape (variants, slots), and here one variant."""
 
-    def __init__(self, slot: Codes, slots: int, scratch: Floats) -> None:
-        self.slot, self.slots, self.scratch = slot.astype(np.intp, copy=False), slots, scratch
+    def __init__(self, cell: Codes, cells: int, scratch: Floats) -> None:
+        self.cell, self.cells, self.scratch = cell.astype(np.intp, copy=False), cells, scratch
 
     def __call__(self, totals: Floats, values: Values, times: Values = None) -> None:
         if times is not None:
@@ -30,20 +30,20 @@ class Adder:
         self._add(totals, values)
 
     def _add(self, totals: Floats, values: Floats) -> None:
-        if self.slots > len(self.slot):
-            np.add.at(totals[0], self.slot, values)
+        if self.cells > len(self.cell):
+            np.add.at(totals[0], self.cell, values)
         else:
-            totals += np.bincount(self.slot, values, self.slots)
+            totals += np.bincount(self.cell, values, self.cells)
 
     def count(self, totals: Floats) -> None:
-        self._add(totals, np.ones(len(self.slot)))
+        self._add(totals, np.ones(len(self.cell)))
 
     def greatest(self, totals: Floats, values: Floats) -> None:
-        np.maximum.at(totals[0], self.slot, values)
+        np.maximum.at(totals[0], self.cell, values)
 
     def entries(self, position: Codes, values: Floats, shape: tuple[int, int]) -> Sparse:
         """Totals by variant and slot, and by position, as a COO array."""
-        row = self._rows(self.slot, shape)
+        row = self._rows(self.cell, shape)
         row, position, values = (x.ravel() for x in np.broadcast_arrays(row, position, values))
         if shape[0] * shape[1] > len(values):
             return sparse.coo_array((values, (row, position)), shape=shape)
@@ -52,18 +52,18 @@ class Adder:
 
     def least(self, totals: Floats) -> float:
         """Among the slots of these rows."""
-        return float(totals[:, np.unique(self.slot)].min())
+        return float(totals[:, np.unique(self.cell)].min())
 
-    def _rows(self, slot: Codes, shape: tuple[int, int]) -> Codes:
-        return slot + np.arange(0, shape[0], self.slots)[:, None]
+    def _rows(self, cell: Codes, shape: tuple[int, int]) -> Codes:
+        return cell + np.arange(0, shape[0], self.cells)[:, None]
 
 
 class RunAdder(Adder):
     """For rows in runs of one slot, which add several times faster than scattered ones."""
 
-    def __init__(self, slot: Codes, slots: int, scratch: Floats, starts: Codes) -> None:
-        self.slot, self.slots, self.scratch, self.starts = slot, slots, scratch, starts
-        self.runs = slot[starts]
+    def __init__(self, cell: Codes, cells: int, scratch: Floats, starts: Codes) -> None:
+        self.cell, self.cells, self.scratch, self.starts = cell, cells, scratch, starts
+        self.runs = cell[starts]
         unbroken = self.runs[-1] - self.runs[0] == len(starts) - 1
         #: The runs' slots, as an index. A slice is several times quicker.
         self.place = slice(int(self.runs[0]), int(self.runs[-1]) + 1) if unbroken else self.runs
@@ -72,14 +72,14 @@ class RunAdder(Adder):
         if times is None or len(totals) == 1 or len(self.runs) > _FEW_RUNS:
             return super().__call__(totals, values, times)
         # Under many variants, a dot product for each run saves a pass over them all.
-        for slot, run in zip(
+        for cell, run in zip(
             self.runs, map(slice, self.starts, [*self.starts[1:], None]), strict=True
         ):
-            totals[:, slot] += np.einsum("...n,...n->...", values[..., run], times[..., run])
+            totals[:, cell] += np.einsum("...n,...n->...", values[..., run], times[..., run])
         return None
 
     def _reduce(self, function: np.ufunc, values: Values) -> Values:
-        single = len(self.starts) == len(self.slot)
+        single = len(self.starts) == len(self.cell)
         return values if single else function.reduceat(values, self.starts, axis=-1)
 
     def _add(self, totals: Floats, values: Floats) -> None:
@@ -87,7 +87,7 @@ class RunAdder(Adder):
 
     def count(self, totals: Floats) -> None:
         totals[:, self.place] += (
-            1 if len(self.starts) == len(self.slot) else np.diff(self.starts, append=len(self.slot))
+            1 if len(self.starts) == len(self.cell) else np.diff(self.starts, append=len(self.cell))
         )
 
     def greatest(self, totals: Floats, values: Floats) -> None:
@@ -103,25 +103,25 @@ class RunAdder(Adder):
         return sparse.coo_array((values, (row, low)), shape=shape)
 
 
-def arrange(rows: Rows, slots: int, scratch: Floats) -> tuple[Rows, Adder]:
+def arrange(rows: Rows, cells: int, scratch: Floats) -> tuple[Rows, Adder]:
     """The rows, perhaps sorted by slot, and the way to add them."""
-    slot, count = rows.slot, len(rows)
-    if _is_sorted(slot[:64]) and _is_sorted(slot):
-        starts = np.flatnonzero(np.append(True, slot[1:] != slot[:-1]))
-        return rows, RunAdder(slot, slots, scratch, starts)
-    if count < _WORTH_SORTING * slots:
-        return rows, Adder(slot, slots, scratch)
+    cell, count = rows.cell, len(rows)
+    if _is_sorted(cell[:64]) and _is_sorted(cell):
+        starts = np.flatnonzero(np.append(True, cell[1:] != cell[:-1]))
+        return rows, RunAdder(cell, cells, scratch, starts)
+    if count < _WORTH_SORTING * cells:
+        return rows, Adder(cell, cells, scratch)
     # Transposing a sparse matrix is a counting sort, and it carries the weights along.
     carried = np.empty(count, bool) if rows.weight is None else rows.weight
-    matrix = sparse.csc_array((slots, count), dtype=carried.dtype)
+    matrix = sparse.csc_array((cells, count), dtype=carried.dtype)
     matrix.data, matrix.indptr = carried, _counting(count + 1)
-    matrix.indices = slot.astype(np.intp, copy=False)
+    matrix.indices = cell.astype(np.intp, copy=False)
     matrix = matrix.tocsr()
     order, sizes = matrix.indices, np.diff(matrix.indptr)
-    slot = np.arange(slots, dtype=np.int16).repeat(sizes)
-    moved = replace(rows, slot=0, weight=None).take(order)  # type: ignore[arg-type]
-    moved = replace(moved, slot=slot, weight=None if rows.weight is None else matrix.data)
-    return moved, RunAdder(moved.slot, slots, scratch, matrix.indptr[:-1][sizes > 0])
+    cell = np.arange(cells, dtype=np.int16).repeat(sizes)
+    moved = replace(rows, cell=0, weight=None).take(order)  # type: ignore[arg-type]
+    moved = replace(moved, cell=cell, weight=None if rows.weight is None else matrix.data)
+    return moved, RunAdder(moved.cell, cells, scratch, matrix.indptr[:-1][sizes > 0])
 
 
 def _is_sorted(codes: Codes) -> bool:

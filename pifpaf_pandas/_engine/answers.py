@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError
-from .._inference.sparse import picker
+from .._inference.sparse import indicator_matrix
 from .._inputs.seeds import seed_from
 from .._results.algebra import linear
 from .._results.estimates import COLUMNS, Estimates, result_attrs
 from .._results.fit import Fit
 from .._results.notices import Notices
 from .._typing import Codes, Floats, Mask
+from .domain_totals import DomainTotals
 from .finish import finish
 from .plan import Plan
-from .tally import Tally
 
 #: Reduces the same data under another plan.
-Again: TypeAlias = Callable[[Plan], Tally]
+Again: TypeAlias = Callable[[Plan], DomainTotals]
 
 
 #: With a subset, a column that tells which of the result's rows have anyone in it.
@@ -59,24 +59,26 @@ def planned_attrs(plan: Plan) -> dict[str, Any]:
     return {} if plan.estimator.ends else result_attrs(plan.conf_level, plan.call.link)
 
 
-def _estimate(plan: Plan, tally: Tally, again: Again, notices: Notices) -> Estimates:
-    estimates = finish(plan, tally, notices)
+def _estimate(plan: Plan, domain_totals: DomainTotals, again: Again, notices: Notices) -> Estimates:
+    estimates = finish(plan, domain_totals, notices)
     if plan.call.resample is None:
         return estimates
-    estimates = plan.call.resample._finish(plan, tally, estimates, again)
+    estimates = plan.call.resample._finish(plan, domain_totals, estimates, again)
     gaps = np.isnan(cast(Floats, estimates.resamples)).any(axis=1) & ~np.isnan(estimates.std_error)
     strata = gaps.reshape(-1, len(plan.questions)).any(axis=1)
-    notices.add(plan.call.resample._no_estimate, strata, tally.labels)
+    notices.add(plan.call.resample._no_estimate, strata, domain_totals.labels)
     return estimates
 
 
 def answer(
-    plan: Plan, tally: Tally, again: Again, notices: Notices
+    plan: Plan, domain_totals: DomainTotals, again: Again, notices: Notices
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The result's own columns, with a run of rows for each group; and its attributes."""
-    estimates = _estimate(plan, tally, again, notices)
+    estimates = _estimate(plan, domain_totals, again, notices)
     inside = (
-        {} if tally.inside is None else {INSIDE: (tally.inside > 0).repeat(len(plan.questions))}
+        {}
+        if domain_totals.inside is None
+        else {INSIDE: (domain_totals.inside > 0).repeat(len(plan.questions))}
     )
     if ends := plan.estimator.ends:
         values = estimates.estimate.reshape(-1, len(ends)).T
@@ -84,12 +86,16 @@ def answer(
     return estimates.columns(notices) | inside, estimates.attrs
 
 
-def make_fit(plan: Plan, tally: Tally, again: Again, coords: Mapping[Hashable, Any]) -> Fit:
+def make_fit(
+    plan: Plan, domain_totals: DomainTotals, again: Again, coords: Mapping[Hashable, Any]
+) -> Fit:
     with Notices() as notices:
-        estimates = _estimate(plan, tally, again, notices)
-    if tally.inside is not None and not tally.inside.all():
-        rows = _some((tally.inside > 0).repeat(len(plan.questions)))
-        estimates = linear(estimates, picker(rows, len(estimates.keys)), estimates.keys.iloc[rows])
+        estimates = _estimate(plan, domain_totals, again, notices)
+    if domain_totals.inside is not None and not domain_totals.inside.all():
+        rows = _some((domain_totals.inside > 0).repeat(len(plan.questions)))
+        estimates = linear(
+            estimates, indicator_matrix(rows, len(estimates.keys)), estimates.keys.iloc[rows]
+        )
     of_risks = {name for risk in plan.risks for table in risk.tables() for name in table.names}
     resamples = estimates.resamples
     return Fit(

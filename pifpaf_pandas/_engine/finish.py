@@ -7,19 +7,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from .._inference.components import VarianceComponent, satterthwaite
 from .._inference.joint import JointError
 from .._inference.parameters import Parameters
-from .._inference.sources import Source, satterthwaite
-from .._inference.sparse import added, interleave, picker
+from .._inference.sparse import added, indicator_matrix, interleave
 from .._lazy import sparse
 from .._results.estimates import Estimates
 from .._results.notices import Notices
 from .._typing import Floats, Mask, Values
+from .domain_totals import DomainTotals
 from .fractions import OVERFLOW, fractions
 from .plan import Plan
 from .sampling import EMPTY_REPLICATE, Sampling
 from .sums import Linearised
-from .tally import Tally
 
 NO_ROWS = "No row has a known exposure and a positive weight, so the result is NaN."
 INCOMPLETE = "A summary row has a missing value, so the result is NaN."
@@ -30,7 +30,7 @@ class Findings:
     """What the checks review. Lists run over estimates, and arrays over variants and groups."""
 
     plan: Plan
-    tally: Tally
+    domain_totals: DomainTotals
     sampling: Sampling
     fractions: list[Linearised] = field(default_factory=list)
     #: The sum of observed RR; NaN where the estimate has no derivative.
@@ -44,35 +44,35 @@ class Findings:
 
     def flag(self, message: str, groups: Values) -> None:
         if groups.any():
-            groups = groups.reshape(-1, self.tally.slots.groups).any(axis=0)
+            groups = groups.reshape(-1, self.domain_totals.cells.domains).any(axis=0)
             self.flags = added(self.flags, {message: groups})
 
     def by_group(self, values: Floats) -> Floats:
-        return self.tally.slots.flat.by_group(values)
+        return self.domain_totals.cells.flat.by_domain(values)
 
     def peaks(self, estimate: int) -> Floats:
         """Each group's greatest w * RR and greatest RR; NaN if they were not kept."""
-        slots, support = self.tally.slots.flat, self.plan.estimator.supports()[estimate]
-        peaks = np.full((2, slots.groups), np.nan)
-        for (feature, which), values in self.tally.sums.peaks.items():
-            if feature in support:
-                np.fmax.at(peaks[int(which == "risk")], slots.group, values.ravel())
+        cells, support = self.domain_totals.cells.flat, self.plan.estimator.supports()[estimate]
+        peaks = np.full((2, cells.domains), np.nan)
+        for (statistic, which), values in self.domain_totals.sums.peaks.items():
+            if statistic in support:
+                np.fmax.at(peaks[int(which == "risk")], cells.domain, values.ravel())
         return peaks
 
     def in_order(self, arrays: Sequence[Floats]) -> Floats:
         """As the result's rows run: over groups, then variants, then estimates."""
-        slots = self.tally.slots
-        if len(arrays) == slots.variants == 1:
+        cells = self.domain_totals.cells
+        if len(arrays) == cells.variants == 1:
             return arrays[0]
-        return np.reshape(arrays, (len(arrays), slots.variants, slots.groups)).T.ravel()
+        return np.reshape(arrays, (len(arrays), cells.variants, cells.domains)).T.ravel()
 
 
 @np.errstate(all="ignore")
-def finish(plan: Plan, tally: Tally, notices: Notices) -> Estimates:
-    found = find(plan, tally)
+def finish(plan: Plan, domain_totals: DomainTotals, notices: Notices) -> Estimates:
+    found = find(plan, domain_totals)
     for check in plan.call.checks:
-        check.review(found, tally.evidence.get(check.observe))
-    sample, each = found.sampling.sample, tally.slots.variants * len(found.fractions)
+        check.review(found, domain_totals.evidence.get(check.observe))
+    sample, each = found.sampling.sample, domain_totals.cells.variants * len(found.fractions)
     sampling = found.in_order(found.sampling_variance)
     variance = sampling + found.in_order(found.parameter_variance)
 
@@ -82,10 +82,10 @@ def finish(plan: Plan, tally: Tally, notices: Notices) -> Estimates:
     for note in found.notes:
         notices.note(note)
     for message, groups in found.flags.items():
-        wanted = True if tally.inside is None else tally.inside > 0
-        notices.add(message, groups & wanted, tally.labels)
+        wanted = True if domain_totals.inside is None else domain_totals.inside > 0
+        notices.add(message, groups & wanted, domain_totals.labels)
     return Estimates(
-        keys=plan.keys_of(tally.labels),
+        keys=plan.keys_of(domain_totals.labels),
         quantity=plan.quantity,
         method=plan.estimator.name,
         link=plan.call.link,
@@ -100,20 +100,22 @@ def finish(plan: Plan, tally: Tally, notices: Notices) -> Estimates:
 
 
 @np.errstate(all="ignore")
-def find(plan: Plan, tally: Tally) -> Findings:
+def find(plan: Plan, domain_totals: DomainTotals) -> Findings:
     """The estimates and their variances, before any check has looked at them."""
-    slots, sampling = tally.slots, Sampling(plan, tally)
-    found = Findings(plan, tally, sampling)
-    incomplete = (tally.n_missing > 0) & (not plan.exposure.sampled)
-    found.flag(NO_ROWS, (slots.by_group(tally.sums.rows) == 0) & ~incomplete)
+    cells, sampling = domain_totals.cells, Sampling(plan, domain_totals)
+    found = Findings(plan, domain_totals, sampling)
+    incomplete = (domain_totals.n_missing > 0) & (not plan.exposure.sampled)
+    found.flag(NO_ROWS, (cells.by_domain(domain_totals.sums.rows) == 0) & ~incomplete)
     for message, groups in {INCOMPLETE: incomplete, **sampling.unknown}.items():
         found.flag(message, groups)
-    estimable = np.tile(~np.any([incomplete, *sampling.unknown.values()], axis=0), slots.variants)
+    estimable = np.tile(~np.any([incomplete, *sampling.unknown.values()], axis=0), cells.variants)
 
-    independent = _independent(plan, tally)
-    for at, (fraction, observed) in enumerate(fractions(plan.estimator, tally.sums, slots, True)):
+    independent = _independent(plan, domain_totals)
+    for at, (fraction, observed) in enumerate(
+        fractions(plan.estimator, domain_totals.sums, cells, True)
+    ):
         known, own = estimable & ~np.isnan(observed), sampling.source({at: fraction}).variance()
-        if tally.replicates:
+        if domain_totals.replicates:
             found.flag(EMPTY_REPLICATE, known & np.isnan(own))
             known &= ~np.isnan(own)
         others = sum(
@@ -123,7 +125,7 @@ def find(plan: Plan, tally: Tally) -> Findings:
         known &= np.isfinite(own + others)
         for message, groups in fraction.flags.items():
             found.flag(message, groups)
-        fraction.value[np.tile(incomplete, slots.variants)] = np.nan
+        fraction.value[np.tile(incomplete, cells.variants)] = np.nan
         found.fractions.append(fraction)
         found.observed.append(observed)
         found.sampling_variance.append(np.where(known, own, np.nan))
@@ -131,16 +133,16 @@ def find(plan: Plan, tally: Tally) -> Findings:
     return found
 
 
-def _independent(plan: Plan, tally: Tally) -> list[Parameters]:
+def _independent(plan: Plan, domain_totals: DomainTotals) -> list[Parameters]:
     """The parameters whose error is not part of the sampling error."""
-    fitted = tally.influence.parameters if tally.influence else []
+    fitted = domain_totals.influence.parameters if domain_totals.influence else []
     return [each for each in plan.parameters if each not in fitted]
 
 
 def _with_dof(found: Findings) -> list[tuple[Floats, Values]]:
     """The variance from each set of parameters that has finite degrees of freedom, with those."""
     parts = []
-    for of in _independent(found.plan, found.tally):
+    for of in _independent(found.plan, found.domain_totals):
         if np.isfinite(of.dof):
             variances = [
                 of.error.variance(each.gradients[of]) if of in each.gradients else 0 * each.value
@@ -152,26 +154,28 @@ def _with_dof(found: Findings) -> list[tuple[Floats, Values]]:
 
 def _joint_error(found: Findings, unknown: Mask) -> JointError:
     """Its sources are left out unless they are needed."""
-    plan, slots, estimates = found.plan, found.tally.slots, found.fractions
+    plan, cells, estimates = found.plan, found.domain_totals.cells, found.fractions
     if not plan.joint:
         members = None
         if plan.call.resample is not None:
-            members = picker(np.arange(slots.groups).repeat(len(plan.questions)), slots.groups)
+            members = indicator_matrix(
+                np.arange(cells.domains).repeat(len(plan.questions)), cells.domains
+            )
         return JointError([], {"": (found.sampling.sample, members)}, unknown, np.empty(0))
     sources = [found.sampling.source(dict(enumerate(estimates)))]
-    for of in _independent(plan, found.tally):
-        nothing = sparse.csr_array((slots.flat.groups, of.beta.size))
-        loadings = interleave([each.gradients.get(of, nothing) for each in estimates])
-        sources.append(Source(of.kind, loadings, of.error, of.token, dof=of.dof))
+    for of in _independent(plan, found.domain_totals):
+        nothing = sparse.csr_array((cells.flat.domains, of.beta.size))
+        jacobian = interleave([each.gradients.get(of, nothing) for each in estimates])
+        sources.append(VarianceComponent(of.kind, jacobian, of.error, of.token, dof=of.dof))
     # Estimates with no error are marked as such; their NaNs must not spread to the others.
     own = sources[0].covariance
     arrays = [own.blocks, *([] if own.shared is None else [own.shared.data])]
-    for array in arrays + [source.loadings.data for source in sources]:
+    for array in arrays + [source.jacobian.data for source in sources]:
         array[~np.isfinite(array)] = 0
-    if slots.variants > 1:
-        order = np.arange(len(unknown)).reshape(slots.variants, slots.groups, -1).swapaxes(0, 1)
-        sources = [replace(each, loadings=each.loadings[order.ravel()]) for each in sources]
-    members = picker(np.arange(slots.groups).repeat(len(plan.questions)), slots.groups)
+    if cells.variants > 1:
+        order = np.arange(len(unknown)).reshape(cells.variants, cells.domains, -1).swapaxes(0, 1)
+        sources = [replace(each, jacobian=each.jacobian[order.ravel()]) for each in sources]
+    members = indicator_matrix(np.arange(cells.domains).repeat(len(plan.questions)), cells.domains)
     shares = [found.peaks(at)[0] / observed for at, observed in enumerate(found.observed)]
     share = found.in_order(shares) * (1 if plan.exposure.sampled else np.nan)
     return JointError(sources, {sources[0].token: (found.sampling.sample, members)}, unknown, share)

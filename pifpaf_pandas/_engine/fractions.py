@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from .._inference.parameters import Parameters
-from .._inference.sparse import added, picker, scale_rows
+from .._inference.sparse import added, indicator_matrix, scale_rows
 from .._inputs.labels import is_counting
 from .._typing import Floats, Sparse, Values
 from .interfaces import Estimator
-from .rows import Slots
+from .rows import Cells
 from .sums import WEIGHT, Linearised, Sums
 
 OVERFLOW = (
@@ -26,29 +26,29 @@ NOT_POSITIVE = (
 
 
 def fractions(
-    estimator: Estimator, sums: Sums, slots: Slots, errors: bool
+    estimator: Estimator, sums: Sums, cells: Cells, with_derivatives: bool
 ) -> Iterator[tuple[Linearised, Floats]]:
     """For each estimate, by variant and group: its value, and the sum of observed RR.
 
     That sum is NaN where the estimate has no derivative.
     """
-    sums, slots = sums.moved(slots.part, len(slots.part_group)), slots.flat
-    group: Any = slots.part_group
-    whole = len(group) == slots.groups and is_counting(group)
-    gather = None if whole else picker(group, slots.groups).T.tocsr()
+    sums, cells = sums.moved(cells.subdomain, len(cells.domain_of_subdomain)), cells.flat
+    group: Any = cells.domain_of_subdomain
+    whole = len(group) == cells.domains and is_counting(group)
+    gather = None if whole else indicator_matrix(group, cells.domains).T.tocsr()
     group = slice(None) if whole else group
 
     def pooled(values: Values) -> Values:
         return values if gather is None else gather @ values
 
     filled = pooled(sums.totals[WEIGHT].ravel()) != 0
-    for observed, averted in estimator.totals(sums, slots.where, errors):
+    for observed, averted in estimator.totals(sums, cells.lookup, with_derivatives):
         flags = {
             text: pooled(x).astype(bool, copy=False)
             for text, x in added(observed.flags, averted.flags).items()
         }
         total, saved, expected = pooled(observed.value), pooled(averted.value), filled
-        for message in estimator.voids.keys() & flags.keys():
+        for message in estimator.fatal_flags.keys() & flags.keys():
             expected = expected & ~flags[message]
         flags[OVERFLOW] = expected & ~(np.isfinite(total) & np.isfinite(saved))
         flags[NOT_POSITIVE] = expected & ((total <= 0) | (saved > total * (1 + 1e-9)))
@@ -56,10 +56,10 @@ def fractions(
 
         scale, ratio = np.where(regular, 1 / total, 0), np.where(regular, saved / total, 0)
         fraction = Linearised(np.where(regular, ratio, np.nan), {}, {}, flags)
-        for message, value in estimator.voids.items():
+        for message, value in estimator.fatal_flags.items():
             if message in flags and not estimator.changes:
                 fraction.value[flags[message]] = value
-        if errors:
+        if with_derivatives:
             slopes = {at: -ratio[group] * slope for at, slope in observed.slopes.items()}
             for at, slope in sorted(added(averted.slopes, slopes).items()):
                 fraction.slopes[at] = slope * scale[group]

@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._inference.cross_products import CrossProductFactor
 from .._inference.designs import Design
 from .._inference.parameters import Parameters
-from .._inference.roots import Roots
-from .._inference.sparse import picker
+from .._inference.sparse import indicator_matrix
 from .._inference.units import read_units
 from .._inputs.table import Table
 from .._lazy import sparse
 from .._limits import check_size
 from .._typing import Floats, Mask, Sparse
-from .ledger import BESIDE, Ledger
+from .accumulator import BESIDE, Accumulator
 from .plan import Plan
 from .rows import Rows
 from .sums import Linearised
@@ -27,9 +27,9 @@ class Influence:
     #: Their totals side by side: a row for each PSU, replicate or root of the used rows.
     totals: Floats
     #: Where each row is its own PSU: by stratum, the roots of 1 and the unused rows' influence.
-    unused: Roots | None = None
+    unused: CrossProductFactor | None = None
 
-    def loadings(self, fraction: Linearised) -> Sparse:
+    def jacobian(self, fraction: Linearised) -> Sparse:
         """What they add to one estimate's influence on each of the design's units."""
         totals = (
             self.totals
@@ -45,8 +45,8 @@ class Influence:
 
 
 def reduce_influence(
-    plan: Plan, table: Table, rows: Rows, used: Mask, ledger: Ledger
-) -> tuple[Influence, Roots | None]:
+    plan: Plan, table: Table, rows: Rows, used: Mask, accumulator: Accumulator
+) -> tuple[Influence, CrossProductFactor | None]:
     """Also the used rows' roots, if each row is its own PSU. `rows` are as they were read."""
     parameters, each = list(rows.influence), np.hstack(list(rows.influence.values()))
     if rows.replicates:
@@ -60,10 +60,14 @@ def reduce_influence(
         len(units.size) if units else 1,
     )
     if units is not None and units.psus is not None:
-        return Influence(parameters, picker(unit, count).T @ each), None
+        return Influence(parameters, indicator_matrix(unit, count).T @ each), None
 
-    roots = ledger.roots(replace(rows, used=used, columns={**rows.columns, BESIDE: list(each.T)}))
-    unused = Roots.of([np.ones(len(rows)), *each.T], unit, count, ~used & each.any(axis=1))
+    roots = accumulator.roots(
+        replace(rows, used=used, columns={**rows.columns, BESIDE: list(each.T)})
+    )
+    unused = CrossProductFactor.of(
+        [np.ones(len(rows)), *each.T], unit, count, ~used & each.any(axis=1)
+    )
     width = roots.rows.shape[1] - each.shape[1]
     return Influence(parameters, roots.rows[:, width:], unused), replace(
         roots, rows=roots.rows[:, :width]

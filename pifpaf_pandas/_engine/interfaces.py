@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from .._counterfactuals.base import Change
-from .._inference.parameters import Terms
-from .._inputs.by_stratum import Where
+from .._inference.parameters import Gradient
+from .._inputs.by_stratum import StratumLookup
 from .._inputs.seeds import fixed_seed
 from .._inputs.table import Table
 from .._results.estimates import Estimates
 from .._risks.base import Risk
 from .._typing import Floats, Mask, Values
-from .rows import Rows, Slots
+from .rows import Cells, Rows
 from .sums import Linearised, Sums
 
 if TYPE_CHECKING:
+    from .domain_totals import DomainTotals
     from .finish import Findings
     from .plan import Plan
-    from .tally import Tally
 
 
 class Exposure(ABC):
@@ -54,7 +54,7 @@ class Exposure(ABC):
         """The columns and by-stratum tables that it reads, each with its role."""
 
     @abstractmethod
-    def read(self, plan: Plan, table: Table) -> tuple[Rows, Tally]:
+    def read(self, plan: Plan, table: Table) -> tuple[Rows, DomainTotals]:
         """The rows as arrays, and their tally with nothing summed yet."""
 
     def names_for(self, risk: Risk) -> tuple[Any, ...]:
@@ -85,16 +85,16 @@ class Exposure(ABC):
 
 
 @dataclass
-class Feature:
+class RowStatistic:
     """A number for each row, to be summed with its weight."""
 
     values: Values
     #: The derivative in the parameters of the relative risk that it rests on.
-    gradient: Terms = field(default_factory=list)
+    gradient: Gradient = field(default_factory=list)
     #: Rows to warn about, by message.
     flags: dict[str, Mask] = field(default_factory=dict)
     #: For a table, how far one standard error of each independent input moves it.
-    noise: list[Values] = field(default_factory=list)
+    error_contributions: list[Values] = field(default_factory=list)
     #: The observed RR - 1, the RR that a policy averts, or whether the method keeps the row.
     role: Literal["risk", "averted", "kept", None] = None
     #: For a table of shares, each level's share and its RR - 1, shape (rows, levels).
@@ -113,16 +113,16 @@ class Estimator(ABC):
     changes: Sequence[Change]
 
     #: Whether groups must be split into parts with the same by-stratum arguments.
-    needs_parts: ClassVar[bool] = False
-    #: Whether `features` can take each row once, with the variants along a first axis.
+    needs_subdomains: ClassVar[bool] = False
+    #: Whether `statistics` can take each row once, with the variants along a first axis.
     broadcasts: ClassVar[bool] = False
     #: Flags that leave a group with no estimate but, for a PAF, this value.
-    voids: ClassVar[Mapping[str, float]] = {}
+    fatal_flags: ClassVar[Mapping[str, float]] = {}
     #: If each answer is several numbers with no interval, their columns.
     ends: ClassVar[tuple[str, ...]] = ()
 
     @property
-    def rereads(self) -> bool:
+    def needs_all_rows(self) -> bool:
         """Whether `prepare` must see all of a group's rows before they are summed."""
         return False
 
@@ -134,14 +134,14 @@ class Estimator(ABC):
     @property
     def reweighs(self) -> bool:
         """Whether `prepare` depends on the weights, and so must run again for each replicate."""
-        return self.rereads
+        return self.needs_all_rows
 
-    def prepare(self, rows: Rows, slots: Slots) -> Rows:
+    def prepare(self, rows: Rows, cells: Cells) -> Rows:
         """Add columns that depend on a whole part."""
         return rows
 
     @abstractmethod
-    def features(self, rows: Rows, errors: bool) -> Iterator[Feature]:
+    def statistics(self, rows: Rows, with_derivatives: bool) -> Iterator[RowStatistic]:
         """Features 1, 2, ... for a chunk of rows, once under each variant."""
 
     @abstractmethod
@@ -150,7 +150,7 @@ class Estimator(ABC):
 
     @abstractmethod
     def totals(
-        self, sums: Sums, where: Where, errors: bool
+        self, sums: Sums, lookup: StratumLookup, with_derivatives: bool
     ) -> Iterator[tuple[Linearised, Linearised]]:
         """For each estimate and part, the weighted sum of observed RR, and of RR averted."""
 
@@ -186,13 +186,17 @@ class Resampling(ABC):
     def _needs_covariance(self, plan: Plan) -> bool:
         return False
 
-    def _in_piece(self, plan: Plan, rows: Rows, tally: Tally) -> Floats | None:
+    def _in_piece(self, plan: Plan, rows: Rows, domain_totals: DomainTotals) -> Floats | None:
         """Draws from the rows themselves, shape (groups, estimates in each, draws)."""
         return None
 
     @abstractmethod
     def _finish(
-        self, plan: Plan, tally: Tally, estimates: Estimates, again: Callable[[Plan], Tally]
+        self,
+        plan: Plan,
+        domain_totals: DomainTotals,
+        estimates: Estimates,
+        again: Callable[[Plan], DomainTotals],
     ) -> Estimates:
         """The estimates with their draws. `again` reduces the same data under another plan."""
 

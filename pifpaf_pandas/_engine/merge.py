@@ -10,16 +10,16 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from .._inference.roots import Roots
+from .._inference.cross_products import CrossProductFactor
 from .._inference.units import merge_units
 from .._inputs.labels import distinct_rows, split_by
 from .._typing import Codes
-from .rows import Slots
+from .domain_totals import DomainTotals
+from .rows import Cells
 from .sums import Sums
-from .tally import Tally
 
 
-def merge_tallies(separate: bool, *tallies: Tally) -> Tally:
+def merge_totals(separate: bool, *tallies: DomainTotals) -> DomainTotals:
     """Groups with the same labels become one, unless they are to stay `separate`."""
     labels = _stack([each.labels for each in tallies])
     group: Codes = np.arange(len(labels))
@@ -28,7 +28,7 @@ def merge_tallies(separate: bool, *tallies: Tally) -> Tally:
         labels = labels.iloc[first].reset_index(drop=True)
     places = split_by(group, [len(each.labels) for each in tallies])
     units, to_unit = merge_units([each.units for each in tallies if each.units is not None])
-    slots, to_slot = _merge_slots([each.slots for each in tallies], places, to_unit, len(labels))
+    cells, to_slot = _merge_slots([each.cells for each in tallies], places, to_unit, len(labels))
 
     def by_group(values: list[Any]) -> Any:
         return (
@@ -38,25 +38,25 @@ def merge_tallies(separate: bool, *tallies: Tally) -> Tally:
         )
 
     def by_slot(sums: Iterable[Sums]) -> Sums:
-        moved = (each.moved(to, len(slots)) for each, to in zip(sums, to_slot, strict=True))
+        moved = (each.moved(to, len(cells)) for each, to in zip(sums, to_slot, strict=True))
         return sum(moved, Sums())
 
-    return Tally(
+    return DomainTotals(
         labels,
-        slots,
+        cells,
         by_group([each.n_missing for each in tallies]),
         by_group([each.n for each in tallies]),
         units,
         by_group([each.inside for each in tallies]),
         by_slot(each.sums for each in tallies),
-        _merge_roots([each.roots for each in tallies], to_slot, len(slots)),
+        _merge_roots([each.roots for each in tallies], to_slot, len(cells)),
         tallies[0].replicates and by_slot(cast(Sums, each.replicates) for each in tallies),
         _merge_roots([each.replicate_roots for each in tallies], places, len(labels)),
         evidence=reduce(_merge_evidence, [each.evidence for each in tallies]),
     )
 
 
-def regroup(tally: Tally, group: Codes, labels: pd.DataFrame) -> Tally:
+def regroup(domain_totals: DomainTotals, group: Codes, labels: pd.DataFrame) -> DomainTotals:
     """Give each of a tally's groups its place among `labels`."""
 
     def moved(values: Any, fill: float = 0) -> Any:
@@ -66,16 +66,18 @@ def regroup(tally: Tally, group: Codes, labels: pd.DataFrame) -> Tally:
         placed[group] = values
         return placed
 
-    kept = tally.slots
+    kept = domain_totals.cells
     return replace(
-        tally,
+        domain_totals,
         labels=labels,
-        slots=replace(kept, part_group=group[kept.part_group], groups=len(labels)),
-        n_missing=moved(tally.n_missing),
-        n=moved(tally.n),
-        inside=moved(tally.inside),
-        replicate_roots=_merge_roots([tally.replicate_roots], [group], len(labels)),
-        resamples=moved(tally.resamples, np.nan),
+        cells=replace(
+            kept, domain_of_subdomain=group[kept.domain_of_subdomain], domains=len(labels)
+        ),
+        n_missing=moved(domain_totals.n_missing),
+        n=moved(domain_totals.n),
+        inside=moved(domain_totals.inside),
+        replicate_roots=_merge_roots([domain_totals.replicate_roots], [group], len(labels)),
+        resamples=moved(domain_totals.resamples, np.nan),
     )
 
 
@@ -94,33 +96,42 @@ def _stack(frames: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _merge_slots(
-    pieces: list[Slots], to_group: list[Codes], to_unit: list[Codes], groups: int
-) -> tuple[Slots, list[Codes]]:
+    pieces: list[Cells], to_group: list[Codes], to_unit: list[Codes], groups: int
+) -> tuple[Cells, list[Codes]]:
     """All the slots, and where each piece's go."""
-    group = np.concatenate([to[p.part_group] for p, to in zip(pieces, to_group, strict=True)])
+    group = np.concatenate(
+        [to[p.domain_of_subdomain] for p, to in zip(pieces, to_group, strict=True)]
+    )
     keys = {
         token: np.concatenate(
-            [np.broadcast_to(p.where.keys.get(token, 0), len(p.part_group)) for p in pieces]
+            [
+                np.broadcast_to(p.lookup.keys.get(token, 0), len(p.domain_of_subdomain))
+                for p in pieces
+            ]
         )
-        for token in {token for piece in pieces for token in piece.where.keys}
+        for token in {token for piece in pieces for token in piece.lookup.keys}
     }
     part, first = distinct_rows([group, *keys.values()], len(group))
-    group, where = group[first], replace(pieces[0].where, keys=keys).take(first)
+    group, lookup = group[first], replace(pieces[0].lookup, keys=keys).take(first)
 
-    to_part = split_by(part, [len(piece.part_group) for piece in pieces])
-    part = np.concatenate([to[piece.part] for piece, to in zip(pieces, to_part, strict=True)])
+    to_part = split_by(part, [len(piece.domain_of_subdomain) for piece in pieces])
+    part = np.concatenate([to[piece.subdomain] for piece, to in zip(pieces, to_part, strict=True)])
     unit = np.zeros_like(part)
     if to_unit:
         unit = np.concatenate([to[piece.unit] for piece, to in zip(pieces, to_unit, strict=True)])
-    slot, first = distinct_rows([part, unit], len(part))
-    slots = Slots(part[first], unit[first], group, where, groups, pieces[0].variants)
-    return slots, split_by(slot, [len(piece) for piece in pieces])
+    cell, first = distinct_rows([part, unit], len(part))
+    cells = Cells(part[first], unit[first], group, lookup, groups, pieces[0].variants)
+    return cells, split_by(cell, [len(piece) for piece in pieces])
 
 
-def _merge_roots(pieces: list[Roots | None], places: list[Codes], size: int) -> Roots | None:
+def _merge_roots(
+    pieces: list[CrossProductFactor | None], places: list[Codes], size: int
+) -> CrossProductFactor | None:
     moved = [(p.rows, to[p.group]) for p, to in zip(pieces, places, strict=True) if p is not None]
     return (
-        Roots.gather([rows for rows, _ in moved], [to for _, to in moved], size) if moved else None
+        CrossProductFactor.gather([rows for rows, _ in moved], [to for _, to in moved], size)
+        if moved
+        else None
     )
 
 

@@ -24,15 +24,15 @@ from .._inputs.by_stratum import (
     DRAWS,
     Argument,
     ByStratum,
-    Where,
-    entries_of,
+    StratumLookup,
     is_labelled,
     read_argument,
     sources_of,
+    stratum_indexes_of,
 )
-from .._inputs.entries import Entries
 from .._inputs.labels import match
 from .._inputs.numbers import as_level
+from .._inputs.stratum_index import StratumIndex
 from .._inputs.subset import Subset
 from .._inputs.table import Table, check_column, check_name
 from .._results.estimates import COLUMNS, distinct_names
@@ -89,7 +89,7 @@ class Plan:
     #: The labels of the dimensions that the data lacks. Their product is the variants.
     extra: dict[Hashable, pd.Index]
     #: By-stratum tables, each with the names that are not looked up in the data.
-    tables: list[tuple[Entries, frozenset[Hashable]]]
+    tables: list[tuple[StratumIndex, frozenset[Hashable]]]
     #: Every column that is read.
     columns: list[Hashable]
     #: In a pass that only draws: each set of parameters, with a row for each draw.
@@ -145,21 +145,25 @@ class Plan:
         return pd.DataFrame(columns, pd.RangeIndex(math.prod(map(len, self.axes.values()))))
 
     @cached_property
-    def where(self) -> Where:
+    def lookup(self) -> StratumLookup:
         """What holds for any row."""
         places = _product(self.extra)
         shifts: dict[str, Codes] = {}
         # A table is listed once for each outcome and scenario that uses it, but shifts only once.
-        for entries in {entries.token: entries for entries, _ in self.tables}.values():
-            for name in entries.dims & self.extra.keys():
-                found = match(self.extra[name], entries.level(name), entries.argument)
-                shifts = added(shifts, {entries.token: found[places[name]] * entries.stride(name)})
+        for stratum_index in {
+            stratum_index.token: stratum_index for stratum_index, _ in self.tables
+        }.values():
+            for name in stratum_index.dims & self.extra.keys():
+                found = match(self.extra[name], stratum_index.level(name), stratum_index.argument)
+                shifts = added(
+                    shifts, {stratum_index.token: found[places[name]] * stratum_index.stride(name)}
+                )
         shifts |= {DRAWS: places[DRAWS]} if DRAWS in places else {}
-        return Where(shifts=shifts, drawn=self.drawn or {})
+        return StratumLookup(shifts=shifts, drawn=self.drawn or {})
 
-    def locate(self, table: Table, used: Mask | None) -> Where:
+    def locate(self, table: Table, used: Mask | None) -> StratumLookup:
         keys = {each.token: each.locate(table, used, skip) for each, skip in self.tables}
-        return replace(self.where, keys=keys)
+        return replace(self.lookup, keys=keys)
 
     def keys_of(self, labels: pd.DataFrame) -> pd.DataFrame:
         """Every group's labels, repeated for each of its estimates."""
@@ -199,16 +203,21 @@ def make_plan(call: Call, names: list[Hashable], keys: Sequence[Hashable]) -> Pl
         for risk, change in product(risks, changes):
             exposure.check(risk, change)
     tables = [each for risk in risks for each in risk.lookups()]
-    tables += [(entries, frozenset()) for change in changes for entries in change.tables()]
+    tables += [
+        (stratum_index, frozenset()) for change in changes for stratum_index in change.tables()
+    ]
     extra = _extra_dimensions(tables, available)
-    tables = [(entries, skip | (entries.dims & extra.keys())) for entries, skip in tables]
+    tables = [
+        (stratum_index, skip | (stratum_index.dims & extra.keys()))
+        for stratum_index, skip in tables
+    ]
 
     columns = [name for name, _ in needed if not isinstance(name, ByStratum)]
-    for entries, skip in tables + [
-        (each, frozenset()) for each in entries_of(n for n, _ in needed)
+    for stratum_index, skip in tables + [
+        (each, frozenset()) for each in stratum_indexes_of(n for n, _ in needed)
     ]:
-        entries.check_names(available, skip)
-        columns += [name for name in entries.names if name not in skip and name in names]
+        stratum_index.check_names(available, skip)
+        columns += [name for name in stratum_index.names if name not in skip and name in names]
 
     estimator, level = (
         call.method(exposure, risks, changes),
@@ -272,17 +281,20 @@ def _read_design(call: Call) -> tuple[Any, Design | Replicates | None]:
 
 
 def _extra_dimensions(
-    tables: list[tuple[Entries, frozenset[Hashable]]], available: list[Hashable]
+    tables: list[tuple[StratumIndex, frozenset[Hashable]]], available: list[Hashable]
 ) -> dict[Hashable, pd.Index]:
     extra: dict[Hashable, pd.Index] = {}
-    for entries, skip in tables:
-        for name in entries.names:
-            if name in entries.dims and name not in skip and name not in available:
-                own = entries.level(name)
+    for stratum_index, skip in tables:
+        for name in stratum_index.names:
+            if name in stratum_index.dims and name not in skip and name not in available:
+                own = stratum_index.level(name)
                 labels = extra.setdefault(name, own)
-                if len(own) != len(labels) or (match(labels, own, entries.argument) < 0).any():
+                if (
+                    len(own) != len(labels)
+                    or (match(labels, own, stratum_index.argument) < 0).any()
+                ):
                     raise PifError(
                         f"The labels along {name!r} do not match: {few(own)} in "
-                        f"{entries.argument}, {few(labels)} elsewhere. Align them first."
+                        f"{stratum_index.argument}, {few(labels)} elsewhere. Align them first."
                     )
     return extra

@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._inference.roots import Roots, root_of
+from .._inference.cross_products import CrossProductFactor, root_of
 from .._lazy import sparse
 from .._typing import Codes, Floats
-from .ledger import Ledger
-from .rows import Rows, Slots
+from .accumulator import Accumulator
+from .rows import Cells, Rows
 from .sums import WEIGHT, Sums
 
 #: The replicate weights of a chunk, times its features, stay near the cache.
@@ -23,28 +23,30 @@ MOST_PRODUCTS = 1 << 23
 _LONG_RUN = 24
 
 
-def under_replicates(slots: Slots, count: int) -> Slots:
+def under_replicates(cells: Cells, count: int) -> Cells:
     """Each replicate is another run of the variants."""
-    shifts = {token: np.tile(each, count) for token, each in slots.where.shifts.items()}
+    shifts = {token: np.tile(each, count) for token, each in cells.lookup.shifts.items()}
     return replace(
-        slots, variants=slots.variants * count, where=replace(slots.where, shifts=shifts)
+        cells, variants=cells.variants * count, lookup=replace(cells.lookup, shifts=shifts)
     )
 
 
 @np.errstate(all="ignore")
-def reduce_replicates(ledger: Ledger, rows: Rows, with_roots: bool) -> tuple[Sums, Roots | None]:
+def reduce_replicates(
+    accumulator: Accumulator, rows: Rows, with_roots: bool
+) -> tuple[Sums, CrossProductFactor | None]:
     """The sums; and for the degrees of freedom, each group's roots of its replicate weights."""
-    estimator, slots, count = ledger.estimator, ledger.slots, len(rows.replicates)
-    features = 1 + estimator.supports()[-1][-1]
-    totals = np.zeros((len(slots), features, slots.variants, count))
-    squares, roots = np.zeros((len(slots), count)), _Products(slots.groups, count)
-    prepared = rows if estimator.reweighs else estimator.prepare(rows, slots)
-    step = max(CHUNK // max(count, features * slots.variants), 1)
+    estimator, cells, count = accumulator.estimator, accumulator.cells, len(rows.replicates)
+    statistics = 1 + estimator.supports()[-1][-1]
+    totals = np.zeros((len(cells), statistics, cells.variants, count))
+    squares, roots = np.zeros((len(cells), count)), _Products(cells.domains, count)
+    prepared = rows if estimator.reweighs else estimator.prepare(rows, cells)
+    step = max(CHUNK // max(count, statistics * cells.variants), 1)
     buffer = np.empty(count * min(step, len(rows)))
     for start in range(0, len(rows), step):
         span = slice(start, start + step)
         order = np.argsort(
-            prepared.slot[span].astype(np.min_scalar_type(-len(slots) - 1)), kind="stable"
+            prepared.cell[span].astype(np.min_scalar_type(-len(cells) - 1)), kind="stable"
         )
         order = order if prepared.used is None else order[prepared.used[span][order]]
         if not len(order):
@@ -53,20 +55,22 @@ def reduce_replicates(ledger: Ledger, rows: Rows, with_roots: bool) -> tuple[Sum
         weights = buffer[: count * len(order)].reshape(count, -1)
         for column, own in zip(rows.replicates, weights, strict=True):
             column[span].take(order, out=own, mode="clip")
-        starts = np.flatnonzero(np.append(True, chunk.slot[1:] != chunk.slot[:-1]))
+        starts = np.flatnonzero(np.append(True, chunk.cell[1:] != chunk.cell[:-1]))
         if not estimator.reweighs:
-            each = [1.0, *(feature.values for feature in ledger.features(chunk))]
-            values = np.array([np.broadcast_to(x, (slots.variants, len(chunk))) for x in each])
-            totals[chunk.slot[starts]] += _by_run(values, starts, weights)
+            each = [1.0, *(statistic.values for statistic in accumulator.statistics(chunk))]
+            values = np.array([np.broadcast_to(x, (cells.variants, len(chunk))) for x in each])
+            totals[chunk.cell[starts]] += _by_run(values, starts, weights)
         if with_roots:
-            roots.add(weights, slots.group[chunk.slot], starts)
-        squares[chunk.slot[starts]] += np.add.reduceat(np.square(weights, out=weights), starts, 1).T
+            roots.add(weights, cells.domain[chunk.cell], starts)
+        squares[chunk.cell[starts]] += np.add.reduceat(np.square(weights, out=weights), starts, 1).T
 
     for at, weight in enumerate(rows.replicates if estimator.reweighs else ()):
-        sums = ledger.reduce(estimator.prepare(replace(rows, weight=weight), slots))
+        sums = accumulator.reduce(estimator.prepare(replace(rows, weight=weight), cells))
         totals[..., at] = np.transpose(list(sums.totals.values()), (2, 0, 1))
-    by_feature = totals.transpose(1, 3, 2, 0).reshape(features, count * slots.variants, len(slots))
-    products = {(WEIGHT, WEIGHT): squares.T.repeat(slots.variants, axis=0)}
+    by_feature = totals.transpose(1, 3, 2, 0).reshape(
+        statistics, count * cells.variants, len(cells)
+    )
+    products = {(WEIGHT, WEIGHT): squares.T.repeat(cells.variants, axis=0)}
     return Sums(dict(enumerate(by_feature)), products), roots.close() if with_roots else None
 
 
@@ -106,8 +110,8 @@ class _Products:
                 if self.runs[own].bit_count() == 1:
                     self.full[own] = len(root_of(self.products[own], 1e-4)) == len(weights)
 
-    def close(self) -> Roots:
+    def close(self) -> CrossProductFactor:
         for group, products in enumerate(self.products):
             self.rows.append(root_of(products))
             self.owners.append(np.full(len(self.rows[-1]), group))
-        return Roots.gather(self.rows, self.owners, self.groups)
+        return CrossProductFactor.gather(self.rows, self.owners, self.groups)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._inference.parameters import Parameters
-from .._inputs.by_stratum import Where, take
+from .._inputs.by_stratum import StratumLookup, take
 from .._inputs.labels import is_counting
 from .._typing import Codes, Floats, Mask, Values
 
@@ -22,11 +22,11 @@ OBSERVED = (0, None)
 class Rows:
     """People or summaries."""
 
-    slot: Codes
+    cell: Codes
     weight: Floats | None
     #: Lists of columns. An exposure is under the numbers of its risk and its change.
     columns: Mapping[Hashable, list[Values]]
-    where: Where
+    lookup: StratumLookup
     #: The rows that count. The others may hold anything.
     used: Mask | None = None
     #: More columns, whose second axis runs over the variants.
@@ -37,7 +37,7 @@ class Rows:
     influence: Mapping[Parameters, Floats] = field(default_factory=dict)
 
     def __len__(self) -> int:
-        return len(self.slot)
+        return len(self.cell)
 
     @property
     def weights(self) -> Floats:
@@ -54,7 +54,7 @@ class Rows:
             for lists in (self.columns, self.varying)
         )
         weight, used = take(self.weight, rows), take(self.used, rows)
-        return Rows(take(self.slot, rows), weight, columns, self.where.take(rows), used, varying)
+        return Rows(take(self.cell, rows), weight, columns, self.lookup.take(rows), used, varying)
 
     def in_use(self) -> Rows:
         if self.used is None:
@@ -68,7 +68,7 @@ class Rows:
         if variants > 1:
             variant, row = np.divmod(np.arange(variants * len(self)), len(self))
             rows = rows.take(row)
-            rows = replace(rows, where=replace(rows.where, variant=variant))
+            rows = replace(rows, lookup=replace(rows.lookup, variant=variant))
         flat = {
             name: [x.swapaxes(0, 1).reshape(-1, *x.shape[2:]) for x in each]
             for name, each in self.varying.items()
@@ -77,61 +77,67 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class Slots:
+class Cells:
     """A slot is one part's rows in one unit of the design.
 
     A part is a group or, if the method needs it, its rows with the same by-stratum arguments.
     """
 
-    part: Codes
+    subdomain: Codes
     unit: Codes
     #: Each part's group and arguments.
-    part_group: Codes
-    where: Where
-    groups: int
+    domain_of_subdomain: Codes
+    lookup: StratumLookup
+    domains: int
     #: How often everything is worked out: once for each label of the dimensions the data lacks.
     variants: int = 1
 
     @classmethod
-    def of_parts(cls, group: Codes, where: Where, groups: int, variants: int) -> Slots:
+    def of_subdomains(
+        cls, domain: Codes, lookup: StratumLookup, domains: int, variants: int
+    ) -> Cells:
         """One for each part, as when there is no design."""
         return cls(
-            group if is_counting(group) else np.arange(len(group)),
-            np.zeros(len(group), int),
-            group,
-            where,
-            groups,
+            domain if is_counting(domain) else np.arange(len(domain)),
+            np.zeros(len(domain), int),
+            domain,
+            lookup,
+            domains,
             variants,
         )
 
     def __len__(self) -> int:
-        return len(self.part)
+        return len(self.subdomain)
 
     @cached_property
-    def are_groups(self) -> bool:
+    def are_domains(self) -> bool:
         """Whether each group is one slot, in order, so that nothing needs gathering."""
-        return len(self) == self.groups and is_counting(self.part) and is_counting(self.part_group)
+        return (
+            len(self) == self.domains
+            and is_counting(self.subdomain)
+            and is_counting(self.domain_of_subdomain)
+        )
 
     @cached_property
-    def group(self) -> Codes:
-        return self.part if self.are_groups else self.part_group[self.part]
+    def domain(self) -> Codes:
+        return self.subdomain if self.are_domains else self.domain_of_subdomain[self.subdomain]
 
     @cached_property
-    def flat(self) -> Slots:
+    def flat(self) -> Cells:
         """Each variant of a group as a group of its own."""
         if self.variants == 1:
             return self
-        each, parts = np.arange(self.variants)[:, None], len(self.part_group)
-        return Slots(
-            (self.part + parts * each).ravel(),
+        each, parts = np.arange(self.variants)[:, None], len(self.domain_of_subdomain)
+        return Cells(
+            (self.subdomain + parts * each).ravel(),
             np.tile(self.unit, self.variants),
-            (self.part_group + self.groups * each).ravel(),
-            self.where.repeated(parts, self.variants),
-            self.groups * self.variants,
+            (self.domain_of_subdomain + self.domains * each).ravel(),
+            self.lookup.repeated(parts, self.variants),
+            self.domains * self.variants,
         )
 
-    def by_group(self, values: Values) -> Floats:
+    def by_domain(self, values: Values) -> Floats:
         """Add up a number for each slot."""
-        if self.are_groups:
+        if self.are_domains:
             return np.ravel(values)
-        return np.bincount(self.group, np.ravel(values), self.groups).astype(float)
+        return np.bincount(self.domain, np.ravel(values), self.domains).astype(float)

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._inference.parameters import Parameters
-from .._inference.sparse import added, picker
+from .._inference.sparse import added, indicator_matrix
 from .._inputs.labels import is_counting
 from .._typing import Codes, Floats, Mask, Sparse, Values
 
@@ -36,7 +36,7 @@ class Linearised:
         )
 
     def __sub__(self, other: Linearised) -> Linearised:
-        slopes = {feature: -slope for feature, slope in other.slopes.items()}
+        slopes = {statistic: -slope for statistic, slope in other.slopes.items()}
         gradients = {of: -gradient for of, gradient in other.gradients.items()}
         return self + Linearised(-other.value, slopes, gradients, other.flags)
 
@@ -79,7 +79,7 @@ class Sums:
             return self
         variants = len(self.totals[WEIGHT])
         flat = (place + size * np.arange(variants)[:, None]).ravel()
-        gather = picker(flat, variants * size).T
+        gather = indicator_matrix(flat, variants * size).T
 
         def summed(arrays: dict[Any, Floats]) -> dict[Any, Floats]:
             return {key: (gather @ x.ravel()).reshape(variants, size) for key, x in arrays.items()}
@@ -97,10 +97,10 @@ class Sums:
             peaks,
         )
 
-    def linearised(self, feature: int) -> Linearised:
+    def linearised(self, statistic: int) -> Linearised:
         return Linearised(
-            self.totals[feature].ravel(),
-            {feature: 1},
-            {of: matrix for (own, of), matrix in self.gradients.items() if own == feature},
-            {text: x.ravel() > 0 for (own, text), x in self.flags.items() if own == feature},
+            self.totals[statistic].ravel(),
+            {statistic: 1},
+            {of: matrix for (own, of), matrix in self.gradients.items() if own == statistic},
+            {text: x.ravel() > 0 for (own, text), x in self.flags.items() if own == statistic},
         )

@@ -87,8 +87,10 @@ def draw_moments(
     width, shape = exposures_in(moments), (len(moments[0]), count)
     sd, root = sd_and_root(moments, width)
     mean_se = np.column_stack(se) if se else sd / np.sqrt(n[0])[:, None]
-    errors = np.einsum("ra,rab,brd->ard", mean_se, root, rng.standard_normal((width, *shape)))
-    means = [mean[:, None] + error for mean, error in zip(moments, errors, strict=False)]
+    with_derivatives = np.einsum(
+        "ra,rab,brd->ard", mean_se, root, rng.standard_normal((width, *shape))
+    )
+    means = [mean[:, None] + error for mean, error in zip(moments, with_derivatives, strict=False)]
     if not n:
         return means + [np.broadcast_to(v[:, None], shape) for v in moments[width:]]
     dof, lower = np.maximum(n[0][:, None] - 1, width), np.zeros((*shape, width, width))

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from .._counterfactuals.base import Change
+from .._engine.domain_totals import DomainTotals
 from .._engine.plan import Plan
 from .._engine.rows import OBSERVED, Rows
-from .._engine.tally import Tally
 from .._errors import PifError, few, warn
 from .._inference.covariance import check_covariance
 from .._inputs.by_stratum import ByStratum, read_values
@@ -140,7 +140,7 @@ class MomentRows(Summaries):
     ) -> dict[Hashable, list[Values]]:
         return {OBSERVED: draw_moments(rows.columns, count, rng)} if self.estimated() else {}
 
-    def read(self, plan: Plan, table: Table) -> tuple[Rows, Tally]:
+    def read(self, plan: Plan, table: Table) -> tuple[Rows, DomainTotals]:
         reader, spec = Reader(plan, table), self.spec
         columns = read_moments(reader, spec)
         for at, change in enumerate(plan.changes):
@@ -151,7 +151,7 @@ class MomentRows(Summaries):
             reader.absent |= np.isnan(columns["support"]).any(axis=0)
         used = reader.usable()
         rows = Rows(table.groups.codes, reader.weight, columns, plan.locate(table, used), used)
-        return rows, reader.tally(rows, reader.wanted & ~used, columns.get("n", [None])[0])
+        return rows, reader.domain_totals(rows, reader.wanted & ~used, columns.get("n", [None])[0])
 
 
 def with_support(exposure: Moments, support: Any) -> MomentRows:

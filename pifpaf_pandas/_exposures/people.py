@@ -11,15 +11,15 @@ from typing import Any, cast
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
+from .._engine.domain_totals import DomainTotals
 from .._engine.interfaces import Exposure
 from .._engine.plan import Plan
-from .._engine.rows import Rows, Slots
-from .._engine.tally import Tally
+from .._engine.rows import Cells, Rows
 from .._errors import PifError, few, refuse
 from .._inference.designs import Design, Replicates, check_weights
 from .._inference.fingerprint import Fingerprint
 from .._inference.units import Units, read_units
-from .._inputs.by_stratum import Where, read_values
+from .._inputs.by_stratum import StratumLookup, read_values
 from .._inputs.functions import check_rowwise
 from .._inputs.groups import Groups, combine
 from .._inputs.labels import distinct_rows
@@ -86,7 +86,7 @@ class People(Exposure):
         numbers = ((name, rows.columns.get(("numbers", name))) for name in self.names)
         return {repr(name): (x[0], 0, rows.used) for name, x in numbers if x}
 
-    def read(self, plan: Plan, table: Table) -> tuple[Rows, Tally]:
+    def read(self, plan: Plan, table: Table) -> tuple[Rows, DomainTotals]:
         return self.assemble(plan, table, self.select(plan, table))
 
     def select(self, plan: Plan, table: Table) -> Selection:
@@ -99,7 +99,7 @@ class People(Exposure):
         numbers, incomplete = self._observed(plan, table, wanted)
         return Selection(weight, wanted, incomplete, numbers)
 
-    def assemble(self, plan: Plan, table: Table, selection: Selection) -> tuple[Rows, Tally]:
+    def assemble(self, plan: Plan, table: Table, selection: Selection) -> tuple[Rows, DomainTotals]:
         groups, used = table.groups, selection.wanted
         n_missing = np.zeros(len(groups))
         if selection.incomplete is not None:
@@ -114,22 +114,22 @@ class People(Exposure):
             n_missing = np.bincount(counted, minlength=len(groups)).astype(float)
 
         columns = dict(selection.numbers)
-        where, values = plan.locate(table, used), PeopleValues(table, used, columns)
+        lookup, values = plan.locate(table, used), PeopleValues(table, used, columns)
         for outcome, risk in enumerate(plan.risks):
             for scenario, change in [(None, None), *enumerate(plan.changes)]:
                 columns[outcome, scenario] = [
                     values.of(name, risk.levels(at), change and risk.change_of(change, at))
                     for at, name in enumerate(self.names)
                 ]
-        slot, slots, units = _slots(plan, table, where, used)
+        cell, cells, units = _slots(plan, table, lookup, used)
         replicates = plan.design._read(table) if isinstance(plan.design, Replicates) else []
         used = used if len(groups) else np.zeros(len(table), bool)
-        rows = Rows(slot, selection.weight, columns, where, used, replicates=replicates)
+        rows = Rows(cell, selection.weight, columns, lookup, used, replicates=replicates)
         _try_functions(plan, rows)
         evidence: dict[Hashable, Any] = {"yes_no": values.yes_no}
         if plan.call.joint:
             evidence["people"] = Fingerprint.of(table.frame, [*self.names, plan.weights])
-        return rows, Tally(groups.labels, slots, n_missing, units=units, evidence=evidence)
+        return rows, DomainTotals(groups.labels, cells, n_missing, units=units, evidence=evidence)
 
     def _what_is_missing(self) -> str:
         return f"The exposure {few(self.names)}"
@@ -162,35 +162,35 @@ class People(Exposure):
 
 
 def _slots(
-    plan: Plan, table: Table, where: Where, used: Mask | None
-) -> tuple[Codes, Slots, Units | None]:
+    plan: Plan, table: Table, lookup: StratumLookup, used: Mask | None
+) -> tuple[Codes, Cells, Units | None]:
     """Each row's slot, the slots, and the design's units."""
-    part, group, own = _parts(plan, table.groups, where)
-    slots = Slots.of_parts(group, own, len(table.groups), plan.variants)
+    part, group, own = _parts(plan, table.groups, lookup)
+    cells = Cells.of_subdomains(group, own, len(table.groups), plan.variants)
     if not isinstance(plan.design, Design):
-        return part, slots, None
+        return part, cells, None
     unit, units = read_units(table, plan.design)
-    if unit is None or not len(slots):
-        return part, slots, units
+    if unit is None or not len(cells):
+        return part, cells, units
     inside = part if used is None else np.maximum(part, 0)
-    slot, part, unit = combine(inside, len(slots), unit, len(units.stratum))
-    return slot, replace(slots, part=part, unit=unit), units
+    cell, part, unit = combine(inside, len(cells), unit, len(units.stratum))
+    return cell, replace(cells, subdomain=part, unit=unit), units
 
 
-def _parts(plan: Plan, groups: Groups, where: Where) -> tuple[Codes, Codes, Where]:
+def _parts(plan: Plan, groups: Groups, lookup: StratumLookup) -> tuple[Codes, Codes, StratumLookup]:
     """Each row's part, and each part's group and arguments."""
-    keys, every = [key for key in where.keys.values() if np.ndim(key)], np.arange(len(groups))
-    if not plan.estimator.needs_parts or not keys or not len(groups) or not len(groups.codes):
+    keys, every = [key for key in lookup.keys.values() if np.ndim(key)], np.arange(len(groups))
+    if not plan.estimator.needs_subdomains or not keys or not len(groups) or not len(groups.codes):
         anywhere = {
-            token: np.zeros_like(every) for token in where.keys if plan.estimator.needs_parts
+            token: np.zeros_like(every) for token in lookup.keys if plan.estimator.needs_subdomains
         }
-        return groups.codes, every, replace(where, keys=anywhere)
+        return groups.codes, every, replace(lookup, keys=anywhere)
     group, some = np.maximum(groups.codes, 0, dtype=np.intp), np.zeros_like(every)
     some[group] = np.arange(len(group))
     if all((key[some].take(group) == key).all() for key in keys):  # constant within groups
-        return groups.codes, every, where.take(some)
+        return groups.codes, every, lookup.take(some)
     part, first = distinct_rows([group, *keys], len(group))
-    return part, group[first], where.take(first)
+    return part, group[first], lookup.take(first)
 
 
 def _try_functions(plan: Plan, rows: Rows) -> None:
@@ -205,13 +205,13 @@ def _try_functions(plan: Plan, rows: Rows) -> None:
                 trial = rows.take(usable[:: max(len(usable) // _TRIAL, 1)])
             x = np.array([trial.columns[outcome, None][at] for at in places])
             if (known := np.isfinite(x).all(axis=0)).any():
-                own, where = list(x[:, known]), trial.where.take(known.argmax())
+                own, lookup = list(x[:, known]), trial.lookup.take(known.argmax())
                 check_rowwise(
-                    partial(change.apply, where=where), own, "The counterfactual function"
+                    partial(change.apply, lookup=lookup), own, "The counterfactual function"
                 )
                 if risk.opaque:
                     check_rowwise(
-                        partial(risk.excess, where=where), own, "The function of pp.custom"
+                        partial(risk.excess, lookup=lookup), own, "The function of pp.custom"
                     )
 
 

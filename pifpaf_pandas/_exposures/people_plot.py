@@ -57,7 +57,7 @@ def plot_exposure(frame: pd.DataFrame, call: Call, bins: Any, ax: Axes | None) -
         raise PifError(f"No row has a known {name!r} and a positive weight.")
 
     columns = [rows.columns[OBSERVED]] + [
-        change.apply(rows.columns[0, at], rows.where) if levels is None else rows.columns[0, at]
+        change.apply(rows.columns[0, at], rows.lookup) if levels is None else rows.columns[0, at]
         for at, change in enumerate(plan.changes)
     ]
     values, weight = [x for (x,) in columns], rows.weights / rows.weights.sum()

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from .._counterfactuals.base import Change
+from .._engine.domain_totals import DomainTotals
 from .._engine.interfaces import Exposure
 from .._engine.plan import Plan
 from .._engine.rows import OBSERVED, Rows
-from .._engine.tally import Tally
 from .._errors import PifError, few, refuse
 from .._inputs.by_stratum import ByColumn
 from .._inputs.labels import as_index
@@ -118,7 +118,7 @@ class PrevalenceRows(Summaries):
             ]
         return drawn
 
-    def read(self, plan: Plan, table: Table) -> tuple[Rows, Tally]:
+    def read(self, plan: Plan, table: Table) -> tuple[Rows, DomainTotals]:
         reader, spec = Reader(plan, table), self.spec
         grid = self._grid(reader)
         shares = _read_shares(reader, spec, grid)
@@ -133,10 +133,10 @@ class PrevalenceRows(Summaries):
             columns |= read_amounts(reader, self._amounts, grid, columns)
 
         usable = reader.usable()
-        where, first = plan.locate(table, usable), grid.rows[:, 0]
+        lookup, first = plan.locate(table, usable), grid.rows[:, 0]
         used: Values = usable[grid.rows].all(axis=1)
         for change in [] if spec.percent or self._amounts else plan.changes:
-            change.check_fractions(where)
+            change.check_fractions(lookup)
         for name, same in (("n", n), ("weights", reader.weight)):
             if same is not None:
                 problem = (
@@ -158,8 +158,8 @@ class PrevalenceRows(Summaries):
             columns["could occur"] = [self._could_occur(plan, grid, columns)]
 
         weight = None if reader.weight is None else reader.weight[first]
-        rows = Rows(table.groups.codes[first], weight, columns, where.take(grid.rows), used)
-        return rows, reader.tally(rows, ~used, None if n is None else n[first])
+        rows = Rows(table.groups.codes[first], weight, columns, lookup.take(grid.rows), used)
+        return rows, reader.domain_totals(rows, ~used, None if n is None else n[first])
 
     def _could_occur(self, plan: Plan, grid: Grid, columns: dict[Hashable, list[Values]]) -> Mask:
         """The levels that a population could have, though its sample has nobody there."""

@@ -9,9 +9,9 @@ from typing import Any, cast
 import numpy as np
 
 from .._counterfactuals.base import Change
+from .._engine.domain_totals import DomainTotals
 from .._engine.plan import Plan
 from .._engine.rows import Rows
-from .._engine.tally import Tally
 from .._errors import PifError, few, warn
 from .._inference.designs import Design
 from .._inputs.table import Table
@@ -37,7 +37,7 @@ class StudyPeople(People):
         more = [*self.predictors, *(name for name in self.optional if name in names)]
         return super().needs(changes, names) + [(name, "The model's formula") for name in more]
 
-    def read(self, plan: Plan, table: Table) -> tuple[Rows, Tally]:
+    def read(self, plan: Plan, table: Table) -> tuple[Rows, DomainTotals]:
         if self.fixed:
             _check_fixed(plan)
         risks = cast(list[Model], plan.risks)
@@ -48,7 +48,7 @@ class StudyPeople(People):
         if plan.estimator.name == "case-based":
             counted = np.any([reading.events > 0 for reading in readings], axis=0)
         selection = replace(selection, incomplete=incomplete, counted=counted)
-        rows, tally = self.assemble(plan, table, selection)
+        rows, domain_totals = self.assemble(plan, table, selection)
 
         columns, influence = dict(rows.columns), {}
         for outcome, (risk, reading) in enumerate(zip(risks, readings, strict=True)):
@@ -65,8 +65,10 @@ class StudyPeople(People):
         if plan.drawn is None:  # a pass that only draws has been warned already
             _warn(risks, readings, plan, table)
         keys = keys_in_one_model(risks, readings, table)
-        tally = replace(tally, evidence={**tally.evidence, "keys in one model": keys})
-        return replace(rows, columns=columns, influence=influence), tally
+        domain_totals = replace(
+            domain_totals, evidence={**domain_totals.evidence, "keys in one model": keys}
+        )
+        return replace(rows, columns=columns, influence=influence), domain_totals
 
     def _what_is_missing(self) -> str:
         return f"The exposure {few(self.names)}, or another of the model's columns,"

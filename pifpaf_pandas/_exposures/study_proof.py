@@ -46,7 +46,7 @@ def prove(
         for scenario in [None, *range(len(plan.changes))]
     }
     used = both(rows.used, reading.events > 0 if by_cases else ~reading.incomplete)
-    people = Rows(rows.slot, None, columns, rows.where, used).in_use()
+    people = Rows(rows.cell, None, columns, rows.lookup, used).in_use()
 
     blind_spots = model.blind_spots
     if reading.place is not None:
@@ -56,7 +56,7 @@ def prove(
     if not len(people):
         return reading
 
-    ((_, frame),) = risk.frames(UNCHANGED, people.columns[None], people.where)
+    ((_, frame),) = risk.frames(UNCHANGED, people.columns[None], people.lookup)
     terms = _proved_terms(model, frame)
     predictor = terms @ model.beta
     if reading.place is not None and model.rows.estimation is not None:
@@ -68,7 +68,7 @@ def prove(
         _check_people(model, blind_spots, terms)
     if plan.drawn is None:
         # A level with no cases shows only in the rows that are not cases.
-        everyone = Rows(rows.slot, None, columns, rows.where, rows.used)
+        everyone = Rows(rows.cell, None, columns, rows.lookup, rows.used)
         _prove_changes(risk, plan, everyone.in_use() if blind_spots else people, blind_spots)
 
     offset, size = np.zeros((2, len(rows)))
@@ -164,13 +164,13 @@ def _prove_changes(risk: Model, plan: Plan, people: Rows, blind_spots: BlindSpot
     if not blind_spots:  # what holds of a formula holds in every row, so some rows will do
         some = slice(None, None, 1 + len(people) // (4 * _COMPARED))
         people = people.take(some)
-    ((_, observed),) = risk.frames(UNCHANGED, people.columns[None], people.where)
+    ((_, observed),) = risk.frames(UNCHANGED, people.columns[None], people.lookup)
     terms = model.terms(observed)
     for variant, (scenario, change) in product(
         range(plan.variants if blind_spots else 1), _changes(risk, plan, bool(blind_spots))
     ):
-        where = replace(people.where, variant=variant)
-        for share, frame in risk.frames(change, people.columns[scenario], where):
+        lookup = replace(people.lookup, variant=variant)
+        for share, frame in risk.frames(change, people.columns[scenario], lookup):
             changed = _proved_terms(model, frame)
             check_beside(model.formula, observed, frame)
             if not blind_spots:

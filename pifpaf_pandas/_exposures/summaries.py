@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from .._counterfactuals.base import Change
+from .._engine.domain_totals import DomainTotals
 from .._engine.interfaces import Exposure
 from .._engine.plan import Plan
-from .._engine.rows import Rows, Slots
-from .._engine.tally import Tally
+from .._engine.rows import Cells, Rows
 from .._errors import PifError, few, refuse
 from .._inference.designs import check_weights
 from .._inputs.by_stratum import ByStratum, is_labelled, read_argument, read_values
@@ -135,18 +135,18 @@ class Reader:
             )
         return self.wanted & ~self.absent
 
-    def tally(self, rows: Rows, lost: Mask, n: Floats | None) -> Tally:
+    def domain_totals(self, rows: Rows, lost: Mask, n: Floats | None) -> DomainTotals:
         """`rows` are strata whose slot is their group; those `lost` have a missing value."""
-        count, group, plan = len(self.groups), rows.slot, self.plan
+        count, group, plan = len(self.groups), rows.cell, self.plan
         people = np.full(count, np.nan)
         if n is not None and rows.used is not None:
             people = np.bincount(np.maximum(group, 0), np.where(rows.used, n, 0), count)[
                 :count
             ].astype(float)
-        slots = Slots.of_parts(np.arange(count), plan.where, count, plan.variants)
-        return Tally(
+        cells = Cells.of_subdomains(np.arange(count), plan.lookup, count, plan.variants)
+        return DomainTotals(
             self.groups.labels,
-            slots,
+            cells,
             np.bincount(group[lost], minlength=count).astype(float),
             people,
         )

@@ -28,21 +28,21 @@ class Covariance:
     def size(self) -> int:
         return int(self.blocks.shape[0] * self.blocks.shape[1])
 
-    def variance(self, loadings: Sparse) -> Floats:
+    def variance(self, jacobian: Sparse) -> Floats:
         """The diagonal of L C L'."""
         if self.blocks.shape[1] == 1:
-            variance = _squared(loadings) @ self.blocks.ravel()
+            variance = _squared(jacobian) @ self.blocks.ravel()
         else:
-            variance = row_sums((loadings @ block_diagonal(self.blocks)).multiply(loadings))
+            variance = row_sums((jacobian @ block_diagonal(self.blocks)).multiply(jacobian))
         if self.shared is not None:
-            variance = variance + self.sign * row_sums(_squared(loadings @ self.shared))
+            variance = variance + self.sign * row_sums(_squared(jacobian @ self.shared))
         return np.asarray(np.maximum(variance, 0))
 
-    def add_to(self, matrix: Floats, loadings: Sparse) -> None:
+    def add_to(self, matrix: Floats, jacobian: Sparse) -> None:
         """Add L C L' to `matrix`, a band of rows at a time."""
-        pairs = [(loadings @ block_diagonal(self.blocks), loadings.T.tocsr())]
+        pairs = [(jacobian @ block_diagonal(self.blocks), jacobian.T.tocsr())]
         if self.shared is not None:
-            common = loadings @ self.shared
+            common = jacobian @ self.shared
             pairs.append((common * self.sign, common.T.tocsr()))
         for left, right in pairs:
             for start in range(0, len(matrix), 256):
@@ -53,23 +53,23 @@ class Covariance:
         values, vectors = np.linalg.eigh(self.blocks)
         roots = np.sqrt(np.where(values > 1e-14 * values[:, -1:], values, 0))
         root = block_diagonal(vectors * roots[:, None, :])
-        noise = rng.standard_normal((self.size, count))
+        error_contributions = rng.standard_normal((self.size, count))
         if self.shared is None:
-            return np.asarray(root @ noise)
+            return np.asarray(root @ error_contributions)
         if self.sign > 0:
             common = self.shared @ rng.standard_normal((self.shared.shape[1], count))
-            return np.asarray(root @ noise + common)
+            return np.asarray(root @ error_contributions + common)
         # With root @ q = shared, C = root (I - q q') root', and the middle has the square
         # root I - q f(q'q) q' with f(x) = 1 / (1 + sqrt(1 - x)).
         inverse = np.divide(1, roots, out=np.zeros_like(roots), where=roots > 0)
         q = block_diagonal((vectors * inverse[:, None, :]).swapaxes(1, 2)) @ self.shared
-        gram, along = q.T @ q, q.T @ noise
+        gram, along = q.T @ q, q.T @ error_contributions
         if gram.count_nonzero() == np.count_nonzero(gram.diagonal()):
             along = _shrink(gram.diagonal()) * along
         else:
             values, vectors = np.linalg.eigh(gram.toarray())
             along = vectors @ (_shrink(values) * (vectors.T @ along))
-        return np.asarray(root @ (noise - q @ along))
+        return np.asarray(root @ (error_contributions - q @ along))
 
 
 def _shrink(eigenvalues: Floats) -> Floats:

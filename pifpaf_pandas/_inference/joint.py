@@ -11,13 +11,13 @@ import numpy as np
 
 from .._inputs.seeds import Normals
 from .._typing import Floats, Mask, Sparse
-from .sources import Sample, Source, merge_sources, satterthwaite
+from .components import Sample, VarianceComponent, merge_components, satterthwaite
 from .sparse import pattern
 
 
 @dataclass(frozen=True, eq=False)
 class JointError:
-    sources: Sequence[Source]
+    sources: Sequence[VarianceComponent]
     #: By the token of its source: each sample, and which of its groups each estimate uses.
     samples: dict[str, tuple[Sample, Sparse]]
     #: Estimates whose error is not known. Their loadings mean nothing.
@@ -80,7 +80,7 @@ class JointError:
     def covariance(self) -> Floats:
         matrix = np.zeros((len(self.unknown),) * 2)
         for source in self.sources:
-            source.covariance.add_to(matrix, source.loadings)
+            source.covariance.add_to(matrix, source.jacobian)
         matrix[self.unknown] = matrix[:, self.unknown] = np.nan
         return matrix
 
@@ -92,7 +92,7 @@ class JointError:
             step = max((1 << 22) // max(source.covariance.size, 1), 1)
             for start in range(0, count, step):
                 drawn = source.covariance.draw(min(step, count - start), rng)
-                errors[:, start : start + step] += source.loadings @ drawn
+                errors[:, start : start + step] += source.jacobian @ drawn
         own[self.unknown] = np.nan
         return own, of_counts
 
@@ -106,7 +106,9 @@ def standardised(errors: Floats, variance: Floats, rng: Normals) -> Floats:
 
 
 def propagate(
-    parts: Sequence[tuple[JointError, Sparse]], undefined: Mask, extra: Sequence[Source] = ()
+    parts: Sequence[tuple[JointError, Sparse]],
+    undefined: Mask,
+    extra: Sequence[VarianceComponent] = (),
 ) -> JointError:
     """The error of new estimates, given their derivatives in each set of old ones."""
     sources, unknown = list(extra), undefined.copy()
@@ -124,4 +126,4 @@ def propagate(
             samples[token] = sample, pattern(members)
         rows = np.repeat(np.arange(len(share)), np.diff(uses.indptr))
         np.fmax.at(share, rows, error.max_row_share[uses.indices])
-    return JointError(merge_sources(sources), samples, unknown, share)
+    return JointError(merge_components(sources), samples, unknown, share)

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, few
-from .._inputs.by_stratum import Where
-from .._inputs.entries import Entries
+from .._inputs.by_stratum import StratumLookup
 from .._inputs.labels import match
 from .._inputs.seeds import Normals
+from .._inputs.stratum_index import StratumIndex
 from .._lazy import sparse, special
 from .._typing import Codes, Floats, Sparse, Values
 from .covariance import Covariance
-from .sparse import added, picker
+from .sparse import added, indicator_matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Parameters:
     blocks: Floats
     #: The correlation of every pair, when the blocks are single variances.
     correlation: float = 0.0
-    entries: Entries | None = None
+    stratum_index: StratumIndex | None = None
     #: If a number was given once for several strata: which number each parameter is.
     origin: Codes | None = None
     #: Whether the user said how the errors are correlated.
@@ -65,9 +65,9 @@ class Parameters:
             return Covariance(np.zeros((len(sd), 1, 1)), sparse.csr_array(self.root), 1.0)
         if rho == 0 and self.origin is None:
             return Covariance(self.blocks)
-        shared = picker(np.zeros(len(sd), dtype=int), 1, np.sqrt(abs(rho)) * sd)
+        shared = indicator_matrix(np.zeros(len(sd), dtype=int), 1, np.sqrt(abs(rho)) * sd)
         if self.origin is not None:  # copies of one estimate have one error
-            own = picker(self.origin, self.origin.max() + 1, np.sqrt(1 - rho) * sd)
+            own = indicator_matrix(self.origin, self.origin.max() + 1, np.sqrt(1 - rho) * sd)
             return Covariance(0 * self.blocks, sparse.csr_array(sparse.hstack([own, shared])), 1.0)
         return Covariance((1 - rho) * self.blocks, shared, np.sign(rho))
 
@@ -122,35 +122,35 @@ class Parameters:
         between = self.correlation * sd[first] * sd[second]
         return np.where(first // size == second // size, within, between)
 
-    def start(self, where: Where, offset: Values = None) -> Values:
+    def start(self, lookup: StratumLookup, offset: Values = None) -> Values:
         """The position of each row's first component among all the parameters."""
-        if self.entries is None:
+        if self.stratum_index is None:
             return 0
-        key = where.key(self.entries)
-        entry = self.entries.positions(key if offset is None else key + offset)
+        key = lookup.key(self.stratum_index)
+        entry = self.stratum_index.positions(key if offset is None else key + offset)
         return entry if self.width == 1 else entry * self.width
 
-    def at(self, where: Where, position: Values) -> Values:
-        if self.token in where.drawn:
-            return where.drawn[self.token][where.current_draw, position]
+    def at(self, lookup: StratumLookup, position: Values) -> Values:
+        if self.token in lookup.drawn:
+            return lookup.drawn[self.token][lookup.current_draw, position]
         return self.beta.take(position)
 
     def __repr__(self) -> str:
-        if self.entries is None:
+        if self.stratum_index is None:
             return f"beta={np.squeeze(self.beta).round(6).tolist()}"
-        return f"beta=<{len(self.entries):,} entries by {few(self.entries.names)}>"
+        return f"beta=<{len(self.stratum_index):,} entries by {few(self.stratum_index.names)}>"
 
 
 #: A sparse gradient. Each term is a parameter's position and the derivative in it, by row.
-Terms: TypeAlias = list[tuple[Parameters, Values, Values]]
+Gradient: TypeAlias = list[tuple[Parameters, Values, Values]]
 
 
-def scaled(terms: Terms, factor: Values) -> Terms:
+def scaled(terms: Gradient, factor: Values) -> Gradient:
     """Where the factor is 0 a term is too, even if it was not finite."""
     return [(of, at, np.where(factor == 0, 0, factor * slope)) for of, at, slope in terms]
 
 
-def gathered(terms: Terms) -> Terms:
+def gathered(terms: Gradient) -> Gradient:
     """The same gradient, with one term for each parameter that all rows share."""
     shared: dict[tuple[Parameters, int], Values] = {}
     for of, at, slope in terms:
@@ -158,46 +158,46 @@ def gathered(terms: Terms) -> Terms:
     return [(of, at, x) for (of, at), x in shared.items()] + [t for t in terms if np.ndim(t[1])]
 
 
-def as_matrices(terms: Terms, rows: int) -> dict[Parameters, Sparse]:
+def as_matrices(terms: Gradient, rows: int) -> dict[Parameters, Sparse]:
     """For each set of parameters, the gradient as rows by parameters."""
     matrices: dict[Parameters, Sparse] = {}
     for of, at, slope in terms:
-        matrix = picker(np.array(np.broadcast_to(at, rows)), of.beta.size, slope)
+        matrix = indicator_matrix(np.array(np.broadcast_to(at, rows)), of.beta.size, slope)
         matrices = added(matrices, {of: matrix})
     return matrices
 
 
-def input_terms(
-    function: Callable[[Where], Values],
+def input_gradient(
+    function: Callable[[StratumLookup], Values],
     inputs: Iterable[Parameters],
-    where: Where,
+    lookup: StratumLookup,
     step: float = 1e-4,
-) -> Terms:
+) -> Gradient:
     """The derivative of a number for each row in uncertain inputs, by steps of their own SD."""
-    terms: Terms = []
-    for of in [] if where.drawn else inputs:  # draws take the place of derivatives
+    terms: Gradient = []
+    for of in [] if lookup.drawn else inputs:  # draws take the place of derivatives
         beta, change = of.beta.reshape(1, -1), step * of.sd.ravel()
-        up, down = (function(replace(where, drawn={of.token: beta + s * change})) for s in (1, -1))
-        position = of.start(where)
+        up, down = (function(replace(lookup, drawn={of.token: beta + s * change})) for s in (1, -1))
+        position = of.start(lookup)
         terms.append((of, position, (up - down) / (2 * np.where(change > 0, change, 1)[position])))
     return terms
 
 
 @np.errstate(all="ignore")
-def far_terms(
-    function: Callable[[Where], Values], inputs: Sequence[Parameters], where: Where
-) -> Terms:
+def far_gradient(
+    function: Callable[[StratumLookup], Values], inputs: Sequence[Parameters], lookup: StratumLookup
+) -> Gradient:
     """The slopes of the chords from uncertain inputs' central values to their `far_ends`."""
-    if where.drawn or not inputs:
+    if lookup.drawn or not inputs:
         return []
-    terms: Terms = []
-    centre = function(where)
+    terms: Gradient = []
+    centre = function(lookup)
     for of in inputs:
-        position = of.start(where)
+        position = of.start(lookup)
         for sds, end in of.far_ends.items():
             change = sds * of.sd.ravel()
             try:
-                moved = function(replace(where, drawn={of.token: of.beta.reshape(1, -1) + change}))
+                moved = function(replace(lookup, drawn={of.token: of.beta.reshape(1, -1) + change}))
             except PifError:  # that far out, the input has left its range
                 continue
             slope = (moved - centre) / change[position]

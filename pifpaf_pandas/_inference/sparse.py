@@ -19,7 +19,7 @@ def scatter(rows: Values, columns: Values, values: Values, shape: tuple[int, int
     return sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), shape=shape)
 
 
-def picker(columns: Codes, width: int, values: Values = 1.0) -> Sparse:
+def indicator_matrix(columns: Codes, width: int, values: Values = 1.0) -> Sparse:
     """A matrix whose row i holds values[i] in column columns[i]."""
     data = np.broadcast_to(values, len(columns)).astype(float)
     return sparse.csr_array((data, columns, np.arange(len(data) + 1)), shape=(len(data), width))

@@ -16,22 +16,22 @@ from .._inputs.align import align, origins
 from .._inputs.by_stratum import (
     Derived,
     Rule,
-    Where,
-    entries_of,
+    StratumLookup,
     everywhere,
     finite,
     is_labelled,
     read_argument,
     read_uncertain,
     sources_of,
+    stratum_indexes_of,
     values_of,
 )
-from .._inputs.entries import Entries
 from .._inputs.numbers import as_level, is_number
 from .._inputs.seeds import Normals
+from .._inputs.stratum_index import StratumIndex
 from .._lazy import special
 from .._typing import ByStratumLike, Floats, Values
-from .parameters import Parameters, input_terms
+from .parameters import Parameters, input_gradient
 
 Operand: TypeAlias = "Uncertain | ByStratumLike"
 _FUNCTIONS = {
@@ -84,7 +84,7 @@ class Uncertain(Derived):
     ) -> None:
         if ci is None:
             given = {"value": value, "se": 0.0 if se is None else se}
-            entries, (centre, sd) = _read(given)
+            stratum_index, (centre, sd) = _read(given)
             refuse(sd < 0, sd, "se must be 0 or more")
         else:
             if se is not None:
@@ -92,15 +92,15 @@ class Uncertain(Derived):
             if not isinstance(ci, tuple | list | np.ndarray) or len(ci) != 2:
                 raise PifError(f"ci must be a pair (low, high); got {ci!r}.")
             given = {"value": value, "the low end of ci": ci[0], "the high end of ci": ci[1]}
-            entries, (centre, low, high) = _read(given)
+            stratum_index, (centre, low, high) = _read(given)
             refuse(low > high, low, "ci must be (low, high), but its low end is the greater")
             refuse(
                 (centre < low) | (centre > high), centre, "value must lie inside its interval ci"
             )
             sd = (high - low) / (2 * special.ndtri((1 + as_level(ci_level, "ci_level")) / 2))
-        origin = None if entries is None else origins(given, "value")
+        origin = None if stratum_index is None else origins(given, "value")
         estimate = Parameters(
-            centre, sd[:, :, None] ** 2, entries=entries, origin=origin, kind="input"
+            centre, sd[:, :, None] ** 2, stratum_index=stratum_index, origin=origin, kind="input"
         )
         #: A function of the operands; or with none, the first is the estimate itself.
         self._function: np.ufunc | None = None
@@ -117,11 +117,13 @@ class Uncertain(Derived):
         Uncertain(112.5, se=1.44338)
         """
         given = {"low": low, "high": high} if is_labelled(low) else {"high": high, "low": low}
-        entries, ends = _read(given)
+        stratum_index, ends = _read(given)
         first, last = ends if is_labelled(low) else ends[::-1]
         refuse(first > last, first, "between takes (low, high), but low is the greater")
         variance = (last - first)[:, :, None] ** 2 / 12
-        own = Parameters((first + last) / 2, variance, entries=entries, kind="input", uniform=True)
+        own = Parameters(
+            (first + last) / 2, variance, stratum_index=stratum_index, kind="input", uniform=True
+        )
         return cls._made(None, (own,))
 
     @classmethod
@@ -200,20 +202,20 @@ class Uncertain(Derived):
     def __repr__(self) -> str:
         if names := [name for table in self._tables() for name in table.names]:
             return f"Uncertain(<by {few(dict.fromkeys(names))}>)"
-        terms = input_terms(self._at, self._sources(), Where())
+        terms = input_gradient(self._at, self._sources(), StratumLookup())
         se = math.hypot(*(slope * of.sd.item() for of, _, slope in terms))
-        return f"Uncertain({self._at(Where()):.6g}, se={se:.6g})"
+        return f"Uncertain({self._at(StratumLookup()):.6g}, se={se:.6g})"
 
     @np.errstate(all="ignore")
-    def _at(self, where: Where) -> Values:
+    def _at(self, lookup: StratumLookup) -> Values:
         if self._function is None:
-            return self._operands[0].at(where, self._operands[0].start(where))
-        return self._function(*map(where.value, self._operands))
+            return self._operands[0].at(lookup, self._operands[0].start(lookup))
+        return self._function(*map(lookup.value, self._operands))
 
-    def _tables(self) -> list[Entries]:
+    def _tables(self) -> list[StratumIndex]:
         if self._function is None:
-            return [each.entries for each in self._operands if each.entries is not None]
-        return entries_of(self._operands)
+            return [each.stratum_index for each in self._operands if each.stratum_index is not None]
+        return stratum_indexes_of(self._operands)
 
     def _sources(self) -> list[Parameters]:
         if self._function is None:
@@ -258,8 +260,8 @@ def draw_inputs(
     drawn |= known
     for each in arguments:
         if isinstance(each, Uncertain) and each._sources():
-            rule, where = each._rule or finite("A pp.Uncertain"), everywhere(each._tables())[1]
-            values = each._at(replace(where, draw=np.arange(count)[:, None], drawn=drawn))
+            rule, lookup = each._rule or finite("A pp.Uncertain"), everywhere(each._tables())[1]
+            values = each._at(replace(lookup, draw=np.arange(count)[:, None], drawn=drawn))
             if (outside := ~rule.holds(values).all(axis=1)).any():
                 raise PifError(
                     f"{rule.problem}, but {100 * outside.mean():.3g}% of its draws "
@@ -270,11 +272,11 @@ def draw_inputs(
     return drawn
 
 
-def _read(given: dict[str, Any]) -> tuple[Entries | None, list[Floats]]:
+def _read(given: dict[str, Any]) -> tuple[StratumIndex | None, list[Floats]]:
     for name, value in given.items():
         values = values_of(read_argument(value, name))
         refuse(np.isinf(values), values, f"{name} must be finite")
-    entries, tables = align(given, next(iter(given)))
+    stratum_index, tables = align(given, next(iter(given)))
     if np.isnan(tables).any():
         raise PifError(f"{' and '.join(given)} must have the same labels.")
-    return entries, tables
+    return stratum_index, tables

@@ -140,9 +140,9 @@ def _read_fpc(table: Table, fpc: Any, stratum: Codes | None, strata: int) -> Flo
         values = np.full(len(table), as_number(fpc, "fpc"))
     refuse(~(values >= 0), values, f"fpc ({fpc!r}) must be 0 or more, and never missing")
     ends = np.array([[np.inf], [-np.inf]]).repeat(strata, axis=1)
-    where = np.zeros(len(values), dtype=int) if stratum is None else stratum
-    np.minimum.at(ends[0], where, values)
-    np.maximum.at(ends[1], where, values)
+    group = np.zeros(len(values), dtype=int) if stratum is None else stratum
+    np.minimum.at(ends[0], group, values)
+    np.maximum.at(ends[1], group, values)
     return ends
 
 

@@ -11,10 +11,17 @@ import pandas as pd
 
 from .._errors import PifError, few
 from .._typing import Codes, Floats, Values
-from .by_stratum import Argument, ByStratum, entries_of, is_labelled, read_argument, values_of
-from .entries import Entries, union
+from .by_stratum import (
+    Argument,
+    ByStratum,
+    is_labelled,
+    read_argument,
+    stratum_indexes_of,
+    values_of,
+)
 from .labels import match
 from .numbers import is_vector
+from .stratum_index import StratumIndex, union
 
 
 def origins(given: Mapping[str, Any], name: str) -> Codes | None:
@@ -30,7 +37,7 @@ def origins(given: Mapping[str, Any], name: str) -> Codes | None:
         part = read_argument(value, name, missing_ok=True)
         numbers = used + np.arange(len(values_of(part)), dtype=float)
         used += len(numbers)
-        return ByStratum(part.entries, numbers) if isinstance(part, ByStratum) else numbers[0]
+        return ByStratum(part.stratum_index, numbers) if isinstance(part, ByStratum) else numbers[0]
 
     _, (numbers, *_) = align({**given, name: numbered(given[name])}, name)
     origin, distinct = pd.factorize(numbers.ravel())
@@ -44,14 +51,14 @@ def _read_entries(value: Any, name: str) -> Argument:
     if not any(is_labelled(part) for part in value.values()):
         labels = pd.Index(list(value), tupleize_cols=False, dtype=object)
         return read_argument(pd.Series(list(value.values()), labels), name, missing_ok=True)
-    entries, (table,) = align({name: list(value.values())}, name)
-    assert entries is not None
-    strata = entries.labels(entries.keys)
+    stratum_index, (table,) = align({name: list(value.values())}, name)
+    assert stratum_index is not None
+    strata = stratum_index.labels(stratum_index.keys)
     stacked = pd.concat({level: pd.Series(table[:, at], strata) for at, level in enumerate(value)})
-    return ByStratum(Entries.of(stacked.index, name, entries.dims), stacked.to_numpy())
+    return ByStratum(StratumIndex.of(stacked.index, name, stratum_index.dims), stacked.to_numpy())
 
 
-def align(given: Mapping[str, Any], first: str) -> tuple[Entries | None, list[Floats]]:
+def align(given: Mapping[str, Any], first: str) -> tuple[StratumIndex | None, list[Floats]]:
     """Bring arguments to one table of entries by components, in the first one's order."""
     parts = {
         name: [_read_entries(part, name) for part in (value if is_vector(value) else [value])]
@@ -61,22 +68,24 @@ def align(given: Mapping[str, Any], first: str) -> tuple[Entries | None, list[Fl
     for name, components in parts.items():
         if not width or len(components) not in (1, width):
             raise PifError(f"{name} has {len(components)} values, but {first} has {width}.")
-    if own := entries_of(parts[first]):
+    if own := stratum_indexes_of(parts[first]):
         centre = union(own, first)
         for name in parts.keys() - {first}:
             parts[name] = [_renamed(part, centre) for part in parts[name]]
-    tables = entries_of(part for each in parts.values() for part in each)
-    entries = union(tables, first) if tables else None
-    rows = 1 if entries is None else len(entries)
-    columns = [np.column_stack([_spread(p, entries) for p in each]) for each in parts.values()]
-    return entries, [np.broadcast_to(table, (rows, width)).copy() for table in columns]
+    tables = stratum_indexes_of(part for each in parts.values() for part in each)
+    stratum_index = union(tables, first) if tables else None
+    rows = 1 if stratum_index is None else len(stratum_index)
+    columns = [
+        np.column_stack([_spread(p, stratum_index) for p in each]) for each in parts.values()
+    ]
+    return stratum_index, [np.broadcast_to(table, (rows, width)).copy() for table in columns]
 
 
-def _renamed(part: Argument, centre: Entries) -> Argument:
+def _renamed(part: Argument, centre: StratumIndex) -> Argument:
     """An interval or a variance may call a level by another name, or by none, as a dict does."""
     if not isinstance(part, ByStratum):
         return part
-    own, names = part.entries, list(part.entries.names)
+    own, names = part.stratum_index, list(part.stratum_index.names)
     for at, name in enumerate(own.names):
         for other in (each for each in centre.names if each not in names):
             found = match(centre.level(other), own.levels[at], own.argument) >= 0
@@ -92,14 +101,16 @@ def _renamed(part: Argument, centre: Entries) -> Argument:
     return ByStratum(replace(own, names=tuple(names), dims=dims - {None}), part.values)
 
 
-def _spread(part: Argument, entries: Entries | None) -> Floats:
+def _spread(part: Argument, stratum_index: StratumIndex | None) -> Floats:
     """The part's value at each of the entries; NaN where it has none."""
     if not isinstance(part, ByStratum):
-        return np.full(1 if entries is None else len(entries), part)
-    assert entries is not None
-    own = part.entries
+        return np.full(1 if stratum_index is None else len(stratum_index), part)
+    assert stratum_index is not None
+    own = part.stratum_index
     keys: Values = 0
     for name in own.names:
-        found = match(entries.level(name), own.level(name), own.argument)[entries.codes(name)]
+        found = match(stratum_index.level(name), own.level(name), own.argument)[
+            stratum_index.codes(name)
+        ]
         keys = np.where((found < 0) | (keys < 0), -1, keys + found * own.stride(name))
     return np.append(part.values, np.nan)[pd.Index(own.keys).get_indexer(keys)]

@@ -13,8 +13,8 @@ import xarray as xr
 
 from .._errors import PifError, few, refuse
 from .._typing import Codes, Floats, Mask, Values
-from .entries import Entries, union
 from .numbers import Percent, as_array, as_numbers, is_number
+from .stratum_index import StratumIndex, union
 from .table import Table, check_column, is_column
 
 
@@ -22,24 +22,24 @@ from .table import Table, check_column, is_column
 class ByStratum:
     """Numbers with labels."""
 
-    entries: Entries
+    stratum_index: StratumIndex
     values: Floats
 
     def series(self) -> pd.Series:
-        return pd.Series(self.values, self.entries.labels(self.entries.keys))
+        return pd.Series(self.values, self.stratum_index.labels(self.stratum_index.keys))
 
     def __repr__(self) -> str:
-        return f"<{len(self.values):,} values by {few(self.entries.names)}>"
+        return f"<{len(self.values):,} values by {few(self.stratum_index.names)}>"
 
 
 class Derived(ABC):
     """A number that is worked out from estimated parameters."""
 
     @abstractmethod
-    def _at(self, where: Where) -> Values: ...
+    def _at(self, lookup: StratumLookup) -> Values: ...
 
     @abstractmethod
-    def _tables(self) -> list[Entries]: ...
+    def _tables(self) -> list[StratumIndex]: ...
 
     @abstractmethod
     def _sources(self) -> list[Any]:
@@ -59,7 +59,7 @@ class Rule(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class ByColumn(Entries):
+class ByColumn(StratumIndex):
     """A number that stands in the data. A row's key is its value."""
 
     rule: Rule | None = None
@@ -98,8 +98,8 @@ def read_argument(
     if is_labelled(value):
         dims = value.dims if isinstance(value, xr.DataArray) else ()
         series = value.to_series() if dims else value
-        entries = Entries.of(series.index, name, dims)
-        result = ByStratum(entries, as_numbers(series, name, percent).copy())
+        stratum_index = StratumIndex.of(series.index, name, dims)
+        result = ByStratum(stratum_index, as_numbers(series, name, percent).copy())
     elif isinstance(value, str) and not is_number(value):
         raise PifError(
             f"{name} holds text that is not a number: {value!r}. It cannot name a column. Give a "
@@ -160,20 +160,22 @@ def values_of(argument: Argument) -> Floats:
     return argument.values if isinstance(argument, ByStratum) else np.array([argument])
 
 
-def everywhere(tables: Sequence[Entries]) -> tuple[pd.DataFrame, Where]:
+def everywhere(tables: Sequence[StratumIndex]) -> tuple[pd.DataFrame, StratumLookup]:
     """The strata that these tables tell apart, and the entries that apply to each."""
     if not tables:
-        return pd.DataFrame(index=pd.RangeIndex(1)), Where()
+        return pd.DataFrame(index=pd.RangeIndex(1)), StratumLookup()
     every = union(tables, tables[0].argument)
     every.check_names([name for name in every.names if name is not None])
     strata = every.labels(every.keys).to_frame(index=False)
-    return strata, Where({table.token: table.locate(Table(strata), None) for table in tables})
+    return strata, StratumLookup(
+        {table.token: table.locate(Table(strata), None) for table in tables}
+    )
 
 
-def entries_of(arguments: Iterable[Any]) -> list[Entries]:
-    tables: list[Entries] = []
+def stratum_indexes_of(arguments: Iterable[Any]) -> list[StratumIndex]:
+    tables: list[StratumIndex] = []
     for argument in arguments:
-        tables += [argument.entries] if isinstance(argument, ByStratum) else []
+        tables += [argument.stratum_index] if isinstance(argument, ByStratum) else []
         tables += [argument] if isinstance(argument, ByColumn) else []
         tables += argument._tables() if isinstance(argument, Derived) else []
     return tables
@@ -190,7 +192,7 @@ DRAWS = "__pif_draw"
 
 
 @dataclass(frozen=True)
-class Where:
+class StratumLookup:
     """Which entry of each by-stratum table applies to each row."""
 
     keys: Mapping[str, Values] = field(default_factory=dict)
@@ -201,25 +203,27 @@ class Where:
     draw: Values = 0
     drawn: Mapping[str, Floats] = field(default_factory=dict)
 
-    def take(self, rows: Any) -> Where:
+    def take(self, rows: Any) -> StratumLookup:
         keys = {token: take(key, rows) for token, key in self.keys.items()}
         own = rows[0] if isinstance(rows, tuple) else rows  # only keys can differ by level
         return replace(self, keys=keys, variant=take(self.variant, own), draw=take(self.draw, own))
 
-    def repeated(self, rows: int, variants: int) -> Where:
+    def repeated(self, rows: int, variants: int) -> StratumLookup:
         """For these rows once under each variant."""
         if variants == 1:
             return self
         variant, row = np.divmod(np.arange(variants * rows), rows)
         return replace(self.take(row), variant=variant)
 
-    def key(self, entries: Entries) -> Values:
-        key, shifts = self.keys.get(entries.token, 0), self.shifts.get(entries.token)
+    def key(self, stratum_index: StratumIndex) -> Values:
+        key, shifts = self.keys.get(stratum_index.token, 0), self.shifts.get(stratum_index.token)
         return key if shifts is None else key + shifts[self.variant]
 
     def value(self, argument: Argument) -> Values:
         if isinstance(argument, ByStratum):
-            return argument.values[argument.entries.positions(self.key(argument.entries))]
+            return argument.values[
+                argument.stratum_index.positions(self.key(argument.stratum_index))
+            ]
         if isinstance(argument, ByColumn):
             return self.key(argument)
         return argument._at(self) if isinstance(argument, Derived) else argument
@@ -240,7 +244,7 @@ def take(values: Values, rows: Any) -> Values:
 def read_values(table: Table, spec: Any, role: str, percent: Percent = "points") -> Floats:
     """Each row's value of a column, a table by stratum or a constant."""
     if isinstance(spec, ByStratum):
-        return spec.values[spec.entries.positions(spec.entries.locate(table, None))]
+        return spec.values[spec.stratum_index.positions(spec.stratum_index.locate(table, None))]
     if is_column(spec, table.names):
         return table.numbers(spec, role, percent)
     return np.broadcast_to(as_array(spec, role), len(table))

@@ -14,18 +14,18 @@ from typing import ClassVar
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import Estimator, Exposure, Feature
+from .._engine.interfaces import Estimator, Exposure, RowStatistic
 from .._engine.rows import OBSERVED, Rows
 from .._errors import refuse
-from .._inference.parameters import Terms, scaled
+from .._inference.parameters import Gradient, scaled
 from .._inference.sparse import added
-from .._inputs.by_stratum import Where
+from .._inputs.by_stratum import StratumLookup
 from .._risks.base import Risk, dose_responses
 from .._risks.composite import on_rows, terms_on_rows
 from .._typing import Codes, Floats, Values
 from .approximate import Taylor
 from .categorical import by_level, share_noise
-from .distribution import VOIDS, Distribution, Expected, moment_noise
+from .distribution import FATAL_FLAGS, Distribution, Expected, moment_contributions
 from .method import Method
 from .response import Response
 from .row_by_row import RowByRow
@@ -36,45 +36,55 @@ from .standard import Matched, Standard
 class WithAmounts(RowByRow):
     distribution: Distribution
 
-    voids: ClassVar[Mapping[str, float]] = VOIDS
+    fatal_flags: ClassVar[Mapping[str, float]] = FATAL_FLAGS
 
-    def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
+    def expect(
+        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+    ) -> RowStatistic:
         (observed,), target = rows.columns["p"], rows.columns.get(("target", scenario))
-        feature, excess = Feature(np.zeros(len(rows))), np.zeros(observed.shape)
+        statistic, excess = RowStatistic(np.zeros(len(rows))), np.zeros(observed.shape)
         moved = np.zeros((2, *observed.shape))  # the derivatives in each amount's mean and variance
-        for at, where in by_level(rows):
+        for at, lookup in by_level(rows):
             p = (target[0] if target else observed)[:, at]
-            level, source = self._level(rows, outcome, scenario, at, where, errors)
+            level, source = self._level(rows, outcome, scenario, at, lookup, with_derivatives)
             excess[:, at] = level.excess
-            feature.values += p * level.excess
-            feature.gradient += scaled(level.gradient, p)
-            feature.flags = added(
-                feature.flags, {text: x & (p > 0) for text, x in level.flags.items()}
+            statistic.values += p * level.excess
+            statistic.gradient += scaled(level.gradient, p)
+            statistic.flags = added(
+                statistic.flags, {text: x & (p > 0) for text, x in level.flags.items()}
             )
             for total, slope in zip(moved, level.slopes, strict=False):
                 total[np.arange(len(rows)), source] += p * slope
-        if errors:
-            feature.levels = (target[0] if target else observed, excess)
-            feature.noise = share_noise(rows, (excess - excess[:, -1:]) * (not target))
-            feature.noise += _amount_noise(rows, moved)
-        return feature
+        if with_derivatives:
+            statistic.levels = (target[0] if target else observed, excess)
+            statistic.error_contributions = share_noise(
+                rows, (excess - excess[:, -1:]) * (not target)
+            )
+            statistic.error_contributions += _amount_noise(rows, moved)
+        return statistic
 
-    def input_terms(self, rows: Rows, outcome: int, scenario: int | None) -> Terms:
+    def input_gradient(self, rows: Rows, outcome: int, scenario: int | None) -> Gradient:
         (p,) = rows.columns.get(("target", scenario)) or rows.columns["p"]
 
-        def part(at: int, where: Where) -> Values:
-            return p[:, at] * self._level(rows, outcome, scenario, at, where, False)[0].excess
+        def part(at: int, lookup: StratumLookup) -> Values:
+            return p[:, at] * self._level(rows, outcome, scenario, at, lookup, False)[0].excess
 
         risk, change = self.risks[outcome], self.change(scenario)
         points = not rows.columns["amount", OBSERVED][1].any()
         return [
             term
-            for at, where in by_level(rows)
-            for term in Response(risk, change, where).in_inputs(partial(part, at), points)
+            for at, lookup in by_level(rows)
+            for term in Response(risk, change, lookup).in_inputs(partial(part, at), points)
         ]
 
     def _level(
-        self, rows: Rows, outcome: int, scenario: int | None, at: int, where: Where, errors: bool
+        self,
+        rows: Rows,
+        outcome: int,
+        scenario: int | None,
+        at: int,
+        lookup: StratumLookup,
+        with_derivatives: bool,
     ) -> tuple[Expected, Codes]:
         """E[RR] - 1 of the people who were at one level, and the column of their amount."""
         risk, change, (codes,) = (
@@ -96,7 +106,7 @@ class WithAmounts(RowByRow):
             code, change = recoded, UNCHANGED
         if risk.levels():
             level.excess, level.gradient, _ = risk.without_amounts().under(
-                UNCHANGED, [code], where, errors
+                UNCHANGED, [code], lookup, with_derivatives
             )
 
         mean, variance = (x[np.arange(len(rows)), source] for x in rows.columns["amount", OBSERVED])
@@ -105,8 +115,10 @@ class WithAmounts(RowByRow):
             lacking = (code == own) & (np.isnan(mean) | (source < 0))
             refuse(lacking & (p[:, at] > 0), mean, "The level that people move to needs an amount")
             if (dosed := (code == own) & ~lacking).any():
-                response = Response(curve, change, where.take(dosed))
-                found = self.distribution.expect([mean[dosed], variance[dosed]], response, errors)
+                response = Response(curve, change, lookup.take(dosed))
+                found = self.distribution.expect(
+                    [mean[dosed], variance[dosed]], response, with_derivatives
+                )
                 level.excess = level.excess + on_rows(found.excess, dosed)
                 level.gradient += terms_on_rows(found.gradient, dosed)
                 level.flags = added(
@@ -127,8 +139,8 @@ def flat_amounts(rows: Rows) -> dict[Hashable, list[Values]]:
 def _amount_noise(rows: Rows, slopes: Floats) -> list[Values]:
     if ("amount", "se") not in rows.columns:
         return []
-    noise = moment_noise(flat_amounts(rows), list(slopes.reshape(2, -1)))
-    return [column for each in noise for column in each.reshape(len(rows), -1).T]
+    error_contributions = moment_contributions(flat_amounts(rows), list(slopes.reshape(2, -1)))
+    return [column for each in error_contributions for column in each.reshape(len(rows), -1).T]
 
 
 def _approximate(

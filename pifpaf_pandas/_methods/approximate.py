@@ -12,7 +12,7 @@ import numpy as np
 
 from .._counterfactuals.base import Change
 from .._engine.interfaces import Estimator, Exposure
-from .._inference.parameters import Terms, scaled
+from .._inference.parameters import Gradient, scaled
 from .._inputs.functions import Stencil, derivative, smooth_stencil
 from .._inputs.numbers import triangle
 from .._risks.base import Risk
@@ -53,7 +53,9 @@ class Taylor(Distribution):
     def several_exposures(self) -> bool:  # type: ignore[override]
         return not self.use_sd
 
-    def expect(self, parameters: list[Floats], response: Response, errors: bool) -> Expected:
+    def expect(
+        self, parameters: list[Floats], response: Response, with_derivatives: bool
+    ) -> Expected:
         width = exposures_in(parameters)
         mean, upper = parameters[:width], parameters[width:]
         sd = [np.sqrt(v) for (a, b), v in zip(triangle(width), upper, strict=True) if a == b]
@@ -61,14 +63,14 @@ class Taylor(Distribution):
         shares = [0.5 if a == b else 1.0 for a, b in triangle(width)]
         spread = [share * v for share, v in zip(shares, sd if self.use_sd else upper, strict=True)]
         expand = _exactly if response.piecewise else _numerically
-        expected, centre, hessian = expand(response, mean, sd, spread, errors)
-        if not errors:
+        expected, centre, hessian = expand(response, mean, sd, spread, with_derivatives)
+        if not with_derivatives:
             return expected
         chain = np.where(sd[0] > 0, 0.5 / sd[0], 0) if self.use_sd else 1
         expected.slopes += [share * h * chain for share, h in zip(shares, hessian, strict=True)]
         second = sum(s * v * h for s, v, h in zip(shares, upper, hessian, strict=True))
         flags = (
-            response.risk.cautions(response.change.apply(mean, response.where), centre)
+            response.risk.row_warnings(response.change.apply(mean, response.lookup), centre)
             | expected.flags
         )
         flags[STEEP] = np.abs(second) > LARGEST_SECOND_TERM * (1 + centre)
@@ -89,22 +91,26 @@ Expansion = tuple[Expected, Floats, list[Values]]
 
 
 def _exactly(
-    response: Response, mean: list[Floats], sd: list[Floats], spread: list[Floats], errors: bool
+    response: Response,
+    mean: list[Floats],
+    sd: list[Floats],
+    spread: list[Floats],
+    with_derivatives: bool,
 ) -> Expansion:
     """Near the mean, RR = exp(eta) has Hessian RR s s', where s is the slope of eta."""
-    risk, where = response.shape, response.where
-    pairs, moved = triangle(len(mean)), response.change.apply(mean, where)
-    centre = risk.excess(moved, where)
+    risk, lookup = response.shape, response.lookup
+    pairs, moved = triangle(len(mean)), response.change.apply(mean, lookup)
+    centre = risk.excess(moved, lookup)
     terms = [response.slope_terms(mean, at) for at in range(len(mean))]
-    s = [risk.combine(each, where) for each in terms]
+    s = [risk.combine(each, lookup) for each in terms]
     curvature = 1 + centre if risk.exponential else np.zeros_like(centre)
     hessian = [curvature * s[a] * s[b] for a, b in pairs]
     expected = Expected(centre + sum(v * h for v, h in zip(spread, hessian, strict=True)))
-    if errors:
+    if with_derivatives:
         growth = 1 + expected.excess if risk.exponential else np.ones_like(centre)
         expected.slopes = [growth * slope for slope in s]
         expected.gradient = [
-            (risk.parameters, at, growth * dose) for at, dose in risk.doses(moved, where)
+            (risk.parameters, at, growth * dose) for at, dose in risk.doses(moved, lookup)
         ]
         for own, each in enumerate(terms):
             pull = sum(
@@ -118,7 +124,11 @@ def _exactly(
 
 
 def _numerically(
-    response: Response, mean: list[Floats], sd: list[Floats], spread: list[Floats], errors: bool
+    response: Response,
+    mean: list[Floats],
+    sd: list[Floats],
+    spread: list[Floats],
+    with_derivatives: bool,
 ) -> Expansion:
     """The Hessian by differences, with steps in the exposure's own scale."""
     pairs = triangle(len(mean))
@@ -158,11 +168,11 @@ def _numerically(
         return expand(_moved(mean, at, shift))[0].excess
 
     expected, centre, hessian = expand(mean)
-    if errors:
+    if with_derivatives:
         expected.slopes = [
             derivative(partial(along, at), 0, step, stencils[at]) for at, step in enumerate(steps)
         ]
-        gradient: Terms = response.gradient(mean)
+        gradient: Gradient = response.gradient(mean)
         for (a, b), v in zip(pairs, spread, strict=True):
             for at, w in stencil(mean, a, b):
                 gradient += scaled(response.gradient(at), v * w)
@@ -220,7 +230,7 @@ def _kinks_in_spread(response: Response, mean: list[Floats], sd: list[Floats]) -
                     for side in (-1e-7, 1e-7)
                 )
                 near &= np.abs(left - right) > 1e-9 * np.abs(left + right)
-                own = (kink == each for each in response.risk.kinks(response.where, at))
+                own = (kink == each for each in response.risk.kinks(response.lookup, at))
                 signed |= (sum(own) > 0) & ((kink < 0) | ((right == 0) & (left != 0)))
             inside |= near & ((kink > 0) | signed)
             if_signed |= near

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import Exposure, Feature
+from .._engine.interfaces import Exposure, RowStatistic
 from .._engine.rows import OBSERVED, Rows
 from .._errors import PifError, few, refuse
 from .._risks.base import Risk
@@ -32,13 +32,17 @@ class Extremes(RowByRow):
     ends: ClassVar[tuple[str, ...]] = ("bound_low", "bound_high")
     observed_role: ClassVar[Any] = None  # the risks of the worst case, not of the data
 
-    def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
+    def expect(
+        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+    ) -> RowStatistic:
         (mean, variance), (low, high) = rows.columns[OBSERVED], rows.columns["support"]
-        response = Response(self.risks[outcome], UNCHANGED, rows.where)
+        response = Response(self.risks[outcome], UNCHANGED, rows.lookup)
         _check(response, mean, variance, low, high)
         ends = [_two_points(response, mean, variance, end) for end in (low, high)]
         excess = np.maximum(*ends) if outcome % 2 else np.minimum(*ends)
-        return Feature(np.minimum(excess, UNBOUNDED), flags=response.risk.cautions([mean], excess))
+        return RowStatistic(
+            np.minimum(excess, UNBOUNDED), flags=response.risk.row_warnings([mean], excess)
+        )
 
 
 def extremes(exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Extremes:

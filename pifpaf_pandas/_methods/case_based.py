@@ -13,12 +13,12 @@ import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._counterfactuals.remove import REMOVED
-from .._engine.interfaces import Feature
-from .._engine.rows import OBSERVED, Rows, Slots
+from .._engine.interfaces import RowStatistic
+from .._engine.rows import OBSERVED, Cells, Rows
 from .._errors import PifError
-from .._inference.parameters import Terms, scaled
+from .._inference.parameters import Gradient, scaled
 from .._inference.sparse import added
-from .._inputs.by_stratum import Where
+from .._inputs.by_stratum import StratumLookup
 from .._risks.base import Risk
 from .._risks.composite import on_rows, terms_on_rows
 from .._risks.model import EVENTS
@@ -34,40 +34,42 @@ def _ratio(
     change: Change,
     before: list[Values],
     after: list[Values],
-    where: Where,
-    errors: bool,
-) -> Feature:
+    lookup: StratumLookup,
+    with_derivatives: bool,
+) -> RowStatistic:
     """RR(g(x)) / RR(x) - 1."""
-    old, old_terms, flags = risk.under(UNCHANGED, before, where, errors)
+    old, old_terms, flags = risk.under(UNCHANGED, before, lookup, with_derivatives)
     if change is REMOVED and risk.regression is None:
-        new, new_terms = np.zeros_like(old), cast(Terms, [])
+        new, new_terms = np.zeros_like(old), cast(Gradient, [])
     else:
-        new, new_terms, more = risk.under(change, after, where, errors)
+        new, new_terms, more = risk.under(change, after, lookup, with_derivatives)
         flags = added(flags, more)
     gradient = scaled(new_terms, 1 / (1 + old)) + scaled(old_terms, -(1 + new) / (1 + old) ** 2)
-    return Feature((new - old) / (1 + old), gradient, flags)
+    return RowStatistic((new - old) / (1 + old), gradient, flags)
 
 
 @dataclass(frozen=True, eq=False)
 class AmongCases(Compared):
     """Rows are cases or, with a model, count as often as they have its outcome."""
 
-    def prepare(self, rows: Rows, slots: Slots) -> Rows:
-        if not self.rereads:
+    def prepare(self, rows: Rows, cells: Cells) -> Rows:
+        if not self.needs_all_rows:
             return rows
         events = [rows.columns[outcome, None][EVENTS] for outcome in range(len(self.risks))]
         cases = np.any(np.greater(events, 0), axis=0)
         return replace(rows, used=cases if rows.used is None else cases & rows.used)
 
     def after(
-        self, rows: Rows, outcome: int, x: list[Values], change: Change, errors: bool
-    ) -> Feature:
+        self, rows: Rows, outcome: int, x: list[Values], change: Change, with_derivatives: bool
+    ) -> RowStatistic:
         risk = self.risks[outcome]
         events = np.ones(len(rows)) if risk.regression is None else x[EVENTS]
         if change is UNCHANGED:
-            return Feature(events - 1)
-        ratio = _ratio(risk.as_ratios(), change, rows.columns[outcome, None], x, rows.where, errors)
-        return Feature(
+            return RowStatistic(events - 1)
+        ratio = _ratio(
+            risk.as_ratios(), change, rows.columns[outcome, None], x, rows.lookup, with_derivatives
+        )
+        return RowStatistic(
             events * ratio.values + events - 1, scaled(ratio.gradient, events), ratio.flags
         )
 
@@ -81,58 +83,69 @@ class ByLevel(Compared):
             if change.target or change.columns:
                 raise PifError(_NO_MEANING)
 
-    def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
-        return self.after(rows, outcome, [], self.change(scenario), errors)
+    def expect(
+        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+    ) -> RowStatistic:
+        return self.after(rows, outcome, [], self.change(scenario), with_derivatives)
 
     def after(
-        self, rows: Rows, outcome: int, x: list[Values], change: Change, errors: bool
-    ) -> Feature:
+        self, rows: Rows, outcome: int, x: list[Values], change: Change, with_derivatives: bool
+    ) -> RowStatistic:
         if ("amount", "se") in rows.columns:
             raise PifError(
                 "The case-based method takes each band's amount as exact. Drop its error."
             )
         (p,) = rows.columns["p"]
         levels = [
-            self._level(rows, outcome, change, at, where, errors) for at, where in by_level(rows)
+            self._level(rows, outcome, change, at, lookup, with_derivatives)
+            for at, lookup in by_level(rows)
         ]
         ratios = np.column_stack([each.values for each in levels])
-        feature = Feature((p * ratios).sum(axis=1), levels=(p, ratios))
-        for share, each in zip(p.T, levels, strict=True) if errors else ():
-            feature.gradient += scaled(each.gradient, share)
-            feature.flags = added(feature.flags, each.flags)
-        feature.noise = share_noise(rows, ratios - ratios[:, -1:]) if errors else []
-        return feature
+        statistic = RowStatistic((p * ratios).sum(axis=1), levels=(p, ratios))
+        for share, each in zip(p.T, levels, strict=True) if with_derivatives else ():
+            statistic.gradient += scaled(each.gradient, share)
+            statistic.flags = added(statistic.flags, each.flags)
+        statistic.error_contributions = (
+            share_noise(rows, ratios - ratios[:, -1:]) if with_derivatives else []
+        )
+        return statistic
 
-    def input_terms(self, rows: Rows, outcome: int, scenario: int | None) -> Terms:
+    def input_gradient(self, rows: Rows, outcome: int, scenario: int | None) -> Gradient:
         change, (p,) = self.change(scenario), rows.columns["p"]
 
-        def part(at: int, where: Where) -> Values:
-            return p[:, at] * self._level(rows, outcome, change, at, where, False).values
+        def part(at: int, lookup: StratumLookup) -> Values:
+            return p[:, at] * self._level(rows, outcome, change, at, lookup, False).values
 
         responses = (
-            (at, Response(self.risks[outcome], change, where)) for at, where in by_level(rows)
+            (at, Response(self.risks[outcome], change, lookup)) for at, lookup in by_level(rows)
         )
         return [term for at, each in responses for term in each.in_inputs(partial(part, at), True)]
 
     def _level(
-        self, rows: Rows, outcome: int, change: Change, at: int, where: Where, errors: bool
-    ) -> Feature:
+        self,
+        rows: Rows,
+        outcome: int,
+        change: Change,
+        at: int,
+        lookup: StratumLookup,
+        with_derivatives: bool,
+    ) -> RowStatistic:
         risk, code = self.risks[outcome], rows.columns[outcome, None][0][:, at]
         amount = [x[:, at] for x in rows.columns.get(("amount", OBSERVED), [])[:1]]
         if change is UNCHANGED:
-            return Feature(np.zeros(len(rows)))
+            return RowStatistic(np.zeros(len(rows)))
         if (levels := risk.levels()) is None:
             rows_in = (code == 0) & ~np.isnan(amount[0])
             x = [amount[0][rows_in]]
-            own = _ratio(risk, change, x, x, where.take(rows_in), errors)
+            own = _ratio(risk, change, x, x, lookup.take(rows_in), with_derivatives)
             flags = {message: on_rows(mask, rows_in) for message, mask in own.flags.items()}
-            return Feature(
+            return RowStatistic(
                 on_rows(own.values, rows_in), terms_on_rows(own.gradient, rows_in), flags
             )
         recoded = change.recode(code, levels)
         if recoded is None and not change.moves_levels:
             if amount and not risk.reads_amount:
-                return Feature(np.zeros(len(rows)))
+                return RowStatistic(np.zeros(len(rows)))
             if not amount and not change.thins:
                 raise PifError(_NO_MEANING)
         amount = amount * risk.reads_amount
@@ -141,8 +154,8 @@ class ByLevel(Compared):
             change,
             [code, *amount],
             [code if recoded is None else recoded, *amount],
-            where,
-            errors,
+            lookup,
+            with_derivatives,
         )
 
 

@@ -14,11 +14,11 @@ from typing import cast
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import Feature
+from .._engine.interfaces import RowStatistic
 from .._engine.rows import Rows
 from .._errors import refuse
-from .._inference.parameters import Terms, scaled
-from .._inputs.by_stratum import Where
+from .._inference.parameters import Gradient, scaled
+from .._inputs.by_stratum import StratumLookup
 from .._inputs.functions import derivative, smooth_stencil
 from .._inputs.levels import Levels, exceeds_one
 from .._typing import Floats, Values
@@ -29,40 +29,49 @@ from .row_by_row import RowByRow
 
 @dataclass(frozen=True, eq=False)
 class Walter(RowByRow):
-    def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
+    def expect(
+        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+    ) -> RowStatistic:
         levels = [
-            self._level(rows, outcome, scenario, at, where, errors) for at, where in by_level(rows)
+            self._level(rows, outcome, scenario, at, lookup, with_derivatives)
+            for at, lookup in by_level(rows)
         ]
         moved, slope, excess = np.stack([each[:3] for each in levels], axis=-1)
         exposed = moved * (excess != 0)  # the reference takes whatever is left
-        if rows.where.drawn:  # a draw may ask for more than everyone
+        if rows.lookup.drawn:  # a draw may ask for more than everyone
             moved = np.maximum(moved, 0) / np.maximum(exposed.sum(axis=1, keepdims=True), 1)
         elif scenario is not None:
             _check(exposed)
 
-        feature = Feature((moved * excess).sum(axis=1), levels=(moved, excess))
-        if errors:
-            feature.gradient = [term for p, *_, terms in levels for term in scaled(terms, p)]
+        statistic = RowStatistic((moved * excess).sum(axis=1), levels=(moved, excess))
+        if with_derivatives:
+            statistic.gradient = [term for p, *_, terms in levels for term in scaled(terms, p)]
             # What a listed level gains, the unlisted remainder loses.
-            feature.noise = share_noise(rows, slope * excess - excess[:, -1:])
-        return feature
+            statistic.error_contributions = share_noise(rows, slope * excess - excess[:, -1:])
+        return statistic
 
-    def input_terms(self, rows: Rows, outcome: int, scenario: int | None) -> Terms:
-        def part(at: int, where: Where) -> Values:
-            p, _, excess, _ = self._level(rows, outcome, scenario, at, where, False)
+    def input_gradient(self, rows: Rows, outcome: int, scenario: int | None) -> Gradient:
+        def part(at: int, lookup: StratumLookup) -> Values:
+            p, _, excess, _ = self._level(rows, outcome, scenario, at, lookup, False)
             return p * excess
 
         # Level by level, since each may have an entry of its own.
         risk, change = self.risks[outcome], self.change(scenario)
         return [
             term
-            for at, where in by_level(rows)
-            for term in Response(risk, change, where).in_inputs(partial(part, at))
+            for at, lookup in by_level(rows)
+            for term in Response(risk, change, lookup).in_inputs(partial(part, at))
         ]
 
     def _level(
-        self, rows: Rows, outcome: int, scenario: int | None, at: int, where: Where, errors: bool
-    ) -> tuple[Floats, Floats, Floats, Terms]:
+        self,
+        rows: Rows,
+        outcome: int,
+        scenario: int | None,
+        at: int,
+        lookup: StratumLookup,
+        with_derivatives: bool,
+    ) -> tuple[Floats, Floats, Floats, Gradient]:
         """A level's prevalence and its slope in the observed one, then RR - 1 and its gradient."""
         risk, change = self.risks[outcome], self.change(scenario)
         p, code = (rows.columns[name][0][:, at] for name in ("p", (outcome, None)))
@@ -72,28 +81,30 @@ class Walter(RowByRow):
         elif change.moves_levels and recoded is None:  # it removes them all
             p, slope = 0 * p, 0 * slope
         elif scenario is not None and recoded is None:
-            p, slope = _move(change, p, where, *rows.columns["unit"])
+            p, slope = _move(change, p, lookup, *rows.columns["unit"])
         excess, gradient, _ = risk.under(
-            UNCHANGED, [code if recoded is None else recoded], where, errors
+            UNCHANGED, [code if recoded is None else recoded], lookup, with_derivatives
         )
         return p, slope, excess, gradient
 
 
-def by_level(rows: Rows) -> list[tuple[int, Where]]:
-    return [(at, rows.where.take((slice(None), at))) for at in range(rows.columns["p"][0].shape[1])]
+def by_level(rows: Rows) -> list[tuple[int, StratumLookup]]:
+    return [
+        (at, rows.lookup.take((slice(None), at))) for at in range(rows.columns["p"][0].shape[1])
+    ]
 
 
 METHOD = Method("categorical", ("shares",), lambda name, _, *asked: Walter(name, *asked))
 
 
-def _move(change: Change, p: Floats, where: Where, unit: float) -> tuple[Floats, Values]:
+def _move(change: Change, p: Floats, lookup: StratumLookup, unit: float) -> tuple[Floats, Values]:
     """The new prevalence and its slope. A counterfactual is in the user's own `unit`."""
 
     def moved(share: Floats) -> Floats:
-        return change.apply([share * unit], where)[0] / unit
+        return change.apply([share * unit], lookup)[0] / unit
 
     if change.piecewise:
-        return moved(p), change.slope(p * unit, where, 0) + np.zeros_like(p)
+        return moved(p), change.slope(p * unit, lookup, 0) + np.zeros_like(p)
     at = np.where(p > 0, p, 0.5)
     slope = derivative(moved, at, 1e-3 * at, smooth_stencil(moved, at, 1e-3 * at))
     return moved(p), np.where(p > 0, slope, 0)

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 from .._counterfactuals.base import Change
 from .._counterfactuals.remove import REMOVED
-from .._engine.interfaces import Exposure, Feature
+from .._engine.interfaces import Exposure, RowStatistic
 from .._engine.rows import Rows
 from .._risks.base import Risk
 from .._typing import Values
@@ -31,16 +31,18 @@ class Compared(RowByRow):
 
     @abstractmethod
     def after(
-        self, rows: Rows, outcome: int, x: list[Values], change: Change, errors: bool
-    ) -> Feature:
+        self, rows: Rows, outcome: int, x: list[Values], change: Change, with_derivatives: bool
+    ) -> RowStatistic:
         """The number less 1, where `x` is the exposure with any recoding done."""
 
-    def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
+    def expect(
+        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+    ) -> RowStatistic:
         x = rows.columns[outcome, scenario if self.asked else None]
-        return self.after(rows, outcome, x, self.change(scenario), errors)
+        return self.after(rows, outcome, x, self.change(scenario), with_derivatives)
 
     @property
-    def rereads(self) -> bool:
+    def needs_all_rows(self) -> bool:
         return any(risk.regression for risk in self.risks)  # to know the model's own rows
 
     @property

@@ -10,13 +10,13 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import Estimator, Exposure, Feature
-from .._engine.rows import OBSERVED, Rows, Slots
+from .._engine.interfaces import Estimator, Exposure, RowStatistic
+from .._engine.rows import OBSERVED, Cells, Rows
 from .._engine.sums import WEIGHT, Linearised, Sums
 from .._errors import PifError
-from .._inference.parameters import Terms, as_matrices, scaled
-from .._inference.sparse import added, picker
-from .._inputs.by_stratum import Where, take
+from .._inference.parameters import Gradient, as_matrices, scaled
+from .._inference.sparse import added, indicator_matrix
+from .._inputs.by_stratum import StratumLookup, take
 from .._inputs.numbers import triangle
 from .._risks.base import Risk
 from .._typing import Floats, Mask, Values
@@ -43,7 +43,12 @@ ONE_POSITIVE_VALUE = (
     f"{_NO_FIT} A mixture needs two distinct positive values. Leave out method=, or use larger "
     "strata."
 )
-VOIDS = {DIVERGES: 1.0, MEAN_NOT_POSITIVE: np.nan, EMPTY_RANGE: np.nan, ONE_POSITIVE_VALUE: np.nan}
+FATAL_FLAGS = {
+    DIVERGES: 1.0,
+    MEAN_NOT_POSITIVE: np.nan,
+    EMPTY_RANGE: np.nan,
+    ONE_POSITIVE_VALUE: np.nan,
+}
 
 
 @dataclass
@@ -51,7 +56,7 @@ class Expected:
     """E[RR] - 1 for each row, with its derivatives in beta and in the parameters."""
 
     excess: Floats
-    gradient: Terms = field(default_factory=list)
+    gradient: Gradient = field(default_factory=list)
     slopes: list[Values] = field(default_factory=list)
     flags: dict[str, Mask] = field(default_factory=dict)
     #: Flags that hold only if some exposures are negative, which a mean and SD do not show.
@@ -62,7 +67,7 @@ class Distribution(ABC):
     """By default the parameters are the means, then the covariance's upper triangle."""
 
     #: Whether fitting it to people needs more than one pass over them.
-    rereads = False
+    needs_all_rows = False
     several_exposures = False
 
     @property
@@ -70,9 +75,11 @@ class Distribution(ABC):
         return False
 
     @abstractmethod
-    def expect(self, parameters: list[Floats], response: Response, errors: bool) -> Expected: ...
+    def expect(
+        self, parameters: list[Floats], response: Response, with_derivatives: bool
+    ) -> Expected: ...
 
-    def prepare(self, rows: Rows, slots: Slots) -> Rows:
+    def prepare(self, rows: Rows, cells: Cells) -> Rows:
         return rows
 
     def size(self, exposures: int) -> int:
@@ -136,20 +143,26 @@ class FromSummaries(RowByRow):
     """Each row gives the moments; their errors follow by the delta method."""
 
     distribution: Distribution
-    voids: ClassVar[Mapping[str, float]] = VOIDS
+    fatal_flags: ClassVar[Mapping[str, float]] = FATAL_FLAGS
 
     @property
     def spreads_below_zero(self) -> bool:
         return self.distribution.spreads_below_zero
 
-    def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
+    def expect(
+        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+    ) -> RowStatistic:
         target = rows.columns.get(("target", scenario))
-        response = Response(self.risks[outcome], self.change(scenario), rows.where)
-        expected = self.distribution.expect(target or rows.columns[OBSERVED], response, errors)
-        noise = (
-            moment_noise(rows.columns, expected.slopes) if expected.slopes and not target else []
+        response = Response(self.risks[outcome], self.change(scenario), rows.lookup)
+        expected = self.distribution.expect(
+            target or rows.columns[OBSERVED], response, with_derivatives
         )
-        return Feature(expected.excess, expected.gradient, expected.flags, noise)
+        error_contributions = (
+            moment_contributions(rows.columns, expected.slopes)
+            if expected.slopes and not target
+            else []
+        )
+        return RowStatistic(expected.excess, expected.gradient, expected.flags, error_contributions)
 
 
 def sd_and_root(moments: list[Floats], width: int) -> tuple[Floats, Floats]:
@@ -170,7 +183,9 @@ def _relative_error(n: Floats) -> Floats:
     return np.sqrt(2 / np.where(n > 1, n - 1, np.inf))
 
 
-def moment_noise(columns: Mapping[Hashable, list[Values]], slopes: list[Values]) -> list[Values]:
+def moment_contributions(
+    columns: Mapping[Hashable, list[Values]], slopes: list[Values]
+) -> list[Values]:
     """var(mean) = se^2 or var / n, and var(variance) = 2 var^2 / (n - 1), or their matrix forms."""
     moments, se, n = columns[OBSERVED], columns.get("se"), columns.get("n")
     if se is None and n is None:
@@ -183,15 +198,17 @@ def moment_noise(columns: Mapping[Hashable, list[Values]], slopes: list[Values])
     mean_se = (
         sd / np.sqrt(n[0])[:, None] if se is None and n is not None else np.column_stack(se or [])
     )
-    noise = list(np.einsum("ra,rab->br", np.column_stack(slopes[:width]) * mean_se, root))
+    error_contributions = list(
+        np.einsum("ra,rab->br", np.column_stack(slopes[:width]) * mean_se, root)
+    )
     if n is not None:
         halves = [
             s / (1 + (a != b)) for (a, b), s in zip(triangle(width), slopes[width:], strict=True)
         ]
         root = root * sd[:, :, None]
         moved = np.einsum("rab,rac,rcd->bdr", root, symmetric(halves, width), root)
-        noise += list(moved.reshape(width**2, -1) * _relative_error(n[0]))
-    return noise
+        error_contributions += list(moved.reshape(width**2, -1) * _relative_error(n[0]))
+    return error_contributions
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,48 +218,48 @@ class FromPeople(Estimator):
     distribution: Distribution
     exposures: int
 
-    needs_parts: ClassVar[bool] = True
+    needs_subdomains: ClassVar[bool] = True
     broadcasts: ClassVar[bool] = True
-    voids: ClassVar[Mapping[str, float]] = VOIDS
+    fatal_flags: ClassVar[Mapping[str, float]] = FATAL_FLAGS
 
     @property
-    def rereads(self) -> bool:
-        return self.distribution.rereads
+    def needs_all_rows(self) -> bool:
+        return self.distribution.needs_all_rows
 
-    def prepare(self, rows: Rows, slots: Slots) -> Rows:
-        return self.distribution.prepare(rows, slots)
+    def prepare(self, rows: Rows, cells: Cells) -> Rows:
+        return self.distribution.prepare(rows, cells)
 
-    def features(self, rows: Rows, errors: bool) -> Iterator[Feature]:
+    def statistics(self, rows: Rows, with_derivatives: bool) -> Iterator[RowStatistic]:
         first, *rest = self.distribution.statistics(rows)
         signed = np.any([x < 0 for x in rows.columns[OBSERVED]], axis=0)
-        return iter([Feature(first, flags={_SIGNED: signed}), *map(Feature, rest)])
+        return iter([RowStatistic(first, flags={_SIGNED: signed}), *map(RowStatistic, rest)])
 
     def supports(self) -> list[tuple[int, ...]]:
-        features = tuple(range(1 + self.distribution.size(self.exposures)))
-        return [features] * (len(self.risks) * max(len(self.changes), 1))
+        statistics = tuple(range(1 + self.distribution.size(self.exposures)))
+        return [statistics] * (len(self.risks) * max(len(self.changes), 1))
 
     def totals(
-        self, sums: Sums, where: Where, errors: bool
+        self, sums: Sums, lookup: StratumLookup, with_derivatives: bool
     ) -> Iterator[tuple[Linearised, Linearised]]:
         weight, *statistics = (sums.linearised(at) for at in self.supports()[0])
         filled = np.flatnonzero(weight.value)
         means = [each.value[filled] / weight.value[filled] for each in statistics]
         parameters = [np.real(each) for each in self.distribution.fit(means)]
-        jacobian = _complex_step(self.distribution, means) if errors else []
+        jacobian = _complex_step(self.distribution, means) if with_derivatives else []
         signed = take(statistics[0].flags.get(_SIGNED, False), filled)
-        place = picker(filled, len(weight.value)).T.tocsr()
+        place = indicator_matrix(filled, len(weight.value)).T.tocsr()
 
         def total(risk: Risk, change: Change) -> Linearised:
             """The part's weight times its E[RR] - 1."""
-            response = Response(risk, change, where.take(filled))
-            expected = self.distribution.expect(parameters, response, errors)
+            response = Response(risk, change, lookup.take(filled))
+            expected = self.distribution.expect(parameters, response, with_derivatives)
 
-            def excess(where: Where) -> Floats:
+            def excess(lookup: StratumLookup) -> Floats:
                 return self.distribution.expect(
-                    parameters, replace(response, where=where), False
+                    parameters, replace(response, lookup=lookup), False
                 ).excess
 
-            expected.gradient += response.in_inputs(excess) if errors else []
+            expected.gradient += response.in_inputs(excess) if with_derivatives else []
             flags = added(expected.flags, {m: x & signed for m, x in expected.if_signed.items()})
             slopes = {
                 at: sum(

@@ -8,7 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from .._engine.interfaces import Feature
+from .._engine.interfaces import RowStatistic
 from .._engine.rows import Rows
 from .._inputs.levels import REFERENCE
 from .head_counts import LISTED
@@ -26,12 +26,16 @@ class Empirical(RowByRow):
             c.piecewise for c in self.changes
         )
 
-    def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
+    def expect(
+        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+    ) -> RowStatistic:
         risk, x = self.risks[outcome], rows.columns[outcome, scenario]
-        feature = Feature(*risk.under(self.change(scenario), x, rows.where, errors))
-        if errors and scenario is None and len(x) == 1 and (levels := risk.levels()):
-            feature.people = {LISTED: (x[0] != REFERENCE) & (x[0] != levels.unlisted)}
-        return feature
+        statistic = RowStatistic(
+            *risk.under(self.change(scenario), x, rows.lookup, with_derivatives)
+        )
+        if with_derivatives and scenario is None and len(x) == 1 and (levels := risk.levels()):
+            statistic.people = {LISTED: (x[0] != REFERENCE) & (x[0] != levels.unlisted)}
+        return statistic
 
 
 METHOD = Method("empirical", ("values",), lambda name, _, *asked: Empirical(name, *asked))

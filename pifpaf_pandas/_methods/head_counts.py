@@ -6,7 +6,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from .._engine.interfaces import Feature
+from .._engine.interfaces import RowStatistic
 from .._engine.rows import Rows
 from .._typing import Floats, Mask, Values
 
@@ -22,7 +22,7 @@ _BENEFIT_OF_DOUBT = 4
 _RARE = 0.1
 
 
-def count_exposed(rows: Rows, observed: Feature) -> dict[Hashable, Values]:
+def count_exposed(rows: Rows, observed: RowStatistic) -> dict[Hashable, Values]:
     if observed.levels is None or not _has_error(rows):
         return {}
     (is_listed,) = rows.columns["exposed"]
@@ -35,7 +35,9 @@ def count_exposed(rows: Rows, observed: Feature) -> dict[Hashable, Values]:
     return {"risk": people, RISK_MATTERS: matters & are_estimated, **moments}
 
 
-def count_affected(rows: Rows, observed: Feature, changed: Feature) -> dict[Hashable, Values]:
+def count_affected(
+    rows: Rows, observed: RowStatistic, changed: RowStatistic
+) -> dict[Hashable, Values]:
     if observed.levels is None or changed.levels is None or not _has_error(rows):
         return {}
     old_share, old_excess = observed.levels
@@ -69,10 +71,10 @@ def _people(rows: Rows, levels: Mask) -> tuple[Floats, Mask]:
     if "n" in rows.columns:
         return rows.columns["n"][0] * share, np.ones(len(rows), bool)
     if "se" in rows.columns:
-        errors = rows.columns["se"][0] * levels
+        with_derivatives = rows.columns["se"][0] * levels
     else:
-        errors = np.einsum("ra,rab->rb", levels[:, :-1], rows.columns["root"][0])
-    variance = (errors**2).sum(axis=1)
+        with_derivatives = np.einsum("ra,rab->rb", levels[:, :-1], rows.columns["root"][0])
+    variance = (with_derivatives**2).sum(axis=1)
     # A count of k has a relative variance of 1 / k.
     people = np.where(variance > 0, _BENEFIT_OF_DOUBT * share**2 / variance, 0)
     return np.where(share < _RARE, people, np.inf), variance > 0

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inference.parameters import Terms
+from .._inference.parameters import Gradient
 from .._inputs.by_stratum import take
 from .._typing import Codes, Floats, Mask, Values
 from .fitted import Fitted, Pieces, inside, smooth_pieces
@@ -33,7 +33,7 @@ class Integral:
     #: E[RR] - 1, and the same under each of some nearby distributions.
     excess: Floats
     nearby: Floats
-    gradient: Terms
+    gradient: Gradient
     #: The rows for which the quadrature did not settle.
     rough: Mask
 
@@ -63,12 +63,12 @@ def integrate(
             total[rows] += slopes[0] * (near.a - part.a) + slopes[1] * (near.b - part.b)
         for of, position, slope in own.take(row).gradient([x]) if sources else ():
             if of in gradients:
-                place = row * of.width + position - take(of.start(own.where), row)
+                place = row * of.width + position - take(of.start(own.lookup), row)
                 sums = np.bincount(place, _product(weight, slope), size * of.width)
                 gradients[of][rows] += sums.reshape(size, -1)
     masses = np.array([each.mass for each in [fitted, *nearby]])
     terms = [
-        (of, of.start(response.where) + at, column)
+        (of, of.start(response.lookup) + at, column)
         for of, gradient in gradients.items()
         for at, column in enumerate(gradient.T / masses[0])
     ]

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._counterfactuals.base import Change
 from .._engine.interfaces import Estimator, Exposure
-from .._engine.rows import OBSERVED, Rows, Slots
+from .._engine.rows import OBSERVED, Cells, Rows
 from .._errors import refuse
 from .._inference.parameters import scaled
 from .._lazy import special
@@ -60,21 +60,21 @@ class ZeroInflated(Distribution):
     method: Mixture
 
     @property
-    def rereads(self) -> bool:  # type: ignore[override]
+    def needs_all_rows(self) -> bool:  # type: ignore[override]
         return self.method.family == "weibull"  # it has no sufficient statistics
 
     def size(self, exposures: int) -> int:
-        return 7 if self.rereads else 3
+        return 7 if self.needs_all_rows else 3
 
-    def prepare(self, rows: Rows, slots: Slots) -> Rows:
-        if not self.rereads:
+    def prepare(self, rows: Rows, cells: Cells) -> Rows:
+        if not self.needs_all_rows:
             return rows
         rows = rows.in_use()
-        (x,), own, weight = rows.columns[OBSERVED], slots.part[rows.slot], rows.weights
+        (x,), own, weight = rows.columns[OBSERVED], cells.subdomain[rows.cell], rows.weights
         used = (x > 0) & (weight != 0)
         with np.errstate(all="ignore"):
             solution = _weibull_shape(
-                np.log(x[used]), weight[used], own[used], len(slots.part_group)
+                np.log(x[used]), weight[used], own[used], len(cells.domain_of_subdomain)
             )
         return replace(rows, columns={**rows.columns, "weibull": [each[own] for each in solution]})
 
@@ -108,7 +108,9 @@ class ZeroInflated(Distribution):
         least = _NO_SPREAD * (1 if family == "lognormal" else second.real)
         return [share, first, np.sqrt(np.where(variance.real > least, variance, np.nan))]
 
-    def expect(self, parameters: list[Floats], response: Response, errors: bool) -> Expected:
+    def expect(
+        self, parameters: list[Floats], response: Response, with_derivatives: bool
+    ) -> Expected:
         family, (share, a, b) = FAMILIES[self.method.family], parameters
         high = np.inf if self.method.upper is None else self.method.upper
         zero = [np.zeros(len(share))]
@@ -119,13 +121,13 @@ class ZeroInflated(Distribution):
             steps,
             np.isfinite(a + b),
             response,
-            errors,
+            with_derivatives,
         )
         positive.flags[EMPTY_RANGE] &= share > 0
         positive.flags[ONE_POSITIVE_VALUE] = ~np.isfinite(a + b) & (share > 0)
         at_zero = np.where(share < 1, response.excess(zero), 0)
         expected = Expected(share * positive.excess + (1 - share) * at_zero, flags=positive.flags)
-        if errors:
+        if with_derivatives:
             expected.slopes = [positive.excess - at_zero, *(share * s for s in positive.slopes)]
             expected.gradient = scaled(positive.gradient, share)
             expected.gradient += scaled(response.gradient(zero), 1 - share)

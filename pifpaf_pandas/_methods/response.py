@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from .._counterfactuals.base import Change
-from .._inference.parameters import Terms, far_terms, input_terms
-from .._inputs.by_stratum import Where, sources_of
+from .._inference.parameters import Gradient, far_gradient, input_gradient
+from .._inputs.by_stratum import StratumLookup, sources_of
 from .._risks.base import Doses, Piecewise, Risk
 from .._typing import Floats, Values
 
@@ -17,7 +17,7 @@ from .._typing import Floats, Values
 class Response:
     risk: Risk
     change: Change
-    where: Where
+    lookup: StratumLookup
 
     @property
     def piecewise(self) -> bool:
@@ -34,15 +34,17 @@ class Response:
         return cast(Piecewise, self.risk)
 
     def take(self, rows: Any) -> Response:
-        return replace(self, where=self.where.take(rows))
+        return replace(self, lookup=self.lookup.take(rows))
 
     def excess(self, x: Sequence[Values]) -> Floats:
-        return self.risk.under(self.change, x, self.where, False)[0]
+        return self.risk.under(self.change, x, self.lookup, False)[0]
 
-    def gradient(self, x: Sequence[Values]) -> Terms:
-        return self.risk.gradient_under(self.change, x, self.where)
+    def gradient(self, x: Sequence[Values]) -> Gradient:
+        return self.risk.gradient_under(self.change, x, self.lookup)
 
-    def in_inputs(self, function: Callable[[Where], Values], of_points: bool = False) -> Terms:
+    def in_inputs(
+        self, function: Callable[[StratumLookup], Values], of_points: bool = False
+    ) -> Gradient:
         """The derivative in the uncertain arguments of something that follows from h."""
         # The mean of a general h may rest on a Hessian by differences. That carries rounding,
         # which a short step would magnify.
@@ -52,19 +54,19 @@ class Response:
         jumps = (each for each in map(self.change.part, range(self.change.width)) if each.jumps)
         rough = sources_of(x for each in jumps for x in each.arguments()) if of_points else []
         others = [each for each in inputs if each not in rough]
-        smooth = input_terms(function, others, self.where, step)
-        chords = far_terms(function, inputs, self.where)
-        return smooth + input_terms(function, rough, self.where, step=1) + chords
+        smooth = input_gradient(function, others, self.lookup, step)
+        chords = far_gradient(function, inputs, self.lookup)
+        return smooth + input_gradient(function, rough, self.lookup, step=1) + chords
 
     def kinks(self, exposure: int = 0) -> list[Values]:
         """Every known kink, and perhaps some points that are none or are not finite."""
-        return self.change.kinks(self.risk.kinks(self.where, exposure), self.where, exposure)
+        return self.change.kinks(self.risk.kinks(self.lookup, exposure), self.lookup, exposure)
 
     def slope_terms(self, x: Sequence[Values], exposure: int = 0) -> Doses:
         """The slope of eta in one exposure, split by parameter."""
-        inner = self.change.slope(x[exposure], self.where, exposure)
-        outer = self.shape.dose_slopes(self.change.apply(x, self.where), self.where, exposure)
+        inner = self.change.slope(x[exposure], self.lookup, exposure)
+        outer = self.shape.dose_slopes(self.change.apply(x, self.lookup), self.lookup, exposure)
         return [(at, slope * inner) for at, slope in outer]
 
     def slope(self, x: Sequence[Values], exposure: int = 0) -> Floats:
-        return self.shape.combine(self.slope_terms(x, exposure), self.where)
+        return self.shape.combine(self.slope_terms(x, exposure), self.lookup)

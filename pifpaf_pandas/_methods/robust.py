@@ -9,11 +9,11 @@ from typing import ClassVar
 import numpy as np
 
 from .._counterfactuals.base import Change
-from .._engine.interfaces import Exposure, Feature
-from .._engine.rows import OBSERVED, Rows, Slots
+from .._engine.interfaces import Exposure, RowStatistic
+from .._engine.rows import OBSERVED, Cells, Rows
 from .._errors import PifError
 from .._inference.parameters import scaled
-from .._inputs.by_stratum import Where
+from .._inputs.by_stratum import StratumLookup
 from .._inputs.labels import distinct_rows
 from .._inputs.numbers import as_number
 from .._risks.base import Risk
@@ -64,24 +64,24 @@ class Trimmed(Empirical):
     broadcasts: ClassVar[bool] = False
 
     @property
-    def rereads(self) -> bool:
+    def needs_all_rows(self) -> bool:
         return True
 
-    def prepare(self, rows: Rows, slots: Slots) -> Rows:
+    def prepare(self, rows: Rows, cells: Cells) -> Rows:
         rows = rows.in_use()
-        part, parts = slots.part[rows.slot], len(slots.part_group)
-        wheres = [replace(rows.where, variant=at) for at in range(slots.variants)]
+        part, parts = cells.subdomain[rows.cell], len(cells.domain_of_subdomain)
+        wheres = [replace(rows.lookup, variant=at) for at in range(cells.variants)]
         kept = [
-            ~np.column_stack([self._wild(risk, rows, where, part, parts) for where in wheres])
+            ~np.column_stack([self._wild(risk, rows, lookup, part, parts) for lookup in wheres])
             for risk in self.risks
         ]
         return replace(rows, varying={**rows.varying, "kept": kept})
 
-    def _wild(self, risk: Risk, rows: Rows, where: Where, part: Codes, parts: int) -> Mask:
+    def _wild(self, risk: Risk, rows: Rows, lookup: StratumLookup, part: Codes, parts: int) -> Mask:
         x, weight = rows.columns[OBSERVED], rows.weights
-        size = _size(risk, x, where)
+        size = _size(risk, x, lookup)
         wild = self._past_fence(size, weight, part, parts)
-        keys = [key for each in risk.tables() if np.ndim(key := where.keys[each.token])]
+        keys = [key for each in risk.tables() if np.ndim(key := lookup.keys[each.token])]
         if not keys or not wild.any():
             return wild
         # A steeper risk does not make people wild: compare them with those who share it, or if
@@ -92,7 +92,7 @@ class Trimmed(Empirical):
         return wild & np.where(
             np.bincount(alike, (size > 0) & (weight > 0))[alike] >= _ENOUGH,
             self._past_fence(size, weight, alike, len(first)),
-            self._past_fence(_size(risk, x, where.take(steepest[part])), weight, part, parts),
+            self._past_fence(_size(risk, x, lookup.take(steepest[part])), weight, part, parts),
         )
 
     @np.errstate(all="ignore")
@@ -101,15 +101,15 @@ class Trimmed(Empirical):
         median, high = _quantiles(size[exposed], weight[exposed], part[exposed], parts)
         return size > (high + self.fence * np.maximum(high - median, median))[part]
 
-    def features(self, rows: Rows, errors: bool) -> Iterator[Feature]:
+    def statistics(self, rows: Rows, with_derivatives: bool) -> Iterator[RowStatistic]:
         for outcome, kept in enumerate(rows.columns["kept"]):
-            yield Feature(kept * 1.0, role="kept")
+            yield RowStatistic(kept * 1.0, role="kept")
             # Those left out take a kept person's exposure, so that no check trips on them.
             stand_in = np.where(kept, np.arange(len(rows)), kept.argmax())
-            for each in self.outcome_features(rows.take(stand_in), outcome, errors):
+            for each in self.outcome_statistics(rows.take(stand_in), outcome, with_derivatives):
                 flags = {message: mask & kept for message, mask in each.flags.items()}
                 values, gradient = np.where(kept, each.values, 0), scaled(each.gradient, kept)
-                yield Feature(values, gradient, flags, role=each.role)
+                yield RowStatistic(values, gradient, flags, role=each.role)
 
 
 def _build(option: Robust, exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Trimmed:
@@ -121,8 +121,8 @@ METHOD = Method(Robust, ("values",), _build)
 
 
 @np.errstate(all="ignore")
-def _size(risk: Risk, x: list[Floats], where: Where) -> Floats:
-    return np.abs(np.log1p(risk.excess(x, where)))
+def _size(risk: Risk, x: list[Floats], lookup: StratumLookup) -> Floats:
+    return np.abs(np.log1p(risk.excess(x, lookup)))
 
 
 def _quantiles(values: Floats, weight: Floats, part: Codes, parts: int) -> list[Floats]:

@@ -12,11 +12,11 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import Estimator, Feature
+from .._engine.interfaces import Estimator, RowStatistic
 from .._engine.rows import Rows
 from .._engine.sums import WEIGHT, Linearised, Sums
-from .._inference.parameters import Terms
-from .._inputs.by_stratum import Where
+from .._inference.parameters import Gradient
+from .._inputs.by_stratum import StratumLookup
 from .._typing import Values
 from .head_counts import count_affected, count_exposed
 from .response import Response
@@ -32,43 +32,56 @@ class RowByRow(Estimator):
     observed_role: ClassVar[Any] = "risk"
 
     @abstractmethod
-    def expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
+    def expect(
+        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+    ) -> RowStatistic:
         """Each row's RR - 1: as observed if `scenario` is None, or else under that change."""
 
     def change(self, scenario: int | None) -> Change:
         return UNCHANGED if scenario is None else self.changes[scenario]
 
-    def input_terms(self, rows: Rows, outcome: int, scenario: int | None) -> Terms:
-        def values(where: Where) -> Values:
-            return self.expect(replace(rows, where=where), outcome, scenario, False).values
+    def input_gradient(self, rows: Rows, outcome: int, scenario: int | None) -> Gradient:
+        def values(lookup: StratumLookup) -> Values:
+            return self.expect(replace(rows, lookup=lookup), outcome, scenario, False).values
 
-        response = Response(self.risks[outcome], self.change(scenario), rows.where)
+        response = Response(self.risks[outcome], self.change(scenario), rows.lookup)
         return response.in_inputs(values, self.of_points)
 
-    def _expect(self, rows: Rows, outcome: int, scenario: int | None, errors: bool) -> Feature:
-        feature = self.expect(rows, outcome, scenario, errors)
-        if errors:
-            feature.gradient = feature.gradient + self.input_terms(rows, outcome, scenario)
-        return feature
+    def _expect(
+        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+    ) -> RowStatistic:
+        statistic = self.expect(rows, outcome, scenario, with_derivatives)
+        if with_derivatives:
+            statistic.gradient = statistic.gradient + self.input_gradient(rows, outcome, scenario)
+        return statistic
 
-    def features(self, rows: Rows, errors: bool) -> Iterator[Feature]:
+    def statistics(self, rows: Rows, with_derivatives: bool) -> Iterator[RowStatistic]:
         for outcome in range(len(self.risks)):
-            yield from self.outcome_features(rows, outcome, errors)
+            yield from self.outcome_statistics(rows, outcome, with_derivatives)
 
-    def outcome_features(self, rows: Rows, outcome: int, errors: bool) -> Iterator[Feature]:
-        observed = replace(self._expect(rows, outcome, None, errors), role=self.observed_role)
-        if errors:
+    def outcome_statistics(
+        self, rows: Rows, outcome: int, with_derivatives: bool
+    ) -> Iterator[RowStatistic]:
+        observed = replace(
+            self._expect(rows, outcome, None, with_derivatives), role=self.observed_role
+        )
+        if with_derivatives:
             observed.people |= count_exposed(rows, observed)
         yield observed
         for scenario in range(len(self.changes)):
-            changed = self._expect(rows, outcome, scenario, errors)
-            noise = [a - b for a, b in zip(observed.noise, changed.noise, strict=False)]
+            changed = self._expect(rows, outcome, scenario, with_derivatives)
+            error_contributions = [
+                a - b
+                for a, b in zip(
+                    observed.error_contributions, changed.error_contributions, strict=False
+                )
+            ]
             yield replace(
                 changed,
                 values=observed.values - changed.values,
-                noise=noise or observed.noise,
+                error_contributions=error_contributions or observed.error_contributions,
                 role="averted",
-                people=count_affected(rows, observed, changed) if errors else {},
+                people=count_affected(rows, observed, changed) if with_derivatives else {},
             )
 
     @cached_property
@@ -82,13 +95,13 @@ class RowByRow(Estimator):
         ]
 
     def supports(self) -> list[tuple[int, ...]]:
-        return [tuple(sorted(set(features))) for features in self._layout]
+        return [tuple(sorted(set(statistics))) for statistics in self._layout]
 
     def totals(
-        self, sums: Sums, where: Where, errors: bool
+        self, sums: Sums, lookup: StratumLookup, with_derivatives: bool
     ) -> Iterator[tuple[Linearised, Linearised]]:
-        for features in self._layout:
-            weight, excess, averted = map(sums.linearised, features)
+        for statistics in self._layout:
+            weight, excess, averted = map(sums.linearised, statistics)
             if self.changes:  # the rows gave the gradient of the changed RR alone
                 averted.gradients = (excess - averted).gradients
             yield weight + excess, averted

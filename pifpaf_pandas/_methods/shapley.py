@@ -17,13 +17,13 @@ import numpy as np
 from .._counterfactuals.base import UNCHANGED, Change
 from .._counterfactuals.per_exposure import PerExposure
 from .._counterfactuals.remove import REMOVED
-from .._engine.interfaces import Estimator, Exposure, Feature
+from .._engine.interfaces import Estimator, Exposure, RowStatistic
 from .._engine.plan import named
-from .._engine.rows import Rows, Slots
+from .._engine.rows import Cells, Rows
 from .._errors import PifError
 from .._inference.parameters import gathered, scaled
 from .._inference.sparse import added
-from .._inputs.by_stratum import Where
+from .._inputs.by_stratum import StratumLookup
 from .._risks.base import Risk, as_risk
 from .._typing import Floats, Values
 from . import case_based, standardised
@@ -41,19 +41,27 @@ class Shares(Empirical):
 
     broadcasts: ClassVar[bool] = False
 
-    def outcome_features(self, rows: Rows, outcome: int, errors: bool) -> Iterator[Feature]:
+    def outcome_statistics(
+        self, rows: Rows, outcome: int, with_derivatives: bool
+    ) -> Iterator[RowStatistic]:
         risk, x = self.risks[outcome], rows.columns[outcome, None]
-        yield (observed := replace(self._expect(rows, outcome, None, errors), role="risk"))
+        yield (
+            observed := replace(self._expect(rows, outcome, None, with_derivatives), role="risk")
+        )
 
-        def values(where: Where) -> Floats:
-            return np.array([each[0] for each in risk.shares(x, where, False)])
+        def values(lookup: StratumLookup) -> Floats:
+            return np.array([each[0] for each in risk.shares(x, lookup, False)])
 
-        inputs = Response(risk, UNCHANGED, rows.where).in_inputs(values) if errors else []
-        for factor, (share, gradient, _) in enumerate(risk.shares(x, rows.where, errors)):
+        inputs = (
+            Response(risk, UNCHANGED, rows.lookup).in_inputs(values) if with_derivatives else []
+        )
+        for factor, (share, gradient, _) in enumerate(
+            risk.shares(x, rows.lookup, with_derivatives)
+        ):
             gradient = gradient + [(of, at, slopes[factor]) for of, at, slopes in inputs]
             # As for a scenario, the gradient is that of the risk which is left.
             left = observed.gradient + [(of, at, -slope) for of, at, slope in gradient]
-            yield Feature(share, left, role="averted")
+            yield RowStatistic(share, left, role="averted")
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,39 +73,45 @@ class SharesBySubset(Compared):
     places: Sequence[int] = ()
     exposures: int = 0
 
-    def prepare(self, rows: Rows, slots: Slots) -> Rows:
-        return self.inner.prepare(rows, slots)
+    def prepare(self, rows: Rows, cells: Cells) -> Rows:
+        return self.inner.prepare(rows, cells)
 
     def after(
-        self, rows: Rows, outcome: int, x: list[Values], change: Change, errors: bool
-    ) -> Feature:
-        return self.inner.after(rows, outcome, x, change, errors)
+        self, rows: Rows, outcome: int, x: list[Values], change: Change, with_derivatives: bool
+    ) -> RowStatistic:
+        return self.inner.after(rows, outcome, x, change, with_derivatives)
 
-    def outcome_features(self, rows: Rows, outcome: int, errors: bool) -> Iterator[Feature]:
-        def values(where: Where) -> Floats:
+    def outcome_statistics(
+        self, rows: Rows, outcome: int, with_derivatives: bool
+    ) -> Iterator[RowStatistic]:
+        def values(lookup: StratumLookup) -> Floats:
             return np.array(
-                [each.values for each in self._left(replace(rows, where=where), outcome, False)]
+                [each.values for each in self._left(replace(rows, lookup=lookup), outcome, False)]
             )
 
-        yield (observed := self._expect(rows, outcome, None, errors))
+        yield (observed := self._expect(rows, outcome, None, with_derivatives))
         inputs = (
-            Response(self.risks[outcome], UNCHANGED, rows.where).in_inputs(values) if errors else []
+            Response(self.risks[outcome], UNCHANGED, rows.lookup).in_inputs(values)
+            if with_derivatives
+            else []
         )
-        for factor, left in enumerate(self._left(rows, outcome, errors)):
+        for factor, left in enumerate(self._left(rows, outcome, with_derivatives)):
             gradient = left.gradient + [(of, at, slopes[factor]) for of, at, slopes in inputs]
-            yield Feature(observed.values - left.values, gradient, left.flags, role="averted")
+            yield RowStatistic(observed.values - left.values, gradient, left.flags, role="averted")
 
-    def _left(self, rows: Rows, outcome: int, errors: bool) -> list[Feature]:
+    def _left(self, rows: Rows, outcome: int, with_derivatives: bool) -> list[RowStatistic]:
         """For each factor, the observed number less its share."""
         count, x = len(self.places), rows.columns[outcome, None]
-        left = [Feature(0.0) for _ in self.places]
+        left = [RowStatistic(0.0) for _ in self.places]
         for gone in product([False, True], repeat=count):
             removed, size = (
                 {at for at, out in zip(self.places, gone, strict=True) if out},
                 sum(gone),
             )
             parts = tuple(REMOVED if at in removed else UNCHANGED for at in range(self.exposures))
-            own = self.after(rows, outcome, x, PerExposure(parts) if size else UNCHANGED, errors)
+            own = self.after(
+                rows, outcome, x, PerExposure(parts) if size else UNCHANGED, with_derivatives
+            )
             for each, out in zip(left, gone, strict=True):
                 # Shapley's weight for the step that removes the factor, which ends or starts here.
                 weight = (1 if out else -1) / (count * math.comb(count - 1, size - out)) + (

@@ -72,7 +72,7 @@ def expect_under(
     steps: list[Floats],
     valid: Mask,
     response: Response,
-    errors: bool,
+    with_derivatives: bool,
 ) -> Expected:
     """E[RR] - 1 under `fit(*parameters)`. Rows that give none get 0 and, if `valid`, a flag."""
     fitted = fit(*parameters)
@@ -83,25 +83,25 @@ def expect_under(
     rows = valid & ~infinite
     fitted, own = fitted.take(rows), response.take(rows)
 
-    steps = [step[rows] for step in steps] * errors
+    steps = [step[rows] for step in steps] * with_derivatives
     nearby = [
         fit(*(p[rows] + sign * step * (at == moved) for at, p in enumerate(parameters)))
         for moved, step in enumerate(steps)
         for sign in (1, -1)
     ]
-    integral = integrate(fitted, own, nearby, errors)
+    integral = integrate(fitted, own, nearby, with_derivatives)
     expected = Expected(
         on_rows(integral.excess, rows), flags={DIVERGES: infinite, EMPTY_RANGE: empty}
     )
-    if not errors:
+    if not with_derivatives:
         return expected
     expected.gradient = terms_on_rows(integral.gradient, rows)
     for step, up, down in zip(steps, integral.nearby[::2], integral.nearby[1::2], strict=True):
         expected.slopes.append(on_rows((up - down) / (2 * step), rows))
     expected.flags[ROUGH] = on_rows(integral.rough, rows)
     for share in (0.01, 0.99):
-        x = own.change.apply([fitted.quantile(share)], own.where)
-        for message, mask in own.risk.cautions(x, own.risk.excess(x, own.where)).items():
+        x = own.change.apply([fitted.quantile(share)], own.lookup)
+        for message, mask in own.risk.row_warnings(x, own.risk.excess(x, own.lookup)).items():
             expected.flags[message] = expected.flags.get(message, False) | on_rows(mask, rows)
     return expected
 
@@ -117,7 +117,9 @@ class Matched(Distribution):
         lower = -np.inf if self.method.lower is None else self.method.lower
         return max(lower, FAMILIES[self.method.family].start) < 0
 
-    def expect(self, parameters: list[Floats], response: Response, errors: bool) -> Expected:
+    def expect(
+        self, parameters: list[Floats], response: Response, with_derivatives: bool
+    ) -> Expected:
         family, (mean, variance) = FAMILIES[self.method.family], parameters
         low = family.start if self.method.lower is None else max(self.method.lower, family.start)
         high = np.inf if self.method.upper is None else self.method.upper
@@ -129,13 +131,15 @@ class Matched(Distribution):
         point = (variance <= 1e-12 * mean**2) & (low <= mean) & (mean <= high)
         valid = (variance > 0) & (mean > family.start) & ~point
         steps = [STEP * np.minimum(np.sqrt(variance), mean - family.start), STEP * variance]
-        expected = expect_under(fit, parameters, steps * self.uncertain, valid, response, errors)
+        expected = expect_under(
+            fit, parameters, steps * self.uncertain, valid, response, with_derivatives
+        )
         unfitted = ~valid & ~point
         not_positive = mean <= family.start
         expected.flags[MEAN_NOT_POSITIVE] = not_positive & unfitted
         expected.flags[EMPTY_RANGE] |= ~not_positive & unfitted
         if point.any():
-            exact = Taylor().expect([mean, variance * point], response, errors)
+            exact = Taylor().expect([mean, variance * point], response, with_derivatives)
             expected.excess = np.where(point, exact.excess, expected.excess)
             expected.gradient += scaled(exact.gradient, point)
             expected.slopes = [

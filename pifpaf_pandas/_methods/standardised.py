@@ -9,7 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._counterfactuals.base import Change
-from .._engine.interfaces import Feature
+from .._engine.interfaces import RowStatistic
 from .._engine.rows import Rows
 from .._errors import PifError
 from .._typing import Values
@@ -28,9 +28,9 @@ class Standardised(Compared):
                 )
 
     def after(
-        self, rows: Rows, outcome: int, x: list[Values], change: Change, errors: bool
-    ) -> Feature:
-        return Feature(*self.risks[outcome].under(change, x, rows.where, errors))
+        self, rows: Rows, outcome: int, x: list[Values], change: Change, with_derivatives: bool
+    ) -> RowStatistic:
+        return RowStatistic(*self.risks[outcome].under(change, x, rows.lookup, with_derivatives))
 
 
 METHOD = Method("standardised", ("predictions",), Standardised.build)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._errors import PifError
-from .._inference.sparse import picker
+from .._inference.sparse import indicator_matrix
 from .._typing import Codes, Floats, Mask
 from .likelihoods import Likelihood
 
@@ -137,7 +137,7 @@ def _compared(terms: Floats, strata: Codes | None, rows: Mask) -> Floats:
     terms = terms if rows.all() else terms[rows]
     if strata is None:
         return terms
-    members = picker(strata[rows], int(strata.max()) + 1)
+    members = indicator_matrix(strata[rows], int(strata.max()) + 1)
     counts = np.maximum(members.sum(axis=0), 1)
     return terms - members @ (members.T @ terms / counts[:, None])
 

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._inference.sparse import picker
+from .._inference.sparse import indicator_matrix
 from .._lazy import special
 from .._typing import Codes, Floats, Mask
 
@@ -178,7 +178,7 @@ class PartialLikelihood(Likelihood):
         ties = np.bincount(case_time)[case_time]
 
         def by_time(place: Codes, values: Floats) -> Floats:
-            return picker(place, len(event_times) + 1).T @ values
+            return indicator_matrix(place, len(event_times) + 1).T @ values
 
         def among_ties(values: Floats) -> Floats:
             return by_time(case_time, values)[case_time]

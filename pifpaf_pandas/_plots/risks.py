@@ -61,21 +61,21 @@ def _tabulate(risk: Risk, exposure: Any, which: Hashable, conf_level: float) -> 
         raise PifError(f"which must name the exposure to plot, one of {few(names)}; got {which!r}.")
     moving = 0 if which is None else names.index(which)
     risk = risk.bind(names, [])
-    strata, where = everywhere(risk.tables())
+    strata, lookup = everywhere(risk.tables())
     check_legible(len(strata), "lines")
     low, high = risk.span(moving) if exposure is None else _range(exposure)
-    kinks = np.concatenate([[], *map(np.ravel, risk.kinks(where, moving))])
+    kinks = np.concatenate([[], *map(np.ravel, risk.kinks(lookup, moving))])
     grid = np.union1d(np.linspace(low, high, _STEPS + 1), kinks[(low < kinks) & (kinks < high)])
 
     stratum = np.arange(len(strata)).repeat(len(grid))
-    where, along = where.take(stratum), np.tile(grid, len(strata))
+    lookup, along = lookup.take(stratum), np.tile(grid, len(strata))
     # Any other exposures stay at their level of least risk.
     x = [
-        along if at == moving else np.zeros(len(along)) + sum(risk.kinks(where, at))
+        along if at == moving else np.zeros(len(along)) + sum(risk.kinks(lookup, at))
         for at in range(len(names))
     ]
-    excess = risk.excess(x, where)
-    terms = risk.gradient(x, where, excess)
+    excess = risk.excess(x, lookup)
+    terms = risk.gradient(x, lookup, excess)
     variance = sum(
         a * of.covariance(i, j) * b for of, i, a in terms for other, j, b in terms if other == of
     )

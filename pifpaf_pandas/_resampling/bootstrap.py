@@ -7,13 +7,13 @@ from typing import Any, ClassVar, Literal, cast, get_args
 
 import numpy as np
 
+from .._engine.accumulator import Accumulator
 from .._engine.answers import Again
+from .._engine.domain_totals import DomainTotals
 from .._engine.fractions import fractions
 from .._engine.interfaces import Resampling
-from .._engine.ledger import Ledger
 from .._engine.plan import Plan
-from .._engine.rows import Rows, Slots
-from .._engine.tally import Tally
+from .._engine.rows import Cells, Rows
 from .._errors import PifError, check_choice
 from .._inference.designs import Replicates
 from .._inference.uncertain import draw_inputs
@@ -84,8 +84,10 @@ class Bootstrap(Resampling):
     def _inputs(self, plan: Plan) -> dict[str, Floats]:
         return draw_inputs(plan.arguments, self.n_resamples, stream(self.rng, 2), {})
 
-    def _finish(self, plan: Plan, tally: Tally, estimates: Estimates, again: Again) -> Estimates:
-        draws = cast(Floats, tally.resamples).reshape(-1, self.n_resamples)
+    def _finish(
+        self, plan: Plan, domain_totals: DomainTotals, estimates: Estimates, again: Again
+    ) -> Estimates:
+        draws = cast(Floats, domain_totals.resamples).reshape(-1, self.n_resamples)
         draws = at_the_end(draws, estimates)
         return replace(estimates, resamples=draws, resampled="bootstrap", drawn=self._inputs(plan))
 
@@ -100,18 +102,20 @@ class Bootstrap(Resampling):
             )
 
     @np.errstate(all="ignore")
-    def _in_piece(self, plan: Plan, rows: Rows, tally: Tally) -> Floats:
-        rows, slots, total = rows.in_use(), tally.slots, self.n_resamples
-        sizes = {"strata": slots.groups, "outcomes_and_scenarios": len(plan.questions)}
+    def _in_piece(self, plan: Plan, rows: Rows, domain_totals: DomainTotals) -> Floats:
+        rows, cells, total = rows.in_use(), domain_totals.cells, self.n_resamples
+        sizes = {"strata": cells.domains, "outcomes_and_scenarios": len(plan.questions)}
         check_size("Split the call, or ask for fewer resamples.", **sizes, resamples=total)
         draws = np.full((*sizes.values(), total), np.nan)
         if not len(rows):
             return draws
-        psu, multipliers = _number_psus(tally, rows.slot, plan.design, self.kind == "bayesian")
-        rows = replace(rows, slot=slots.part[rows.slot])
+        psu, multipliers = _number_psus(
+            domain_totals, rows.cell, plan.design, self.kind == "bayesian"
+        )
+        rows = replace(rows, cell=cells.subdomain[rows.cell])
         for_people, for_risks, inputs = stream(self.rng, 0), stream(self.rng, 1), self._inputs(plan)
         risks = [each for each in plan.parameters if each.token not in inputs]
-        widths = [multipliers.psus.sum(), len(rows), len(slots.part_group)]
+        widths = [multipliers.psus.sum(), len(rows), len(cells.domain_of_subdomain)]
         step = max(BLOCK // max(widths + [each.beta.size for each in plan.parameters]), 1)
         with progress(total, "Bootstrap", "resamples") as bar:
             for start in range(0, total, step):
@@ -119,18 +123,18 @@ class Bootstrap(Resampling):
                 drawn = {each.token: each.draw(count, for_risks) for each in risks}
                 drawn |= {token: each[start : start + count] for token, each in inputs.items()}
                 weights = multipliers.draw(count, for_people)[:, psu]
-                draws[:, :, start : start + count] = _block(plan, rows, slots, weights, drawn)
+                draws[:, :, start : start + count] = _block(plan, rows, cells, weights, drawn)
                 bar.update(count)
         return draws
 
 
 def _number_psus(
-    tally: Tally, slot: Codes, design: Any, bayesian: bool
+    domain_totals: DomainTotals, cell: Codes, design: Any, bayesian: bool
 ) -> tuple[Codes, Multipliers]:
     """Each row's PSU. PSUs with no row in use keep their numbers, and so stay in the design."""
-    units, unit = tally.units, tally.slots.unit[slot]
+    units, unit = domain_totals.units, domain_totals.cells.unit[cell]
     if design is None or units is None:
-        group = tally.slots.group[slot]
+        group = domain_totals.cells.domain[cell]
         multipliers = Multipliers(np.bincount(group), None, bayesian)
         return multipliers.starts[group] + _rank(group), multipliers
     strata = weigh_strata(units, design)
@@ -152,19 +156,21 @@ def _rank(codes: Codes) -> Codes:
 
 
 def _block(
-    plan: Plan, rows: Rows, slots: Slots, multipliers: Floats, drawn: dict[str, Floats]
+    plan: Plan, rows: Rows, cells: Cells, multipliers: Floats, drawn: dict[str, Floats]
 ) -> Floats:
-    count, size, estimator = len(multipliers), len(slots.part_group), plan.estimator
+    count, size, estimator = len(multipliers), len(cells.domain_of_subdomain), plan.estimator
     draw, row = np.nonzero(multipliers)
     long = rows.take(row)
-    where = replace(long.where, draw=draw, drawn=drawn)
-    long = Rows(long.slot + size * draw, multipliers[draw, row] * long.weights, long.columns, where)
+    lookup = replace(long.lookup, draw=draw, drawn=drawn)
+    long = Rows(
+        long.cell + size * draw, multipliers[draw, row] * long.weights, long.columns, lookup
+    )
 
     draw, part = np.divmod(np.arange(count * size), size)
-    where = replace(slots.where.take(part), draw=draw, drawn=drawn)
-    group = slots.part_group[part] + slots.groups * draw
-    copies = Slots.of_parts(group, where, slots.groups * count, slots.variants)
-    sums = Ledger(estimator, copies).reduce(estimator.prepare(long, copies))
+    lookup = replace(cells.lookup.take(part), draw=draw, drawn=drawn)
+    group = cells.domain_of_subdomain[part] + cells.domains * draw
+    copies = Cells.of_subdomains(group, lookup, cells.domains * count, cells.variants)
+    sums = Accumulator(estimator, copies).reduce(estimator.prepare(long, copies))
     estimates = [marked(fraction) for fraction, _ in fractions(estimator, sums, copies, False)]
-    shaped = np.reshape(estimates, (len(estimates), slots.variants, count, slots.groups))
-    return shaped.transpose(3, 1, 0, 2).reshape(slots.groups, -1, count)
+    shaped = np.reshape(estimates, (len(estimates), cells.variants, count, cells.domains))
+    return shaped.transpose(3, 1, 0, 2).reshape(cells.domains, -1, count)

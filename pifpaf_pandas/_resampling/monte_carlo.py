@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .._engine.answers import Again
+from .._engine.domain_totals import DomainTotals
 from .._engine.finish import find
 from .._engine.fractions import fractions
 from .._engine.interfaces import Resampling
 from .._engine.plan import Plan
-from .._engine.tally import Tally
 from .._inference.intervals import along_link
 from .._inference.joint import standardised
 from .._inference.uncertain import draw_inputs
@@ -74,7 +74,9 @@ class MonteCarlo(Resampling):
     def _needs_covariance(self, plan: Plan) -> bool:
         return plan.exposure.sampled
 
-    def _finish(self, plan: Plan, tally: Tally, estimates: Estimates, again: Again) -> Estimates:
+    def _finish(
+        self, plan: Plan, domain_totals: DomainTotals, estimates: Estimates, again: Again
+    ) -> Estimates:
         total, rows, cure = (
             self.n_draws,
             len(estimates.keys),
@@ -91,8 +93,8 @@ class MonteCarlo(Resampling):
             self._sampling_errors(estimates) if plan.exposure.sampled else np.empty((rows, total))
         )
 
-        width = len(tally.slots) * (1 + len(getattr(plan.design, "replicates", ())))
-        width = width if plan.exposure.sampled else max(width, int(tally.sums.rows.sum()))
+        width = len(domain_totals.cells) * (1 + len(getattr(plan.design, "replicates", ())))
+        width = width if plan.exposure.sampled else max(width, int(domain_totals.sums.rows.sum()))
         step = max(BATCH // max(width * len(plan.questions), 1), 1)
         call = replace(plan.call, resample=None, joint=False)
         with progress(total, "Monte Carlo", "draws") as bar:
@@ -118,17 +120,17 @@ class MonteCarlo(Resampling):
 
 
 @np.errstate(all="ignore")
-def _fractions(plan: Plan, tally: Tally, errors: Floats) -> Floats:
+def _fractions(plan: Plan, domain_totals: DomainTotals, errors: Floats) -> Floats:
     """Shape (estimates, draws). People's `errors` are scaled to each draw's own standard error."""
 
     def by_draw(arrays: list[Floats]) -> Floats:
-        shaped = np.reshape(arrays, (len(arrays), -1, errors.shape[1], tally.slots.groups))
+        shaped = np.reshape(arrays, (len(arrays), -1, errors.shape[1], domain_totals.cells.domains))
         return shaped.transpose(3, 1, 0, 2).reshape(errors.shape)
 
     if not plan.exposure.sampled:
-        drawn = fractions(plan.estimator, tally.sums, tally.slots, False)
+        drawn = fractions(plan.estimator, domain_totals.sums, domain_totals.cells, False)
         return by_draw([marked(fraction) for fraction, _ in drawn])
-    found = find(plan, tally)
+    found = find(plan, domain_totals)
     values = by_draw([marked(fraction) for fraction in found.fractions])
     errors = errors * np.sqrt(np.nan_to_num(by_draw(found.sampling_variance)))
     return along_link("log-complement", values, errors)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._inference.components import VarianceComponent
 from .._inference.joint import JointError, propagate
-from .._inference.sources import Source
 from .._typing import Floats, Sparse
 from .estimates import Estimates
 
@@ -20,7 +20,7 @@ def derive(
     keys: pd.DataFrame,
     estimate: Floats,
     resamples: Floats | None,
-    extra: Sequence[Source] = (),
+    extra: Sequence[VarianceComponent] = (),
     **changes: Any,
 ) -> Estimates:
     """Estimates like the first, given the new estimates' derivatives in each of `parts`."""
@@ -58,7 +58,11 @@ def with_error(
 
 
 def linear(
-    old: Estimates, matrix: Sparse, keys: pd.DataFrame, extra: Sequence[Source] = (), **changes: Any
+    old: Estimates,
+    matrix: Sparse,
+    keys: pd.DataFrame,
+    extra: Sequence[VarianceComponent] = (),
+    **changes: Any,
 ) -> Estimates:
     """New estimates that are `matrix` times the old. A factor of zero leaves a row out wholly."""
     used = matrix.copy()

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, few, suggest, warn
+from .._inference.components import VarianceComponent
 from .._inference.covariance import Covariance
 from .._inference.links import Link, check_link
-from .._inference.sources import Source
-from .._inference.sparse import picker, scatter
-from .._inputs.by_stratum import Argument, Derived, entries_of, sources_of
+from .._inference.sparse import indicator_matrix, scatter
+from .._inputs.by_stratum import Argument, Derived, sources_of, stratum_indexes_of
 from .._inputs.seeds import Stratified, generator
 from .._inputs.table import as_names
 from .._limits import check_size
@@ -51,7 +51,7 @@ def cases(old: Estimates, counts: Any, var: Any, link: str | Link | None) -> Est
     changes: dict[str, Any] = {"quantity": "_".join(filter(None, [_CASES[kind], suffix]))}
     if not old.contrasted:  # a difference stays symmetric
         changes |= {"counts": count, "link": link or old.link}
-    extra = errors_of(arguments[0], keys, picker(rows, len(rows), old.estimate))
+    extra = errors_of(arguments[0], keys, indicator_matrix(rows, len(rows), old.estimate))
     extra = [replace(source, of_counts=True) for source in extra]
     if var is not None:
         if isinstance(arguments[0], Derived) or isinstance(arguments[1], Derived):
@@ -60,18 +60,24 @@ def cases(old: Estimates, counts: Any, var: Any, link: str | Link | None) -> Est
             entry, _ = number_rows(keys, [k for k in keys.columns if k not in old.same_cases])
         sd = np.sqrt(look_up(arguments[1], "var", keys, whole=False)[0])
         size = int(entry.max(initial=0)) + 1
-        loadings = picker(entry, size, np.nan_to_num(old.estimate) * sd)
-        extra = [Source("cases", loadings, Covariance.independent(np.ones(size)), of_counts=True)]
-    new = linear(old, picker(rows, len(rows), count), keys, extra, **changes)
+        jacobian = indicator_matrix(entry, size, np.nan_to_num(old.estimate) * sd)
+        extra = [
+            VarianceComponent(
+                "cases", jacobian, Covariance.independent(np.ones(size)), of_counts=True
+            )
+        ]
+    new = linear(old, indicator_matrix(rows, len(rows), count), keys, extra, **changes)
     if extra and old.resamples is not None and var is None:
         (drawn_counts,), drawn = draws_of(arguments, old)
         resamples = np.where(drawn_counts == 0, 0, old.resamples * drawn_counts)
         new = replace(new, resamples=resamples, drawn=drawn)
     elif extra and old.resamples is not None and new.resamples is not None:
-        noise = Stratified(generator(old.seed)).standard_normal((size, old.resamples.shape[1]))
+        error_contributions = Stratified(generator(old.seed)).standard_normal(
+            (size, old.resamples.shape[1])
+        )
         uncertain = (sd > 0) & ~np.isnan(old.estimate)
         new.resamples[:] += np.where(
-            uncertain[:, None], old.resamples * sd[:, None] * noise[entry], 0
+            uncertain[:, None], old.resamples * sd[:, None] * error_contributions[entry], 0
         )
     # A stratum with no cases drops out of totals, but its own row still shows its people.
     counted_by = _labelled_by(arguments[0]) or None
@@ -151,7 +157,9 @@ def total(old: Estimates, weights: Any, by: Any) -> Estimates:
 
 
 def _labelled_by(argument: Argument) -> tuple[Hashable, ...]:
-    return tuple(name for entries in entries_of([argument]) for name in entries.names)
+    return tuple(
+        name for stratum_index in stratum_indexes_of([argument]) for name in stratum_index.names
+    )
 
 
 def _follow_counts(old: Estimates, by: list[Hashable]) -> tuple[Hashable, ...] | None:
@@ -170,10 +178,10 @@ def _follow_counts(old: Estimates, by: list[Hashable]) -> tuple[Hashable, ...] |
 
 def _broadcast(old: Estimates, arguments: list[Argument]) -> Estimates:
     """Repeat the rows along any dimension of a DataArray that the fit lacks."""
-    for entries in entries_of(arguments):
-        for name in entries.names:
-            if name in entries.dims and name not in old.keys.columns:
-                old = _repeat(old, name, entries.level(name))
+    for stratum_index in stratum_indexes_of(arguments):
+        for name in stratum_index.names:
+            if name in stratum_index.dims and name not in old.keys.columns:
+                old = _repeat(old, name, stratum_index.level(name))
     return old
 
 
@@ -182,4 +190,4 @@ def _repeat(old: Estimates, name: Hashable, labels: pd.Index) -> Estimates:
     row, label = np.divmod(np.arange(len(old.keys) * len(labels)), len(labels))
     keys = old.keys.iloc[row].reset_index(drop=True)
     keys.insert(len(old.strata), name, labels[label])
-    return replace(linear(old, picker(row, len(old.keys)), keys), kept=(name, *old.kept))
+    return replace(linear(old, indicator_matrix(row, len(old.keys)), keys), kept=(name, *old.kept))

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, few
-from .._inference.sparse import picker, scatter
+from .._inference.sparse import indicator_matrix, scatter
 from .._inputs.by_stratum import Argument
-from .._inputs.entries import Entries
 from .._inputs.labels import match
 from .._inputs.seeds import generator
+from .._inputs.stratum_index import StratumIndex
 from .._inputs.table import Table
 from .._typing import Codes, Floats, Sparse, Values
 from .algebra import derive, linear
@@ -164,8 +164,10 @@ def _combine(
     parts, extra, repeats = [], [], len(keys) // max(f.shape[1], 1)
     for each, step in zip(factors, 1e-100j * np.eye(len(factors))[:, :, None], strict=True):
         in_f, in_w = (1e100 * combined(*moved).imag for moved in [(f + step, w), (f, w + step)])
-        parts.append((each.fit, picker(each.rows.repeat(repeats), len(each.fit.keys), in_f)))
-        jacobian = picker(each.weight_rows.repeat(repeats), len(each.keys), in_w)
+        parts.append(
+            (each.fit, indicator_matrix(each.rows.repeat(repeats), len(each.fit.keys), in_f))
+        )
+        jacobian = indicator_matrix(each.weight_rows.repeat(repeats), len(each.keys), in_w)
         extra += errors_of(each.weight, each.keys, jacobian)
 
     fits, resamples, drawn = [each.fit for each in factors], None, None
@@ -244,12 +246,11 @@ def _align(own: pd.DataFrame, keys: pd.DataFrame, name: Hashable) -> Codes:
         return np.arange(len(keys))
     if not len(own.columns):
         return np.zeros(len(keys), dtype=int)
-    entries = Entries.of(pd.MultiIndex.from_frame(own), f"The fit of {name!r}")
-    entries.check_names(list(keys.columns))
-    rows = entries.positions(entries.locate(Table(keys), None))
+    stratum_index = StratumIndex.of(pd.MultiIndex.from_frame(own), f"The fit of {name!r}")
+    stratum_index.check_names(list(keys.columns))
+    rows = stratum_index.positions(stratum_index.locate(Table(keys), None))
     spare = np.bincount(rows, minlength=len(own)) == 0
     if spare.any():
-        raise PifError(
-            f"Only the fit of {name!r} has the strata {few(entries.labels(entries.keys[spare]))}."
-        )
+        strata = stratum_index.labels(stratum_index.keys[spare])
+        raise PifError(f"Only the fit of {name!r} has the strata {few(strata)}.")
     return rows

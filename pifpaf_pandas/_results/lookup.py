@@ -12,15 +12,15 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import PifError, few, refuse, suggest, warn
-from .._inference.parameters import as_matrices, input_terms
-from .._inference.sources import Source
+from .._inference.components import VarianceComponent
+from .._inference.parameters import as_matrices, input_gradient
 from .._inference.uncertain import Uncertain, draw_inputs
 from .._inputs.by_stratum import (
     Argument,
     ByStratum,
     Derived,
     Rule,
-    Where,
+    StratumLookup,
     read_argument,
     read_uncertain,
     sources_of,
@@ -131,14 +131,14 @@ def look_up(
     if isinstance(argument, Derived):
         return argument._at(_where(argument, keys)) + np.zeros(len(keys)), None
     if isinstance(argument, ByStratum):
-        entries = argument.entries
-        entries.check_names(list(keys.columns))
-        places = entries.positions(entries.locate(Table(keys), None))
-        spare = (np.bincount(places, minlength=len(entries)) == 0) & (argument.values > 0)
+        stratum_index = argument.stratum_index
+        stratum_index.check_names(list(keys.columns))
+        places = stratum_index.positions(stratum_index.locate(Table(keys), None))
+        spare = (np.bincount(places, minlength=len(stratum_index)) == 0) & (argument.values > 0)
         if whole and spare.any():
             warn(
                 f"{name} lists strata that the fit lacks, so no total will include them: "
-                f"{few(entries.labels(entries.keys[spare]))}. Drop them to accept this."
+                f"{few(stratum_index.labels(stratum_index.keys[spare]))}. Drop them to accept this."
             )
     values = np.full(len(keys), argument) if places is None else values_of(argument)[places]
     if np.isnan(values).any():
@@ -148,20 +148,24 @@ def look_up(
     return values, places
 
 
-def _where(argument: Derived, keys: pd.DataFrame) -> Where:
-    for entries in argument._tables():
-        entries.check_names(list(keys.columns))
-    return Where({each.token: each.locate(Table(keys), None) for each in argument._tables()})
+def _where(argument: Derived, keys: pd.DataFrame) -> StratumLookup:
+    for stratum_index in argument._tables():
+        stratum_index.check_names(list(keys.columns))
+    return StratumLookup(
+        {each.token: each.locate(Table(keys), None) for each in argument._tables()}
+    )
 
 
-def errors_of(argument: Argument, keys: pd.DataFrame, jacobian: Sparse) -> list[Source]:
+def errors_of(argument: Argument, keys: pd.DataFrame, jacobian: Sparse) -> list[VarianceComponent]:
     """An uncertain argument's errors, given new estimates' derivatives in its value in each row."""
     if not isinstance(argument, Derived):
         return []
-    terms = input_terms(argument._at, argument._sources(), _where(argument, keys))
+    terms = input_gradient(argument._at, argument._sources(), _where(argument, keys))
     jacobian.data[~np.isfinite(jacobian.data)] = 0
     slopes = as_matrices(terms, len(keys)).items()
-    return [Source("input", jacobian @ slope, of.error, of.token) for of, slope in slopes]
+    return [
+        VarianceComponent("input", jacobian @ slope, of.error, of.token) for of, slope in slopes
+    ]
 
 
 def draws_of(
@@ -178,8 +182,8 @@ def draws_of(
     drawn, values = draw_inputs(arguments, count, rng, old.drawn), []
     for each in arguments:
         if isinstance(each, Derived):
-            where = replace(_where(each, old.keys), draw=np.arange(count)[:, None], drawn=drawn)
-            values.append(np.broadcast_to(each._at(where), (count, len(old.keys))).T)
+            lookup = replace(_where(each, old.keys), draw=np.arange(count)[:, None], drawn=drawn)
+            values.append(np.broadcast_to(each._at(lookup), (count, len(old.keys))).T)
         else:
             values.append(look_up(each, "", old.keys, whole=False)[0][:, None])
     return values, drawn

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import PifError, check_choice, few, warn
+from .._inference.components import VarianceComponent
 from .._inference.covariance import Covariance
 from .._inference.intervals import along_link
 from .._inference.joint import propagate
-from .._inference.sources import Source
-from .._inference.sparse import pattern, picker, scatter
+from .._inference.sparse import indicator_matrix, pattern, scatter
 from .._inputs.labels import canonical
 from .._inputs.seeds import Stratified, generator, seed_from
 from .._lazy import sparse
@@ -46,7 +46,7 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
     order = sorted(range(len(labels)), key=lambda at: (isinstance(labels[at], str), labels[at]))
     rows, token = rows[:, order], repr([key, *(labels[at] for at in order)])
     (size, m), keys = rows.shape, old.keys.drop(columns=[key]).iloc[rows[:, 0]]
-    values, each = old.estimate[rows], [picker(own, len(old.keys)) for own in rows.T]
+    values, each = old.estimate[rows], [indicator_matrix(own, len(old.keys)) for own in rows.T]
     mean = scatter(np.arange(size)[:, None], rows, 1 / m, (size, len(old.keys)))
     estimate = values.mean(axis=1)
     averaged = propagate([(old.error, mean)], np.zeros(size, bool))
@@ -55,9 +55,9 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
     deviations = sparse.csr_array(np.nan_to_num(values - estimate[:, None]))
     spread = Covariance.independent(np.full(m, (1 + (kind == "imputations") / m) / (m - 1)))
     if kind == "draws":
-        sources = [*averaged.sources, Source("input", deviations, spread)]
+        sources = [*averaged.sources, VarianceComponent("input", deviations, spread)]
     else:
-        between = Source("sampling", deviations, spread, token, dof=m - 1)
+        between = VarianceComponent("sampling", deviations, spread, token, dof=m - 1)
         sources = [*_within(old, mean, each), between]
         _check_same_people(old, key, rows)
     _check_design(old, each[0], mean, kind)
@@ -101,7 +101,7 @@ def with_room_for_errors(old: Estimates) -> Estimates:
     return replace(old, resamples=np.tile(old.resamples, rounds), drawn=drawn)
 
 
-def _within(old: Estimates, mean: Sparse, each: list[Sparse]) -> list[Source]:
+def _within(old: Estimates, mean: Sparse, each: list[Sparse]) -> list[VarianceComponent]:
     """The mean of the imputations' covariances: that of their mean, and of how each departs."""
     sources = []
     for source in old.error.sources:
@@ -185,18 +185,20 @@ def _draws(old: Estimates, rows: Codes) -> Floats:
     return scale * along_link(old.link, fraction[old_row], errors / scale)
 
 
-def _errors_within(source: Source, rows: Codes, rounds: int, rng: np.random.Generator) -> Floats:
+def _errors_within(
+    source: VarianceComponent, rows: Codes, rounds: int, rng: np.random.Generator
+) -> Floats:
     """One source's errors, correlated over strata as they are within each repeat.
 
     The mean's correlations would not do: in it, the errors that are each repeat's own average out.
     """
     size, repeats = rows.shape
-    loadings, covariance = source.loadings[rows.T.ravel()], source.covariance
+    jacobian, covariance = source.jacobian[rows.T.ravel()], source.covariance
     errors = np.empty((size, rounds, repeats))
-    of_repeat = picker(np.arange(repeats).repeat(size), repeats).T @ pattern(loadings)
+    of_repeat = indicator_matrix(np.arange(repeats).repeat(size), repeats).T @ pattern(jacobian)
     is_shared = covariance.shared is not None or pattern(of_repeat).sum(axis=0).max(initial=0) > 1
     if not is_shared:  # one draw of the source gives each repeat an error of its own
-        drawn = loadings @ covariance.draw(rounds, rng)
+        drawn = jacobian @ covariance.draw(rounds, rng)
         return drawn.reshape(repeats, size, rounds).transpose(1, 2, 0).reshape(size, -1)
 
     batch = max(_MOST_NORMALS // max(covariance.size * rounds, 1), 1)
@@ -204,14 +206,14 @@ def _errors_within(source: Source, rows: Codes, rounds: int, rng: np.random.Gene
         these = range(first, min(first + batch, repeats))
         normals = covariance.draw(rounds * len(these), Stratified(rng))
         for repeat, columns in zip(these, np.hsplit(normals, len(these)), strict=True):
-            errors[:, :, repeat] = loadings[repeat * size : (repeat + 1) * size] @ columns
+            errors[:, :, repeat] = jacobian[repeat * size : (repeat + 1) * size] @ columns
     return errors.reshape(size, -1)
 
 
-def _by_rubin(old: Estimates, rows: Codes, mixed: Floats, between: Source) -> Floats:
+def _by_rubin(old: Estimates, rows: Codes, mixed: Floats, between: VarianceComponent) -> Floats:
     """A mixture of a few imputations is too narrow, so a normal error takes their place."""
     values, count = old.estimate[rows], mixed.shape[1]
     within = mixed - values[:, np.arange(count) % rows.shape[1]]
-    errors = between.loadings @ between.covariance.draw(count, Stratified(generator(old.seed)))
+    errors = between.jacobian @ between.covariance.draw(count, Stratified(generator(old.seed)))
     draws = values.mean(axis=1, keepdims=True) + within + errors
     return np.minimum(draws, 1) if old.measure == "fraction" and not old.contrasted else draws

@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._errors import PifError
-from .._inference.parameters import Parameters, Terms, scaled
-from .._inputs.by_stratum import Argument, Where, entries_of
-from .._inputs.entries import Entries
+from .._inference.parameters import Gradient, Parameters, scaled
+from .._inputs.by_stratum import Argument, StratumLookup, stratum_indexes_of
 from .._inputs.levels import Levels
 from .._inputs.numbers import as_level
+from .._inputs.stratum_index import StratumIndex
 from .._models.regression import Regression
 from .._typing import Codes, Floats, Mask, Values
 
@@ -31,7 +31,7 @@ _LONG = 10_000
 #: Pairs of a parameter's position and what it is multiplied by.
 Doses: TypeAlias = list[tuple[Values, Values]]
 #: RR - 1, its gradient, and the rows to warn about.
-Evaluated: TypeAlias = tuple[Floats, Terms, dict[str, Mask]]
+Evaluated: TypeAlias = tuple[Floats, Gradient, dict[str, Mask]]
 
 
 class RelativeRisk(ABC):
@@ -104,48 +104,56 @@ class Risk(RelativeRisk):
         """This risk for these exposures, or an error if it cannot serve them."""
 
     @abstractmethod
-    def excess(self, x: Sequence[Values], where: Where) -> Floats:
+    def excess(self, x: Sequence[Values], lookup: StratumLookup) -> Floats:
         """RR - 1, which keeps the digits of a tiny beta."""
 
     @abstractmethod
-    def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
+    def gradient(self, x: Sequence[Values], lookup: StratumLookup, excess: Floats) -> Gradient:
         """The derivative of RR in the parameters."""
 
-    def under(self, change: Change, x: Sequence[Values], where: Where, errors: bool) -> Evaluated:
+    def under(
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
+    ) -> Evaluated:
         """RR - 1 after a change; with `errors`, its gradient and cautions too."""
-        x, kept = self.changed(change, x, where)
-        excess = self.excess(x, where)
+        x, kept = self.changed(change, x, lookup)
+        excess = self.excess(x, lookup)
         terms, flags = (
-            (self.gradient(x, where, excess), self.cautions(x, excess)) if errors else ([], {})
+            (self.gradient(x, lookup, excess), self.row_warnings(x, excess))
+            if with_derivatives
+            else ([], {})
         )
         if kept is None:
             return excess, terms, flags
         return np.where(kept == 0, 0, kept * excess), scaled(terms, kept), flags
 
     def changed(
-        self, change: Change, x: Sequence[Values], where: Where
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup
     ) -> tuple[list[Values], Values]:
         """The new exposure, and the share of its RR - 1 that remains; None for all of it."""
-        kept = [change.part(at).kept(column, where) for at, column in enumerate(x)]
+        kept = [change.part(at).kept(column, lookup) for at, column in enumerate(x)]
         if len(x) > 1 and any(each is not None for each in kept):
             raise PifError("pp.remove cannot tell this risk's least exposures. Use a function.")
-        return change.apply(x, where), kept[0]
+        return change.apply(x, lookup), kept[0]
 
-    def gradient_under(self, change: Change, x: Sequence[Values], where: Where) -> Terms:
+    def gradient_under(
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup
+    ) -> Gradient:
         """As `under` gives it, at exposures that nobody need have."""
-        x, kept = self.changed(change, x, where)
-        terms = self.gradient(x, where, self.excess(x, where))
+        x, kept = self.changed(change, x, lookup)
+        terms = self.gradient(x, lookup, self.excess(x, lookup))
         return terms if kept is None else scaled(terms, kept)
 
     def factors(self, exposures: Sequence[Hashable]) -> list[Hashable]:
         """The names of the risk factors that its exposures make up."""
         return list(exposures)
 
-    def shares(self, x: Sequence[Values], where: Where, errors: bool) -> list[Evaluated]:
+    def shares(
+        self, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
+    ) -> list[Evaluated]:
         """Each factor's Shapley share of RR - 1."""
         if len(self.factors(range(len(x)))) > 1:
             raise PifError("apportion cannot take this risk apart. Describe it with pp.product.")
-        return [self.under(UNCHANGED, x, where, errors)]
+        return [self.under(UNCHANGED, x, lookup, with_derivatives)]
 
     def check(self, change: Change, exposures: int) -> None:
         """Refuse a change that does not fit it."""
@@ -183,28 +191,28 @@ class Risk(RelativeRisk):
         """How to code an exposure that is in categories."""
         return None
 
-    def lookups(self) -> list[tuple[Entries, frozenset[Hashable]]]:
+    def lookups(self) -> list[tuple[StratumIndex, frozenset[Hashable]]]:
         """Its tables, each with the names that are not looked up in the data."""
-        return [(entries, frozenset()) for entries in self.tables()]
+        return [(stratum_index, frozenset()) for stratum_index in self.tables()]
 
     def arguments(self) -> list[Argument | None]:
         """Its numbers besides the parameters, which may be by stratum or uncertain."""
         return []
 
-    def tables(self) -> list[Entries]:
+    def tables(self) -> list[StratumIndex]:
         """Everything that varies by stratum."""
-        own = [each.entries for each in self.sources() if each.entries is not None]
-        return own + entries_of(self.arguments())
+        own = [each.stratum_index for each in self.sources() if each.stratum_index is not None]
+        return own + stratum_indexes_of(self.arguments())
 
-    def kinks(self, where: Where, exposure: int = 0) -> list[Values]:
+    def kinks(self, lookup: StratumLookup, exposure: int = 0) -> list[Values]:
         """The values of one exposure at which the slope may jump."""
         return []
 
-    def cautions(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
+    def row_warnings(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
         """Rows to warn about, by message. Raises if RR is impossible for any."""
         return {}
 
-    def doubts(self) -> list[str]:
+    def specification_warnings(self) -> list[str]:
         """Warnings about how the risk was described."""
         return []
 
@@ -236,16 +244,16 @@ class Piecewise(Risk):
     exponential: ClassVar[bool] = True
 
     @abstractmethod
-    def doses(self, x: Sequence[Values], where: Where) -> Doses:
+    def doses(self, x: Sequence[Values], lookup: StratumLookup) -> Doses:
         """The derivative of eta in the parameters."""
 
     @abstractmethod
-    def dose_slopes(self, x: Sequence[Values], where: Where, exposure: int) -> Doses:
+    def dose_slopes(self, x: Sequence[Values], lookup: StratumLookup, exposure: int) -> Doses:
         """The derivative of `doses` in one exposure."""
 
-    def combine(self, terms: Doses, where: Where) -> Values:
+    def combine(self, terms: Doses, lookup: StratumLookup) -> Values:
         """The sum of the terms, each times its parameter."""
-        first, *rest = (self.parameters.at(where, at) * value for at, value in terms)
+        first, *rest = (self.parameters.at(lookup, at) * value for at, value in terms)
         return sum(rest, first)
 
     @cached_property
@@ -254,8 +262,8 @@ class Piecewise(Risk):
         sizes = np.abs(self.parameters.beta).max(axis=1)
         return bool(sizes.min() >= 1e-3 * sizes.max())
 
-    def excess(self, x: Sequence[Values], where: Where) -> Floats:
-        eta: Any = self.combine(self.doses(x, where), where)
+    def excess(self, x: Sequence[Values], lookup: StratumLookup) -> Floats:
+        eta: Any = self.combine(self.doses(x, lookup), lookup)
         if not self.exponential:
             return np.asarray(eta)
         # exp is twice as quick as expm1, and as exact for a long run that is not all near zero.
@@ -263,10 +271,10 @@ class Piecewise(Risk):
             return np.subtract(np.exp(eta, out=eta), 1, out=eta)
         return np.asarray(np.expm1(eta))
 
-    def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
+    def gradient(self, x: Sequence[Values], lookup: StratumLookup, excess: Floats) -> Gradient:
         if self.parameters.exact:
             return []
-        doses = self.doses(x, where)
+        doses = self.doses(x, lookup)
         if not self.exponential:
             return [(self.parameters, at, dose) for at, dose in doses]
         risks = ((at, dose, excess + 1) for at, dose in doses)

@@ -11,13 +11,13 @@ import pandas as pd
 
 from .._counterfactuals.base import Change
 from .._errors import PifError, check_choice, few, refuse
-from .._inference.parameters import Parameters, Terms, scaled
-from .._inputs.by_stratum import Where
-from .._inputs.entries import Entries
+from .._inference.parameters import Gradient, Parameters, scaled
+from .._inputs.by_stratum import StratumLookup
 from .._inputs.functions import call, derivative
 from .._inputs.labels import as_index
 from .._inputs.levels import REFERENCE, Levels, check_reference
 from .._inputs.numbers import is_vector
+from .._inputs.stratum_index import StratumIndex
 from .._typing import ByStratumLike, Codes, Floats, Matrix, Numbers, Values
 from .base import RelativeRisk, Risk
 from .composite import as_part
@@ -52,31 +52,36 @@ class Categorical(Risk):
                 "amount, give a level a dose-response as its risk. For several factors, use "
                 "pp.product."
             )
-        entries = self.parameters.entries
-        if entries is None:
+        stratum_index = self.parameters.stratum_index
+        if stratum_index is None:
             return self
         if not exposures:
-            if None in entries.names:
+            if None in stratum_index.names:
                 raise PifError(
                     "rr is given by level, so pp.Prevalence needs level=. For a risk in each row, "
                     "name the index, as set_index does."
                 )
             return self
-        named = [name for name in entries.names if name in (None, exposures[0])]
+        named = [name for name in stratum_index.names if name in (None, exposures[0])]
         if len(named) > 1:
             raise PifError(
                 f"rr lists the levels twice: in a dict, and in an index {exposures[0]!r}."
             )
         spare = [
             name
-            for name in entries.names
-            if name not in columns and (name == "level" or name not in entries.dims)
+            for name in stratum_index.names
+            if name not in columns and (name == "level" or name not in stratum_index.dims)
         ]
         axis = tuple((named or spare)[-1:])
-        return replace(self, axis=axis, coding=self._coding(entries, axis[0])) if axis else self
+        return (
+            replace(self, axis=axis, coding=self._coding(stratum_index, axis[0])) if axis else self
+        )
 
-    def _coding(self, entries: Entries, axis: Hashable) -> Levels:
-        coding, level = replace(self.coding, listed=entries.level(axis)), entries.codes(axis)
+    def _coding(self, stratum_index: StratumIndex, axis: Hashable) -> Levels:
+        coding, level = (
+            replace(self.coding, listed=stratum_index.level(axis)),
+            stratum_index.codes(axis),
+        )
         excess, sd = self._excess(self.parameters.beta[:, 0]), self.parameters.sd[:, 0]
         if coding.reference is not None:
             (unlisted,) = coding.codes(as_index([coding.reference]))
@@ -92,32 +97,37 @@ class Categorical(Risk):
     def levels(self, exposure: int = 0) -> Levels:
         return self.coding
 
-    def lookups(self) -> list[tuple[Entries, frozenset[Hashable]]]:
-        return [(entries, frozenset(self.axis)) for entries in self.tables()]
+    def lookups(self) -> list[tuple[StratumIndex, frozenset[Hashable]]]:
+        return [(stratum_index, frozenset(self.axis)) for stratum_index in self.tables()]
 
-    def doubts(self) -> list[str]:
-        entries, parameters = self.parameters.entries, self.parameters
+    def specification_warnings(self) -> list[str]:
+        stratum_index, parameters = self.parameters.stratum_index, self.parameters
         # Floating risks are made to be independent.
-        if entries is None or not self.axis or self.coding.floating or parameters.correlation_given:
+        if (
+            stratum_index is None
+            or not self.axis
+            or self.coding.floating
+            or parameters.correlation_given
+        ):
             return []
-        uncertain = np.unique(entries.codes(self.axis[0])[parameters.sd[:, 0] > 0])
+        uncertain = np.unique(stratum_index.codes(self.axis[0])[parameters.sd[:, 0] > 0])
         return [SHARED_REFERENCE] * (len(uncertain) > 1)
 
     def changed(
-        self, change: Change, x: Sequence[Values], where: Where
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup
     ) -> tuple[list[Values], Values]:
-        return list(x), change.share(where)  # people whom it moves have their new codes already
+        return list(x), change.share(lookup)  # people whom it moves have their new codes already
 
-    def excess(self, x: Sequence[Values], where: Where) -> Floats:
+    def excess(self, x: Sequence[Values], lookup: StratumLookup) -> Floats:
         if not self.coding.floating:
-            return self._listed_excess(x[0], where)
-        excess, base = (self._listed_excess(codes, where) for codes in self._and_baseline(x[0]))
+            return self._listed_excess(x[0], lookup)
+        excess, base = (self._listed_excess(codes, lookup) for codes in self._and_baseline(x[0]))
         return (excess - base) / (1 + base)
 
-    def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
+    def gradient(self, x: Sequence[Values], lookup: StratumLookup, excess: Floats) -> Gradient:
         if not self.coding.floating:
-            return self._listed_slope(x[0], where)
-        own, base = (self._listed_slope(codes, where) for codes in self._and_baseline(x[0]))
+            return self._listed_slope(x[0], lookup)
+        own, base = (self._listed_slope(codes, lookup) for codes in self._and_baseline(x[0]))
         return own + scaled(base, -(1 + excess))
 
     def _and_baseline(self, codes: Codes) -> tuple[Codes, Codes]:
@@ -125,22 +135,26 @@ class Categorical(Risk):
         own = np.where(codes < count, codes, codes - count)
         return own, np.where((codes >= 0) & (codes < count), self.coding.unlisted, REFERENCE)
 
-    def _listed_excess(self, codes: Codes, where: Where) -> Floats:
-        exposed, beta, _ = self._look_up(codes, where)
+    def _listed_excess(self, codes: Codes, lookup: StratumLookup) -> Floats:
+        exposed, beta, _ = self._look_up(codes, lookup)
         excess = np.zeros(len(exposed))
         excess[exposed] = self._excess(beta)
         return excess
 
-    def _listed_slope(self, codes: Codes, where: Where) -> Terms:
-        exposed, beta, found = self._look_up(codes, where)
+    def _listed_slope(self, codes: Codes, lookup: StratumLookup) -> Gradient:
+        exposed, beta, found = self._look_up(codes, lookup)
         position, slope = np.zeros(len(exposed), dtype=int), np.zeros(len(exposed))
         position[exposed] = found
         slope[exposed] = self._slope(beta)
         return [(self.parameters, position, slope)]
 
     def by_level(self) -> tuple[pd.Index, Floats, Floats]:
-        entries, beta = self.parameters.entries, self.parameters.beta[:, 0]
-        index = as_index(["exposed"]) if entries is None else entries.labels(entries.keys)
+        stratum_index, beta = self.parameters.stratum_index, self.parameters.beta[:, 0]
+        index = (
+            as_index(["exposed"])
+            if stratum_index is None
+            else stratum_index.labels(stratum_index.keys)
+        )
         risks, sd = self._excess(beta) + 1, np.abs(self._slope(beta)) * self.parameters.sd[:, 0]
         reference = self.coding.reference
         if reference is not None and index.names == [None] and reference not in index:
@@ -152,13 +166,13 @@ class Categorical(Risk):
             return derivative(self._excess, beta, 1e-3 * np.where(beta == 0, 1e-2, np.abs(beta)))
         return np.exp(beta) if self.rr_link == "exponential" else 1
 
-    def _look_up(self, codes: Codes, where: Where) -> tuple[Values, Floats, Codes]:
+    def _look_up(self, codes: Codes, lookup: StratumLookup) -> tuple[Values, Floats, Codes]:
         exposed = codes >= 0
-        where, offset = where.take(exposed), codes[exposed].astype(np.int64)
-        if self.axis and self.parameters.entries is not None:
-            offset = offset * self.parameters.entries.stride(self.axis[0])
-        position = np.broadcast_to(self.parameters.start(where, offset), offset.shape)
-        return exposed, self.parameters.at(where, position), position
+        lookup, offset = lookup.take(exposed), codes[exposed].astype(np.int64)
+        if self.axis and self.parameters.stratum_index is not None:
+            offset = offset * self.parameters.stratum_index.stride(self.axis[0])
+        position = np.broadcast_to(self.parameters.start(lookup, offset), offset.shape)
+        return exposed, self.parameters.at(lookup, position), position
 
     def _excess(self, beta: Floats) -> Floats:
         if callable(self.rr_link):

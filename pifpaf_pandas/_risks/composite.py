@@ -11,10 +11,10 @@ import pandas as pd
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._errors import PifError
-from .._inference.parameters import Parameters, Terms, scaled
+from .._inference.parameters import Gradient, Parameters, scaled
 from .._inference.shapley import shapley
-from .._inputs.by_stratum import Argument, Where
-from .._inputs.entries import Entries
+from .._inputs.by_stratum import Argument, StratumLookup
+from .._inputs.stratum_index import StratumIndex
 from .._typing import Floats, Mask, Values
 from .base import Evaluated, Risk, as_risk
 
@@ -26,14 +26,16 @@ class Composite(Risk):
     @abstractmethod
     def parts(self) -> list[Risk]: ...
 
-    def excess(self, x: Sequence[Values], where: Where) -> Floats:
-        return self.under(UNCHANGED, x, where, False)[0]
+    def excess(self, x: Sequence[Values], lookup: StratumLookup) -> Floats:
+        return self.under(UNCHANGED, x, lookup, False)[0]
 
-    def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
-        return self.gradient_under(UNCHANGED, x, where)
+    def gradient(self, x: Sequence[Values], lookup: StratumLookup, excess: Floats) -> Gradient:
+        return self.gradient_under(UNCHANGED, x, lookup)
 
-    def gradient_under(self, change: Change, x: Sequence[Values], where: Where) -> Terms:
-        return self.under(change, x, where, True)[1]
+    def gradient_under(
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup
+    ) -> Gradient:
+        return self.under(change, x, lookup, True)[1]
 
     def sources(self) -> list[Parameters]:
         return list(dict.fromkeys(each for part in self.parts for each in part.sources()))
@@ -41,11 +43,11 @@ class Composite(Risk):
     def arguments(self) -> list[Argument | None]:
         return [each for part in self.parts for each in part.arguments()]
 
-    def lookups(self) -> list[tuple[Entries, frozenset[Hashable]]]:
+    def lookups(self) -> list[tuple[StratumIndex, frozenset[Hashable]]]:
         return [each for part in self.parts for each in part.lookups()]
 
-    def doubts(self) -> list[str]:
-        return [each for part in self.parts for each in part.doubts()]
+    def specification_warnings(self) -> list[str]:
+        return [each for part in self.parts for each in part.specification_warnings()]
 
     def by_level(self) -> tuple[pd.Index, Floats, Floats] | None:
         raise PifError("This risk is made of several. Plot each of them.")
@@ -58,19 +60,21 @@ def on_rows(values: Values, rows: Mask) -> Values:
     return full
 
 
-def terms_on_rows(terms: Terms, rows: Mask) -> Terms:
+def terms_on_rows(terms: Gradient, rows: Mask) -> Gradient:
     return [(of, on_rows(at, rows) if np.ndim(at) else at, on_rows(x, rows)) for of, at, x in terms]
 
 
-def shares_of_product(factors: list[Evaluated], errors: bool) -> list[Evaluated]:
-    shares, slopes = shapley(np.array(np.broadcast_arrays(*(each[0] for each in factors))), errors)
+def shares_of_product(factors: list[Evaluated], with_derivatives: bool) -> list[Evaluated]:
+    shares, slopes = shapley(
+        np.array(np.broadcast_arrays(*(each[0] for each in factors))), with_derivatives
+    )
     return [
         (
             shares[own],
             [
                 t
                 for at, each in enumerate(factors)
-                if errors
+                if with_derivatives
                 for t in scaled(each[1], slopes[own, at])
             ],
             factors[own][2],

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import PifError, few, refuse, warn
 from .._inference.parameters import Parameters
-from .._inputs.by_stratum import Argument, Where, values_of
+from .._inputs.by_stratum import Argument, StratumLookup, values_of
 from .._inputs.numbers import as_array, is_increasing, is_vector
 from .._typing import Floats, Input, Mask, Matrix, Numbers, Values
 from .base import Doses, Piecewise, RelativeRisk
@@ -44,7 +44,7 @@ class Curve(Piecewise):
     def arguments(self) -> list[Argument | None]:
         return [self.tmrel]
 
-    def doubts(self) -> list[str]:
+    def specification_warnings(self) -> list[str]:
         if self.tmrel is None:
             risks = np.exp(self.parameters.beta)
             if risks.min() > 5 or risks.max() < 0.5:
@@ -54,17 +54,17 @@ class Curve(Piecewise):
                     "divided by its value there; or add the knot at which it is 1."
                 ]
             return []
-        beta, tmrel, doubts = self.parameters.beta, values_of(self.tmrel), []
+        beta, tmrel, specification_warnings = self.parameters.beta, values_of(self.tmrel), []
         for end, outside in ((0, tmrel < self.knots[0]), (-1, tmrel > self.knots[-1])):
             has_risk_inside = self.two_sided or bool(self.protective) == (end == -1)
             if outside.any() and not has_risk_inside:
-                doubts.append(
+                specification_warnings.append(
                     f"tmrel lies outside the curve's knots ({self.knots[0]:g} to "
                     f"{self.knots[-1]:g}), on the side where the risk is held flat, so nobody has "
                     "any excess risk. Extend the curve past tmrel, or check the unit."
                 )
             elif outside.any() and beta[:, end].any():
-                doubts.append(
+                specification_warnings.append(
                     f"tmrel lies outside the curve's knots ({self.knots[0]:g} to "
                     f"{self.knots[-1]:g}), so the curve is divided by its value at "
                     f"{self.knots[end]:g}, which is not 1. Add a knot at tmrel with its relative "
@@ -74,40 +74,40 @@ class Curve(Piecewise):
         # A J-shaped curve falls only as far as its tmrel, and rises past it.
         falls &= not (beta[:, -1] > np.min(beta, axis=1) + 0.25 * np.ptp(beta, axis=1)).any()
         if falls and self.protective is None and not self.two_sided and tmrel.any():
-            doubts.append(FALLING)
+            specification_warnings.append(FALLING)
         if self.protective and (np.diff(beta) >= 0).all() and (beta[:, -1] > beta[:, 0]).all():
-            doubts.append(RISING)
-        return doubts
+            specification_warnings.append(RISING)
+        return specification_warnings
 
-    def doses(self, x: Sequence[Values], where: Where) -> Doses:
+    def doses(self, x: Sequence[Values], lookup: StratumLookup) -> Doses:
         if self.tmrel is None:
-            terms = self._interpolate(x[0], where)
+            terms = self._interpolate(x[0], lookup)
             if self.floating is not None:
                 terms.append(
-                    (self.parameters.start(where) + self.floating, -np.ones(np.shape(x[0])))
+                    (self.parameters.start(lookup) + self.floating, -np.ones(np.shape(x[0])))
                 )
             return terms
-        tmrel = where.value(self.tmrel)
+        tmrel = lookup.value(self.tmrel)
         exposed = self._exposed(x[0], tmrel)
-        return [(at, share * exposed) for at, share in self._interpolate(x[0], where)] + [
-            (at, -share * exposed) for at, share in self._interpolate(tmrel, where)
+        return [(at, share * exposed) for at, share in self._interpolate(x[0], lookup)] + [
+            (at, -share * exposed) for at, share in self._interpolate(tmrel, lookup)
         ]
 
-    def dose_slopes(self, x: Sequence[Values], where: Where, exposure: int) -> Doses:
+    def dose_slopes(self, x: Sequence[Values], lookup: StratumLookup, exposure: int) -> Doses:
         left = self._segment(x[0])
         slope = ((x[0] >= self.knots[0]) & (x[0] < self.knots[-1])) / np.diff(self.knots)[left]
         if self.tmrel is not None:
-            slope = slope * self._exposed(x[0], where.value(self.tmrel))
-        start = self.parameters.start(where)
+            slope = slope * self._exposed(x[0], lookup.value(self.tmrel))
+        start = self.parameters.start(lookup)
         return [(start + left, -slope), (start + left + 1, slope)]
 
-    def kinks(self, where: Where, exposure: int = 0) -> list[Values]:
-        return [*self.knots, *([] if self.tmrel is None else [where.value(self.tmrel)])]
+    def kinks(self, lookup: StratumLookup, exposure: int = 0) -> list[Values]:
+        return [*self.knots, *([] if self.tmrel is None else [lookup.value(self.tmrel)])]
 
     def span(self, exposure: int) -> tuple[float, float]:
         return self.knots[0], self.knots[-1]
 
-    def cautions(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
+    def row_warnings(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
         low, high = self.knots[[0, -1]]
         outside = (x[0] < low) | (x[0] > high)
         if self.tmrel is not None:  # past tmrel the risk is 1 by definition
@@ -130,8 +130,8 @@ class Curve(Piecewise):
     def _segment(self, x: Values) -> Values:
         return np.clip(np.searchsorted(self.knots, x, side="right") - 1, 0, len(self.knots) - 2)
 
-    def _interpolate(self, x: Values, where: Where) -> Doses:
-        left, start = self._segment(x), self.parameters.start(where)
+    def _interpolate(self, x: Values, lookup: StratumLookup) -> Doses:
+        left, start = self._segment(x), self.parameters.start(lookup)
         share = np.clip((x - self.knots[left]) / np.diff(self.knots)[left], 0, 1)
         return [(start + left, 1 - share), (start + left + 1, share)]
 

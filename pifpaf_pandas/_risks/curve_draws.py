@@ -29,7 +29,7 @@ def from_draws(draws: Any, rr: Any, knots: Floats) -> Parameters:
     logs, rows = _by_row(draws)
     given = {"draws": knot_columns(rows, knots, "draws")}
     given |= {} if rr is None else {"rr": knot_columns(rr, knots, "rr")}
-    entries, (row, *centre) = align(given, "draws")
+    stratum_index, (row, *centre) = align(given, "draws")
     if np.isnan([row, *centre]).any():
         raise PifError("draws, and rr if it is given, must have every knot in every stratum.")
     logs = logs[row.astype(int)]  # strata, knots, draws
@@ -37,7 +37,7 @@ def from_draws(draws: Any, rr: Any, knots: Floats) -> Parameters:
     beta = _logs(centre[0]) if centre else logs.mean(axis=2)
     # A draw is one draw of all the strata, so their errors are correlated as the draws are.
     blocks, root = root @ root.swapaxes(1, 2), root.reshape(beta.size, -1)
-    return Parameters(beta, blocks, entries=entries, null=0, root=root)
+    return Parameters(beta, blocks, stratum_index=stratum_index, null=0, root=root)
 
 
 def _by_row(draws: Any) -> tuple[Floats, Any]:

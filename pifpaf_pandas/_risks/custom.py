@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._errors import PifError, few
-from .._inference.parameters import Parameters, Terms
-from .._inputs.by_stratum import Where
+from .._inference.parameters import Gradient, Parameters
+from .._inputs.by_stratum import StratumLookup
 from .._inputs.functions import call, derivative, stack
 from .._inputs.numbers import is_vector
 from .._typing import Floats, Mask, Matrix, Numbers, Values
@@ -34,24 +34,24 @@ class Custom(Risk):
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Custom:
         return replace(self, parameters=self.parameters.in_order_of(exposures))
 
-    def excess(self, x: Sequence[Values], where: Where) -> Floats:
+    def excess(self, x: Sequence[Values], lookup: StratumLookup) -> Floats:
         excess = np.empty(len(x[0]))
-        for rows, beta in self._batches(where):
+        for rows, beta in self._batches(lookup):
             excess[rows] = self._call([column[rows] for column in x], beta) - 1
         return excess
 
-    def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
+    def gradient(self, x: Sequence[Values], lookup: StratumLookup, excess: Floats) -> Gradient:
         if self.parameters.exact:
             return []
         slopes = np.empty((self.parameters.width, len(x[0])))
-        for rows, beta in self._batches(where):
+        for rows, beta in self._batches(lookup):
             for at in range(len(beta)):
                 moved = partial(self._moved, [column[rows] for column in x], beta, at)
                 slopes[at, rows] = derivative(moved, beta[at], self._step(beta, at))
-        start = self.parameters.start(where)
+        start = self.parameters.start(lookup)
         return [(self.parameters, start + at, slope) for at, slope in enumerate(slopes)]
 
-    def cautions(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
+    def row_warnings(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
         wrong = ~(excess > -1)
         if wrong.any():
             raise PifError(
@@ -72,17 +72,17 @@ class Custom(Risk):
         given = beta.copy() if self.vector else beta[0]
         return call(self.function, ROLE, (len(x[0]),), stack(x), given)
 
-    def _batches(self, where: Where) -> list[tuple[Any, Floats]]:
+    def _batches(self, lookup: StratumLookup) -> list[tuple[Any, Floats]]:
         """The rows that share a beta: the function takes one beta at a time."""
-        start, parts = self.parameters.start(where), np.arange(self.parameters.width)
-        which = start + where.current_draw * self.parameters.beta.size
+        start, parts = self.parameters.start(lookup), np.arange(self.parameters.width)
+        which = start + lookup.current_draw * self.parameters.beta.size
         batches: list[Any] = [slice(None)]
         if np.ndim(which):
             order = np.argsort(which, kind="stable")
             batches = (
                 np.split(order, np.flatnonzero(np.diff(which[order])) + 1) if len(order) else []
             )
-        firsts = [where.take(0 if isinstance(rows, slice) else rows[0]) for rows in batches]
+        firsts = [lookup.take(0 if isinstance(rows, slice) else rows[0]) for rows in batches]
         return [
             (rows, self.parameters.at(first, self.parameters.start(first) + parts))
             for rows, first in zip(batches, firsts, strict=True)
@@ -115,5 +115,5 @@ def custom(
         raise PifError(f"func must be a function of (x, beta); got {func!r}.")
     parameters = read_parameters(beta=beta, var_beta=var_beta, scale="unknown")
     if isinstance(beta, pd.Series) and beta.index.names == [None]:  # a fitted model's coefficients
-        return Custom(replace(parameters, beta=parameters.beta.T, entries=None), func, True)
+        return Custom(replace(parameters, beta=parameters.beta.T, stratum_index=None), func, True)
     return Custom(parameters, func, is_vector(beta))

@@ -10,9 +10,9 @@ import pandas as pd
 
 from .._counterfactuals.base import Change
 from .._errors import PifError
-from .._inference.parameters import Terms, scaled
-from .._inputs.by_stratum import Argument, Rule, Where, entries_of, read_uncertain
-from .._inputs.entries import Entries
+from .._inference.parameters import Gradient, scaled
+from .._inputs.by_stratum import Argument, Rule, StratumLookup, read_uncertain, stratum_indexes_of
+from .._inputs.stratum_index import StratumIndex
 from .._typing import Floats, Input, Mask, Values
 from .base import Evaluated, RelativeRisk, Risk
 from .composite import Composite, as_part
@@ -42,21 +42,31 @@ class Mediated(Composite):
     def arguments(self) -> list[Argument | None]:
         return [*self.inner.arguments(), self.share]
 
-    def lookups(self) -> list[tuple[Entries, frozenset[Hashable]]]:
-        return self.inner.lookups() + [(each, frozenset()) for each in entries_of([self.share])]
+    def lookups(self) -> list[tuple[StratumIndex, frozenset[Hashable]]]:
+        return self.inner.lookups() + [
+            (each, frozenset()) for each in stratum_indexes_of([self.share])
+        ]
 
-    def _direct(self, whole: Evaluated, where: Where) -> Evaluated:
-        direct = 1 - where.value(self.share)
+    def _direct(self, whole: Evaluated, lookup: StratumLookup) -> Evaluated:
+        direct = 1 - lookup.value(self.share)
         return whole[0] * direct, scaled(whole[1], direct), whole[2]
 
-    def under(self, change: Change, x: Sequence[Values], where: Where, errors: bool) -> Evaluated:
-        return self._direct(self.inner.under(change, x, where, errors), where)
+    def under(
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
+    ) -> Evaluated:
+        return self._direct(self.inner.under(change, x, lookup, with_derivatives), lookup)
 
-    def gradient_under(self, change: Change, x: Sequence[Values], where: Where) -> Terms:
-        return scaled(self.inner.gradient_under(change, x, where), 1 - where.value(self.share))
+    def gradient_under(
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup
+    ) -> Gradient:
+        return scaled(self.inner.gradient_under(change, x, lookup), 1 - lookup.value(self.share))
 
-    def shares(self, x: Sequence[Values], where: Where, errors: bool) -> list[Evaluated]:
-        return [self._direct(each, where) for each in self.inner.shares(x, where, errors)]
+    def shares(
+        self, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
+    ) -> list[Evaluated]:
+        return [
+            self._direct(each, lookup) for each in self.inner.shares(x, lookup, with_derivatives)
+        ]
 
     def without_amounts(self) -> Risk:
         return replace(self, inner=self.inner.without_amounts())
@@ -67,9 +77,9 @@ class Mediated(Composite):
     def by_level(self) -> tuple[pd.Index, Floats, Floats] | None:
         if (levels := self.inner.by_level()) is None:
             return None
-        if entries_of([self.share]):
+        if stratum_indexes_of([self.share]):
             raise PifError("Plot the risk before it is mediated: its share varies by stratum.")
-        direct = 1 - Where().value(self.share)
+        direct = 1 - StratumLookup().value(self.share)
         return levels[0], 1 + (levels[1] - 1) * direct, levels[2] * direct
 
     def __getattribute__(self, name: str) -> Any:
@@ -86,7 +96,7 @@ _INNER = frozenset(
         "pieces",
         "reads",
         "kinks",
-        "cautions",
+        "row_warnings",
         "factors",
         "span",
         "exposure_names",

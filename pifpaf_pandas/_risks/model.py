@@ -13,8 +13,8 @@ import pandas as pd
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._errors import PifError, few, suggest, warn
-from .._inference.parameters import Parameters, Terms
-from .._inputs.by_stratum import Where
+from .._inference.parameters import Gradient, Parameters
+from .._inputs.by_stratum import StratumLookup
 from .._inputs.labels import as_index, match
 from .._inputs.levels import REFERENCE, Levels
 from .._models.columns import holds_labels, plain
@@ -119,41 +119,45 @@ class Model(Risk):
         listed = None if coding is None else coding.listed
         return value if listed is None else listed[match([value], listed, "reference")[0]]
 
-    def under(self, change: Change, x: Sequence[Values], where: Where, errors: bool) -> Evaluated:
+    def under(
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
+    ) -> Evaluated:
         total = np.zeros(len(x[0]))
         gradient = np.zeros((self.parameters.width, len(x[0])))
-        for share, frame in self.frames(change, x, where):
+        for share, frame in self.frames(change, x, lookup):
             terms = self.regression.terms(frame)
-            prediction, slope = self._predict(terms, x[OFFSET], where)
+            prediction, slope = self._predict(terms, x[OFFSET], lookup)
             total += share * x[SIZE] * prediction
-            if errors:
+            if with_derivatives:
                 gradient += terms.T * (share * x[SIZE] * slope)
         by_term = [(self.parameters, position, slope) for position, slope in enumerate(gradient)]
-        return total - 1, by_term if errors else [], {}
+        return total - 1, by_term if with_derivatives else [], {}
 
     def frames(
-        self, change: Change, x: Sequence[Values], where: Where
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup
     ) -> Iterator[tuple[Values, pd.DataFrame]]:
         """The predictors after a change, each version with the share of people who take it."""
         exposures = x[: len(self.names)]
         covariates = x[len(self.names) : len(self.regression.predictors)]
         if change.jointly and not any(self.codings):
-            versions: list[_Versions] = [[(moved, 1)] for moved in change.apply(exposures, where)]
+            versions: list[_Versions] = [[(moved, 1)] for moved in change.apply(exposures, lookup)]
         else:
             versions = [
-                self._versions(exposure, change.part(exposure), column, where)
+                self._versions(exposure, change.part(exposure), column, lookup)
                 for exposure, column in enumerate(exposures)
             ]
         for chosen in product(*versions):
             share = math.prod(share for _, share in chosen)
             yield share, self.frame([*(values for values, _ in chosen), *covariates])
 
-    def _versions(self, exposure: int, change: Change, column: Values, where: Where) -> _Versions:
+    def _versions(
+        self, exposure: int, change: Change, column: Values, lookup: StratumLookup
+    ) -> _Versions:
         if (coding := self.codings[exposure]) is None:
-            (moved,), kept = change.apply([column], where), change.kept(column, where)
+            (moved,), kept = change.apply([column], lookup), change.kept(column, lookup)
             return [(moved if kept is None else np.where(kept, moved, self.least(exposure)), 1)]
         values = np.asarray(pd.Series(cast(pd.Index, coding.listed).tolist()))[column]
-        if (share := change.share(where)) is None:
+        if (share := change.share(lookup)) is None:
             return [(values, 1)]
         least = np.full(len(column), self.least(exposure), values.dtype)
         return [
@@ -165,9 +169,11 @@ class Model(Risk):
         names = [*self.names, *self.covariates]
         return self.regression.frame(dict(zip(names, predictors, strict=True)))
 
-    def _predict(self, terms: Floats, offset: Floats, where: Where) -> tuple[Floats, Floats]:
+    def _predict(
+        self, terms: Floats, offset: Floats, lookup: StratumLookup
+    ) -> tuple[Floats, Floats]:
         """The prediction, and its slope in the linear predictor."""
-        by_row = replace(where, shifts={}, draw=np.reshape(where.current_draw, (-1, 1)))
+        by_row = replace(lookup, shifts={}, draw=np.reshape(lookup.current_draw, (-1, 1)))
         beta = self.parameters.at(by_row, np.arange(self.parameters.width))
         predictor = np.einsum("...j,...j->...", terms, beta) + offset
         if self.as_ratio or self.regression.kind != "logistic":
@@ -176,11 +182,11 @@ class Model(Risk):
         risk = expected_events("logistic", predictor)
         return risk, risk * (1 - risk)
 
-    def excess(self, x: Sequence[Values], where: Where) -> Floats:
-        return self.under(UNCHANGED, x, where, False)[0]
+    def excess(self, x: Sequence[Values], lookup: StratumLookup) -> Floats:
+        return self.under(UNCHANGED, x, lookup, False)[0]
 
-    def gradient(self, x: Sequence[Values], where: Where, excess: Floats) -> Terms:
-        return self.under(UNCHANGED, x, where, True)[1]
+    def gradient(self, x: Sequence[Values], lookup: StratumLookup, excess: Floats) -> Gradient:
+        return self.under(UNCHANGED, x, lookup, True)[1]
 
     def by_level(self) -> tuple[pd.Index, Floats, Floats] | None:
         raise PifError("A model's risk depends on its other columns, so it has no one plot.")

@@ -13,7 +13,7 @@ from .._counterfactuals.per_exposure import PerExposure
 from .._errors import PifError, few, suggest
 from .._inference.parameters import scaled
 from .._inference.sparse import added
-from .._inputs.by_stratum import Where
+from .._inputs.by_stratum import StratumLookup
 from .._inputs.levels import Levels
 from .._inputs.table import as_names
 from .._typing import Codes, Mask, Values
@@ -82,9 +82,9 @@ class Product(Composite):
         risk, _, at = self._owner(exposure)
         return risk.levels(at)
 
-    def kinks(self, where: Where, exposure: int = 0) -> list[Values]:
+    def kinks(self, lookup: StratumLookup, exposure: int = 0) -> list[Values]:
         risk, _, at = self._owner(exposure)
-        return risk.kinks(where, at)
+        return risk.kinks(lookup, at)
 
     def reads(self, exposure: int, codes: Callable[[int], Codes]) -> Mask | None:
         risk, own, at = self._owner(exposure)
@@ -115,25 +115,31 @@ class Product(Composite):
         ]
 
     def _factors(
-        self, change: Change, x: Sequence[Values], where: Where, errors: bool
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
     ) -> list[Evaluated]:
         if change.jointly and len(x) > 1:
-            x, change = change.apply(x, where), UNCHANGED
+            x, change = change.apply(x, lookup), UNCHANGED
         return [
-            r.under(part, [x[at] for at in own], where, errors)
+            r.under(part, [x[at] for at in own], lookup, with_derivatives)
             for r, own, part in self._each(change)
         ]
 
-    def under(self, change: Change, x: Sequence[Values], where: Where, errors: bool) -> Evaluated:
-        factors = self._factors(change, x, where, errors)
+    def under(
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
+    ) -> Evaluated:
+        factors = self._factors(change, x, lookup, with_derivatives)
         excess = reduce(lambda a, b: a + b + a * b, (each[0] for each in factors))
         gradient = [
             t for own, terms, _ in factors if terms for t in scaled(terms, (1 + excess) / (1 + own))
         ]
         return excess, gradient, reduce(added, (each[2] for each in factors))
 
-    def shares(self, x: Sequence[Values], where: Where, errors: bool) -> list[Evaluated]:
-        return shares_of_product(self._factors(UNCHANGED, x, where, errors), errors)
+    def shares(
+        self, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
+    ) -> list[Evaluated]:
+        return shares_of_product(
+            self._factors(UNCHANGED, x, lookup, with_derivatives), with_derivatives
+        )
 
 
 def _part(change: Change, places: tuple[int, ...]) -> Change:

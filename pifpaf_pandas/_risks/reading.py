@@ -13,9 +13,9 @@ from .._inference.covariance import check_covariance
 from .._inference.parameters import Parameters
 from .._inputs.align import align, origins
 from .._inputs.by_stratum import is_labelled
-from .._inputs.entries import Entries
 from .._inputs.labels import match
 from .._inputs.numbers import as_array, as_level, as_number, is_vector
+from .._inputs.stratum_index import StratumIndex
 from .._lazy import special
 from .._typing import Floats, Values
 
@@ -54,7 +54,7 @@ def read_parameters(
         given |= {"the low end of ci": ci[0], "the high end of ci": ci[1]}
     elif var_beta is not None and not _is_matrix(var_beta):
         given["var_beta"] = var_beta
-    entries, (values, *spread) = align(given, name)
+    stratum_index, (values, *spread) = align(given, name)
 
     refuse(~np.isfinite(values), values, f"{name} must be finite")
     slope: Values = 1.0
@@ -64,13 +64,13 @@ def read_parameters(
         blank = [(values == 1) & np.isnan(part) & (values.size > 1) for part in spread]
         spread = [np.where(b, float(ci is not None), s) for b, s in zip(blank, spread, strict=True)]
     if ci is not None:
-        _check_complete(spread[0] + spread[1], entries, _POSITIVE_ENDS)
+        _check_complete(spread[0] + spread[1], stratum_index, _POSITIVE_ENDS)
         slope = 1.0 if scale == "log" else values
         variance = slope**2 * variance_from_interval(values, spread[0], spread[1], ci_level)
     else:
         variance = spread[0] if spread else np.zeros_like(values)
         problem = "var_beta must be 0 or more"
-        _check_complete(variance, entries, problem)
+        _check_complete(variance, stratum_index, problem)
         refuse(~(variance >= 0) | np.isinf(variance), variance, problem)
     if rr is not None:
         values = {"log": np.log(values), "excess": values - 1, "identity": values}[scale]
@@ -80,18 +80,20 @@ def read_parameters(
     correlation = 0 if correlation is None else correlation
     var_beta, correlation = _square(var_beta), _square(correlation)
     frame, units = (var_beta, 1.0) if _is_matrix(var_beta) else (correlation, np.sqrt(variance))
-    unmatched = entries is None and isinstance(frame, pd.DataFrame)
+    unmatched = stratum_index is None and isinstance(frame, pd.DataFrame)
     if _is_matrix(var_beta):
         if np.any(correlation):
             raise PifError("A var_beta matrix already holds the correlations. Drop correlation.")
-        variance = read_covariance(var_beta, "var_beta", values.size, entries)
+        variance = read_covariance(var_beta, "var_beta", values.size, stratum_index)
     elif _is_matrix(correlation):
-        matrix = read_covariance(correlation, "correlation", values.size, entries)
+        matrix = read_covariance(correlation, "correlation", values.size, stratum_index)
         diagonal = np.diag(matrix)
         refuse(np.abs(diagonal - 1) > 1e-8, diagonal, "correlation must have 1 on its diagonal")
         variance = matrix * np.sqrt(np.outer(variance, variance))
     else:
-        if entries is not None and not (is_labelled(centre) and np.size(centre) == values.size):
+        if stratum_index is not None and not (
+            is_labelled(centre) and np.size(centre) == values.size
+        ):
             origin = origins(given, name)
         least = -1 / max(values.size - 1, 1) if origin is None else 0
         pairwise = as_number(correlation, "correlation")
@@ -100,15 +102,15 @@ def read_parameters(
     blocks = variance[None] if variance.ndim == 2 else variance[:, None, None]
     frame = frame.astype(float) if unmatched else None
     return Parameters(
-        values, blocks, pairwise, entries, origin, stated, frame, units, _NULL.get(scale)
+        values, blocks, pairwise, stratum_index, origin, stated, frame, units, _NULL.get(scale)
     )
 
 
-def _check_complete(numbers: Floats, entries: Entries | None, problem: str) -> None:
+def _check_complete(numbers: Floats, stratum_index: StratumIndex | None, problem: str) -> None:
     """Name the levels or strata that have an estimate but no error."""
     missing = np.isnan(numbers).any(axis=1)
-    if entries is not None and missing.any():
-        labels = entries.labels(entries.keys[missing])
+    if stratum_index is not None and missing.any():
+        labels = stratum_index.labels(stratum_index.keys[missing])
         raise PifError(f"{problem}; got none for {few(labels)}. Give a number for each.")
 
 
@@ -133,10 +135,16 @@ def variance_from_interval(rr: Floats, low: Floats, high: Floats, ci_level: floa
     return np.asarray((np.log(high / low) / (2 * z)) ** 2)
 
 
-def read_covariance(matrix: Any, name: str, size: int, entries: Entries | None = None) -> Floats:
-    """Read a covariance matrix; a DataFrame is matched to `entries` by label."""
-    if isinstance(matrix, pd.DataFrame) and entries is not None and len(entries) == size:
-        labels = entries.labels(entries.keys)
+def read_covariance(
+    matrix: Any, name: str, size: int, stratum_index: StratumIndex | None = None
+) -> Floats:
+    """Read a covariance matrix; a DataFrame is matched to `stratum_index` by label."""
+    if (
+        isinstance(matrix, pd.DataFrame)
+        and stratum_index is not None
+        and len(stratum_index) == size
+    ):
+        labels = stratum_index.labels(stratum_index.keys)
         rows, columns = (match(labels, axis, name) for axis in matrix.axes)
         if (rows >= 0).all() and (columns >= 0).all():
             matrix = matrix.iloc[rows, columns]

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._errors import PifError, few, refuse
-from .._inputs.by_stratum import Argument, Where, values_of
-from .._inputs.entries import Entries
+from .._inputs.by_stratum import Argument, StratumLookup, values_of
 from .._inputs.labels import match
+from .._inputs.stratum_index import StratumIndex
 from .._typing import Codes, Floats, Inputs, Mask, Matrix, Numbers, Values
 from .base import Doses, Evaluated, Piecewise, RelativeRisk
 from .composite import shares_of_product
@@ -35,10 +35,10 @@ class LogLinear(Piecewise):
     crossed: tuple[str, ...] = ()
 
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> LogLinear:
-        parameters, entries, order = self.parameters, self._by_exposure(), None
-        if entries is not None:
-            order = tuple(_places(exposures, entries.level(None), entries.argument))
-            parameters = replace(parameters, beta=parameters.beta.T, entries=None)
+        parameters, stratum_index, order = self.parameters, self._by_exposure(), None
+        if stratum_index is not None:
+            order = tuple(_places(exposures, stratum_index.level(None), stratum_index.argument))
+            parameters = replace(parameters, beta=parameters.beta.T, stratum_index=None)
         if parameters.width != len(exposures):
             raise PifError(
                 f"The relative risk has {parameters.width} beta(s) but there are "
@@ -58,8 +58,8 @@ class LogLinear(Piecewise):
         parameters = parameters.in_order_of(exposures)
         return replace(self, parameters=parameters, order=order, crossed=crossed, **settings)
 
-    def doubts(self) -> list[str]:
-        doubts = [
+    def specification_warnings(self) -> list[str]:
+        specification_warnings = [
             f"{name} is a list, so it follows the order of the exposures, but the relative risks "
             f"are labelled in another order. Pass {name} as a dict by exposure."
             for name in self.crossed
@@ -68,58 +68,62 @@ class LogLinear(Piecewise):
             place = self.order[at] if self.order else at
             beta, sd = self.parameters.beta[:, place], self.parameters.sd[:, place]
             if tmrel is not None and (protective or values_of(tmrel).any()):
-                doubts += direction_doubts(beta, sd, protective)
-        return doubts
+                specification_warnings += direction_doubts(beta, sd, protective)
+        return specification_warnings
 
     def arguments(self) -> list[Argument | None]:
         return [*self.per, *self.tmrel]
 
     def changed(
-        self, change: Change, x: Sequence[Values], where: Where
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup
     ) -> tuple[list[Values], Values]:
-        moved = change.apply(x, where)
+        moved = change.apply(x, lookup)
         for at, column in enumerate(x):
-            if (kept := change.part(at).kept(column, where)) is not None:
-                moved[at] = np.where(kept, moved[at], where.value(self.tmrel[at] or 0.0))
+            if (kept := change.part(at).kept(column, lookup)) is not None:
+                moved[at] = np.where(kept, moved[at], lookup.value(self.tmrel[at] or 0.0))
         return moved, None
 
-    def shares(self, x: Sequence[Values], where: Where, errors: bool) -> list[Evaluated]:
+    def shares(
+        self, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
+    ) -> list[Evaluated]:
         factors = []
         for at, column in enumerate(x):
             own: Any = {name: getattr(self, name)[at : at + 1] for name in _SETTINGS}
             alone = replace(self, order=(self.order[at] if self.order else at,), **own)
-            factors.append(alone.under(UNCHANGED, [column], where, errors))
-        return shares_of_product(factors, errors) if self.exponential else factors
+            factors.append(alone.under(UNCHANGED, [column], lookup, with_derivatives))
+        return shares_of_product(factors, with_derivatives) if self.exponential else factors
 
-    def doses(self, x: Sequence[Values], where: Where) -> Doses:
+    def doses(self, x: Sequence[Values], lookup: StratumLookup) -> Doses:
         terms = []
         for at, dose in enumerate(x):
             if (tmrel := self.tmrel[at]) is not None:
                 clip = np.minimum if self.protective[at] else np.maximum
-                dose = clip(dose - where.value(tmrel), 0)
+                dose = clip(dose - lookup.value(tmrel), 0)
             per = self.per[at]
-            terms.append((self._position(where, at), dose if per == 1 else dose / where.value(per)))
+            terms.append(
+                (self._position(lookup, at), dose if per == 1 else dose / lookup.value(per))
+            )
         return terms
 
-    def dose_slopes(self, x: Sequence[Values], where: Where, exposure: int) -> Doses:
-        slope = np.ones_like(x[exposure]) / where.value(self.per[exposure])
-        for tmrel in self.kinks(where, exposure):
+    def dose_slopes(self, x: Sequence[Values], lookup: StratumLookup, exposure: int) -> Doses:
+        slope = np.ones_like(x[exposure]) / lookup.value(self.per[exposure])
+        for tmrel in self.kinks(lookup, exposure):
             slope = slope * (
                 x[exposure] < tmrel if self.protective[exposure] else x[exposure] > tmrel
             )
-        return [(self._position(where, exposure), slope)]
+        return [(self._position(lookup, exposure), slope)]
 
-    def kinks(self, where: Where, exposure: int = 0) -> list[Values]:
+    def kinks(self, lookup: StratumLookup, exposure: int = 0) -> list[Values]:
         tmrel = self.tmrel[exposure]
-        return [] if tmrel is None else [where.value(tmrel)]
+        return [] if tmrel is None else [lookup.value(tmrel)]
 
     def unanchored(self) -> list[int]:
         return [at for at, tmrel in enumerate(self.tmrel) if tmrel is None]
 
     def exposure_names(self) -> list[Hashable]:
-        entries = self._by_exposure()
-        if entries is not None:
-            return list(entries.level(None))
+        stratum_index = self._by_exposure()
+        if stratum_index is not None:
+            return list(stratum_index.level(None))
         labelled = [getattr(self, n) for n in _SETTINGS if isinstance(getattr(self, n), dict)]
         return list(labelled[0] if labelled else range(self.parameters.width))
 
@@ -140,15 +144,15 @@ class LogLinear(Piecewise):
                 shown.append(f"{name}={values if len(values) > 1 else values[0]}")
         return f"{type(self).__name__.lower()}({', '.join(shown)})"
 
-    def _by_exposure(self) -> Entries | None:
+    def _by_exposure(self) -> StratumIndex | None:
         """The labels of beta, if they name exposures and not strata."""
-        entries = self.parameters.entries
-        unnamed = entries is not None and entries.names == (None,)
-        return entries if unnamed and self.parameters.width == 1 else None
+        stratum_index = self.parameters.stratum_index
+        unnamed = stratum_index is not None and stratum_index.names == (None,)
+        return stratum_index if unnamed and self.parameters.width == 1 else None
 
-    def _position(self, where: Where, exposure: int) -> Values:
+    def _position(self, lookup: StratumLookup, exposure: int) -> Values:
         start, place = (
-            self.parameters.start(where),
+            self.parameters.start(lookup),
             self.order[exposure] if self.order else exposure,
         )
         return start + place if place else start
@@ -158,7 +162,7 @@ class LogLinear(Piecewise):
 class Linear(LogLinear):
     exponential: ClassVar[bool] = False
 
-    def cautions(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
+    def row_warnings(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
         problem = "The linear relative risk is not positive at some exposures"
         cure = "Those are the exposures. Check per=, or use pp.loglinear."
         refuse(excess <= -1, x[0], problem, cure)

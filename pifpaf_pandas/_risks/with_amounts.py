@@ -13,7 +13,7 @@ from .._counterfactuals.base import UNCHANGED, Change
 from .._errors import PifError, few, refuse
 from .._inference.parameters import scaled
 from .._inference.sparse import added
-from .._inputs.by_stratum import Where
+from .._inputs.by_stratum import StratumLookup
 from .._inputs.labels import as_index, match
 from .._inputs.levels import REFERENCE, Levels
 from .._typing import Codes, Mask, Values
@@ -87,27 +87,31 @@ class LevelsWithAmounts(Composite):
     def without_amounts(self) -> Risk:
         return replace(self, levels_only=True)
 
-    def _flat(self, codes: Codes, where: Where, errors: bool) -> Evaluated:
+    def _flat(self, codes: Codes, lookup: StratumLookup, with_derivatives: bool) -> Evaluated:
         if self.flat is None:
             return np.zeros(len(codes)), [], {}
         first = min(self.dose_responses())
         own = np.where(codes < first, codes, codes - len(self.curves))
         own = np.where((codes >= first) & (own < first), REFERENCE, own)
-        return self.flat.under(UNCHANGED, [own], where, errors)
+        return self.flat.under(UNCHANGED, [own], lookup, with_derivatives)
 
-    def under(self, change: Change, x: Sequence[Values], where: Where, errors: bool) -> Evaluated:
+    def under(
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
+    ) -> Evaluated:
         codes, amount, of_levels = x[0], x[-1], self.change_of(change, 0)
-        excess, gradient, flags = self._flat(codes, where, errors)
+        excess, gradient, flags = self._flat(codes, lookup, with_derivatives)
         for code, risk in () if self.levels_only else self.dose_responses().items():
             if not (rows := codes == code).any():
                 continue
             problem = f"People who move to {few(self.curves)} need an amount"
             refuse(np.isnan(amount[rows]), amount[rows], problem, "Fill it in for them.")
-            own = risk.under(self.change_of(change, 1), [amount[rows]], where.take(rows), errors)
+            own = risk.under(
+                self.change_of(change, 1), [amount[rows]], lookup.take(rows), with_derivatives
+            )
             excess = excess + on_rows(own[0], rows)
             gradient = gradient + terms_on_rows(own[1], rows)
             flags = added(flags, {message: on_rows(mask, rows) for message, mask in own[2].items()})
-        share = of_levels.share(where)
+        share = of_levels.share(lookup)
         return (
             (excess, gradient, flags)
             if share is None

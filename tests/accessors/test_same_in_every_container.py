@@ -16,7 +16,7 @@ from distributed import Client
 
 import pifpaf_pandas as pp
 import pifpaf_pandas.dask
-from pifpaf_pandas._inputs.by_stratum import Entries
+from pifpaf_pandas._inputs.by_stratum import StratumIndex
 from pifpaf_pandas._inputs.table import Table
 
 from ..helpers import same
@@ -124,7 +124,7 @@ def test_threads_can_share_a_table_by_stratum():
 
     with ThreadPoolExecutor(4) as pool:
         for _ in range(5):
-            assert list(pool.map(look_up, [Entries.of(index, "rr")] * 4)) == [[0, 1, 2]] * 4
+            assert list(pool.map(look_up, [StratumIndex.of(index, "rr")] * 4)) == [[0, 1, 2]] * 4
 
 
 SCHOOLING = pd.DataFrame({"edu": np.repeat([1, 2, 3, 4], 100), "x": X})

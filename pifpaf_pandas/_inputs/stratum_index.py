@@ -19,7 +19,7 @@ from .table import LOOKUP, Table
 
 
 @dataclass(frozen=True, eq=False)
-class Entries:
+class StratumIndex:
     """The labels of a table's entries.
 
     An entry's `key` is its place in the product of the `levels`, so a row's key is a sum
@@ -35,7 +35,7 @@ class Entries:
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @classmethod
-    def of(cls, index: pd.Index, argument: str, dims: Iterable[Hashable] = ()) -> Entries:
+    def of(cls, index: pd.Index, argument: str, dims: Iterable[Hashable] = ()) -> StratumIndex:
         parts = [pd.factorize(index.get_level_values(at)) for at in range(index.nlevels)]
         if not len(index) or any((codes < 0).any() for codes, _ in parts):
             raise PifError(f"{argument} is empty or has a missing label. Label every entry.")
@@ -134,7 +134,7 @@ class Entries:
         )
 
 
-def union(tables: Sequence[Entries], name: str) -> Entries:
+def union(tables: Sequence[StratumIndex], name: str) -> StratumIndex:
     """The first table's entries, crossed with any levels that only the others have."""
     first = tables[0]
     names, levels, keys = list(first.names), list(first.levels), first.keys
@@ -144,4 +144,4 @@ def union(tables: Sequence[Entries], name: str) -> Entries:
             levels.append(table.level(new))
             keys = (keys[:, None] * len(levels[-1]) + np.arange(len(levels[-1]))).ravel()
     dims = frozenset(dim for table in tables for dim in table.dims)
-    return Entries(name, tuple(names), tuple(levels), keys, dims)
+    return StratumIndex(name, tuple(names), tuple(levels), keys, dims)

@@ -18,7 +18,7 @@ _CHUNK = 1 << 15
 
 
 @dataclass(frozen=True, eq=False)
-class Roots:
+class CrossProductFactor:
     """For each group, no more rows than there are columns."""
 
     rows: Floats
@@ -27,7 +27,9 @@ class Roots:
     groups: int
 
     @classmethod
-    def of(cls, weights: Sequence[Floats], group: Codes, groups: int, used: Mask | None) -> Roots:
+    def of(
+        cls, weights: Sequence[Floats], group: Codes, groups: int, used: Mask | None
+    ) -> CrossProductFactor:
         parts = [cls(np.empty((0, len(weights))), group[:0], groups)]
         for start in range(0, len(group), _CHUNK):
             chunk = slice(start, start + _CHUNK)
@@ -37,7 +39,9 @@ class Roots:
         return cls.gather([part.rows for part in parts], [part.group for part in parts], groups)
 
     @classmethod
-    def gather(cls, blocks: Sequence[Floats], owners: Sequence[Codes], groups: int) -> Roots:
+    def gather(
+        cls, blocks: Sequence[Floats], owners: Sequence[Codes], groups: int
+    ) -> CrossProductFactor:
         """Rows from several pieces, with the group of each."""
         order = np.argsort(group := np.concatenate(owners), kind="stable")
         rows, group = np.concatenate(blocks)[order], group[order]

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._inference.cross_products import CrossProductFactor
 from .._inference.designs import Replicates
-from .._inference.roots import Roots
 from .._inference.units import Units
 from .._inputs.by_stratum import DRAWS
 from .._inputs.groups import Groups
@@ -19,19 +19,19 @@ from .._inputs.seeds import stream
 from .._inputs.table import Table
 from .._limits import check_size
 from .._typing import Floats
+from .accumulator import Accumulator
 from .influence import Influence, reduce_influence
-from .ledger import Ledger
 from .plan import Plan
 from .replicates import reduce_replicates
-from .rows import Rows, Slots
+from .rows import Cells, Rows
 from .sums import WEIGHT, Sums
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class DomainTotals:
     #: A row for each group.
     labels: pd.DataFrame
-    slots: Slots
+    cells: Cells
     #: By group: the rows left out as missing and, for a table, the people behind it.
     n_missing: Floats
     n: Floats | None = None
@@ -40,41 +40,45 @@ class Tally:
     inside: Floats | None = None
     sums: Sums = field(default_factory=Sums)
     #: By slot, in place of products of features, where variants need their covariances.
-    roots: Roots | None = None
+    roots: CrossProductFactor | None = None
     #: The sums under each replicate weight, and by group the weights' own cross products.
     replicates: Sums | None = None
-    replicate_roots: Roots | None = None
+    replicate_roots: CrossProductFactor | None = None
     resamples: Floats | None = None
     influence: Influence | None = None
     #: What each check saw, and what else is known of the rows. Entries merge with `|`.
     evidence: Mapping[Hashable, Any] = field(default_factory=dict)
 
 
-def reduce_rows(plan: Plan, frame: pd.DataFrame, groups: Groups | None, piece: int = 0) -> Tally:
+def reduce_rows(
+    plan: Plan, frame: pd.DataFrame, groups: Groups | None, piece: int = 0
+) -> DomainTotals:
     """Without `groups`, the rows are one stratum, or each summary is one.
 
     Each `piece` of the data has its own number, and so its own random draws.
     """
     table, inside = _table(plan, frame, groups)
-    rows, tally = plan.exposure.read(plan, table)
-    tally = replace(tally, inside=inside)
+    rows, domain_totals = plan.exposure.read(plan, table)
+    domain_totals = replace(domain_totals, inside=inside)
     check_size(
         "Split the call.",
-        strata=len(tally.labels),
+        strata=len(domain_totals.labels),
         outcomes_and_scenarios=len(plan.questions),
         values_for_each=5,
     )
     notations: dict[Hashable, Any] = {"notations": table.all_notations()}
     if plan.drawn is not None:
         return _summed(
-            plan, table, _with_draws(plan, rows, piece), replace(tally, evidence=notations)
+            plan, table, _with_draws(plan, rows, piece), replace(domain_totals, evidence=notations)
         )
     observers = {check.observe for check in plan.call.checks if check.observe}
     evidence: dict[Hashable, Any] = {observe: observe(plan, table, rows) for observe in observers}
-    evidence = {**evidence, **tally.evidence, **notations}
+    evidence = {**evidence, **domain_totals.evidence, **notations}
     if plan.call.resample is not None:
-        tally = replace(tally, resamples=plan.call.resample._in_piece(plan, rows, tally))
-    return _summed(plan, table, rows, replace(tally, evidence=evidence))
+        domain_totals = replace(
+            domain_totals, resamples=plan.call.resample._in_piece(plan, rows, domain_totals)
+        )
+    return _summed(plan, table, rows, replace(domain_totals, evidence=evidence))
 
 
 def _table(plan: Plan, frame: pd.DataFrame, groups: Groups | None) -> tuple[Table, Floats | None]:
@@ -100,54 +104,59 @@ def _with_draws(plan: Plan, rows: Rows, piece: int) -> Rows:
     return replace(rows, varying={name: [x[:, draw] for x in each] for name, each in drawn.items()})
 
 
-def _summed(plan: Plan, table: Table, rows: Rows, tally: Tally) -> Tally:
-    estimator, slots, joint = plan.estimator, tally.slots, plan.joint
+def _summed(plan: Plan, table: Table, rows: Rows, domain_totals: DomainTotals) -> DomainTotals:
+    estimator, cells, joint = plan.estimator, domain_totals.cells, plan.joint
     supports = estimator.supports()
-    features = 1 + supports[-1][-1]
+    statistics = 1 + supports[-1][-1]
     # Where each row is its own PSU, variances need the products of the features.
-    by_psu = tally.units is not None and tally.units.psus is not None
+    by_psu = domain_totals.units is not None and domain_totals.units.psus is not None
     by_row = not (by_psu or rows.replicates or plan.exposure.fixed) and (
         plan.exposure.sampled or (plan.drawn is None and plan.exposure.estimated())
     )
-    rooted = by_row and (rows.influence or (joint and slots.variants > 1))
-    width = features + (features + 1) * len(rows.replicates)
+    rooted = by_row and (rows.influence or (joint and cells.variants > 1))
+    width = statistics + (statistics + 1) * len(rows.replicates)
     if rooted:
-        width += features * min(features * slots.variants, len(rows) // max(len(slots), 1))
+        width += statistics * min(statistics * cells.variants, len(rows) // max(len(cells), 1))
     elif by_row:
-        width += features * (features + 1) // 2 if joint else 3 * features
+        width += statistics * (statistics + 1) // 2 if joint else 3 * statistics
     cure = "Use fewer strata, scenarios, draws or replicates in one call."
-    check_size(cure, strata_or_their_PSUs=len(slots), sums_for_each=width * slots.variants)
+    check_size(cure, strata_or_their_PSUs=len(cells), sums_for_each=width * cells.variants)
 
     squares = [(WEIGHT, WEIGHT)] if joint or rows.replicates else []
-    together = [] if rooted or not by_row else [range(features)] if joint else supports
+    together = [] if rooted or not by_row else [range(statistics)] if joint else supports
     pairs = {*squares, *(p for each in together for p in combinations_with_replacement(each, 2))}
     if not plan.exposure.sampled:  # a table's weights have no error
         pairs = {pair for pair in pairs if WEIGHT not in pair}
-    ledger, prepared = (
-        Ledger(estimator, slots, plan.exposure.sampled),
-        estimator.prepare(rows, slots),
+    accumulator, prepared = (
+        Accumulator(estimator, cells, plan.exposure.sampled),
+        estimator.prepare(rows, cells),
     )
     sums = replace(
-        ledger, pairs=sorted(pairs), errors=plan.drawn is None, exact_peaks=joint
+        accumulator, pairs=sorted(pairs), with_derivatives=plan.drawn is None, exact_peaks=joint
     ).reduce(prepared)
     if isinstance(plan.design, Replicates):
         with_roots = plan.design.dof is None and plan.drawn is None
-        replicates, roots = reduce_replicates(ledger, rows, with_roots)
-        tally = replace(tally, replicates=replicates, replicate_roots=roots)
+        replicates, roots = reduce_replicates(accumulator, rows, with_roots)
+        domain_totals = replace(domain_totals, replicates=replicates, replicate_roots=roots)
     if rows.influence:
         used = np.ones(len(rows), bool) if prepared.used is None else prepared.used
-        influence, roots = reduce_influence(plan, table, rows, used, ledger)
-        tally = replace(tally, influence=influence, roots=roots)
+        influence, roots = reduce_influence(plan, table, rows, used, accumulator)
+        domain_totals = replace(domain_totals, influence=influence, roots=roots)
     elif rooted:
-        tally = replace(tally, roots=replace(ledger, errors=not ledger.sampled).roots(prepared))
+        domain_totals = replace(
+            domain_totals,
+            roots=replace(accumulator, with_derivatives=not accumulator.sampled).roots(prepared),
+        )
     if rooted:
-        return replace(tally, sums=sums)
+        return replace(domain_totals, sums=sums)
     filled = sums.rows > 0
     if 0 < 2 * filled.sum() < len(filled):  # worth dropping the empty slots
-        slots = replace(slots, part=slots.part[filled], unit=slots.unit[filled])
+        cells = replace(cells, subdomain=cells.subdomain[filled], unit=cells.unit[filled])
         place = np.maximum(np.cumsum(filled) - 1, 0)
-        sums = sums.moved(place, len(slots))
-        tally = replace(
-            tally, replicates=tally.replicates and tally.replicates.moved(place, len(slots))
+        sums = sums.moved(place, len(cells))
+        domain_totals = replace(
+            domain_totals,
+            replicates=domain_totals.replicates
+            and domain_totals.replicates.moved(place, len(cells)),
         )
-    return replace(tally, slots=slots, sums=sums)
+    return replace(domain_totals, cells=cells, sums=sums)

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from .._inference.cross_products import CrossProductFactor
 from .._inference.parameters import Parameters
-from .._inference.roots import Roots
 from .._inference.sparse import added, in_columns, scatter
 from .._threads import in_lanes
 from .._typing import Floats, Sparse, Values
 from .adding import Adder, arrange
-from .interfaces import Estimator, Feature
-from .rows import Rows, Slots
+from .interfaces import Estimator, RowStatistic
+from .rows import Cells, Rows
 from .sums import WEIGHT, Sums
 
 CHUNK = 1 << 17
@@ -31,72 +31,76 @@ BESIDE = "beside"
 
 
 @dataclass(frozen=True, eq=False)
-class Ledger:
+class Accumulator:
     """What to sum besides the features."""
 
     estimator: Estimator
-    slots: Slots
+    cells: Cells
     sampled: bool = True
     pairs: Collection[tuple[int, int]] = ()
     #: Gradients, counts, peaks and flags.
-    errors: bool = False
+    with_derivatives: bool = False
     #: Peaks of all rows, not only of notable ones.
     exact_peaks: bool = False
 
     def reduce(self, rows: Rows) -> Sums:
-        if self.slots.variants > 1:  # sorting costs little beside that much work on each row
-            rows = rows.take(np.argsort(rows.slot, kind="stable"))
-        if len(self.slots) * self.slots.variants > CHUNK:  # each lane would need long sums
+        if self.cells.variants > 1:  # sorting costs little beside that much work on each row
+            rows = rows.take(np.argsort(rows.cell, kind="stable"))
+        if len(self.cells) * self.cells.variants > CHUNK:  # each lane would need long sums
             return self._lane(rows)
         first, *rest = in_lanes(lambda lane: self._lane(rows.take(lane)), len(rows))
         return sum(rest, first)
 
     @np.errstate(all="ignore")
-    def roots(self, rows: Rows) -> Roots:
+    def roots(self, rows: Rows) -> CrossProductFactor:
         """For each slot, the cross products of all the variants' weighted features, and of 1."""
-        count, variants = len(self.slots), self.slots.variants
+        count, variants = len(self.cells), self.cells.variants
         width = 1 + variants * (1 + self.estimator.supports()[-1][-1])
         width += len(rows.columns.get(BESIDE, []))
-        blocks, owners = [np.empty((0, width))], [rows.slot[:0]]
+        blocks, owners = [np.empty((0, width))], [rows.cell[:0]]
         for chunk in self._chunks(rows):
-            features = [Feature(1.0), *self.features(chunk)]
-            errors = [[each.values] if self.sampled else each.noise for each in features]
-            for parts in zip_longest(*errors, fillvalue=0):
+            statistics = [RowStatistic(1.0), *self.statistics(chunk)]
+            with_derivatives = [
+                [each.values] if self.sampled else each.error_contributions for each in statistics
+            ]
+            for parts in zip_longest(*with_derivatives, fillvalue=0):
                 columns = (
                     np.broadcast_to(x, (variants, len(chunk))) * chunk.weights for x in parts
                 )
                 blocks.append(
                     np.vstack([np.ones(len(chunk)), *columns, *chunk.columns.get(BESIDE, [])]).T
                 )
-                owners.append(chunk.slot)
+                owners.append(chunk.cell)
             if sum(map(len, owners[1:])) > len(owners[0]) + 2 * width:
-                held = Roots.gather(blocks, owners, count)
+                held = CrossProductFactor.gather(blocks, owners, count)
                 blocks, owners = [held.rows], [held.group]
-        return Roots.gather(blocks, owners, count)
+        return CrossProductFactor.gather(blocks, owners, count)
 
     def _chunks(self, rows: Rows) -> Iterator[Rows]:
-        step = max(CHUNK // self.slots.variants, 1)
+        step = max(CHUNK // self.cells.variants, 1)
         chunks = (rows.take(slice(at, at + step)).in_use() for at in range(0, len(rows), step))
         return filter(len, chunks)
 
-    def features(self, rows: Rows) -> Iterator[Feature]:
+    def statistics(self, rows: Rows) -> Iterator[RowStatistic]:
         """With a first axis for the variants, if there are several."""
-        variants = self.slots.variants
+        variants = self.cells.variants
 
         if variants > 1 and self.estimator.broadcasts:
-            where = replace(rows.where, variant=np.arange(variants)[:, None])
-            yield from self.estimator.features(replace(rows, where=where), self.errors)
+            lookup = replace(rows.lookup, variant=np.arange(variants)[:, None])
+            yield from self.estimator.statistics(
+                replace(rows, lookup=lookup), self.with_derivatives
+            )
             return
 
         def shaped(x: Values) -> Values:
             return x.reshape(variants, -1) if np.ndim(x) and variants > 1 else x
 
-        for each in self.estimator.features(rows.repeated(variants), self.errors):
-            yield Feature(
+        for each in self.estimator.statistics(rows.repeated(variants), self.with_derivatives):
+            yield RowStatistic(
                 shaped(each.values),
                 [(of, shaped(at), shaped(slope)) for of, at, slope in each.gradient],
                 {message: shaped(mask) for message, mask in each.flags.items()},
-                [shaped(x) for x in each.noise],
+                [shaped(x) for x in each.error_contributions],
                 each.role,
                 people={role: shaped(x) for role, x in each.people.items()},
             )
@@ -106,23 +110,29 @@ class Ledger:
     def _lane(self, rows: Rows) -> Sums:
         running = _Running(self)
         for chunk in self._chunks(rows):
-            chunk, add = arrange(chunk, len(self.slots), running.scratch)
-            running.add(chunk, add, self.features(chunk))
+            chunk, add = arrange(chunk, len(self.cells), running.scratch)
+            running.add(chunk, add, self.statistics(chunk))
         return running.close()
 
 
 class _Running:
-    def __init__(self, ledger: Ledger) -> None:
-        self.ledger, self.shape = ledger, (ledger.slots.variants, len(ledger.slots))
+    def __init__(self, accumulator: Accumulator) -> None:
+        self.accumulator, self.shape = (
+            accumulator,
+            (accumulator.cells.variants, len(accumulator.cells)),
+        )
         self.sums = Sums(
-            {at: np.zeros(self.shape) for at in range(1 + ledger.estimator.supports()[-1][-1])},
-            {pair: np.zeros(self.shape) for pair in ledger.pairs},
+            {
+                at: np.zeros(self.shape)
+                for at in range(1 + accumulator.estimator.supports()[-1][-1])
+            },
+            {pair: np.zeros(self.shape) for pair in accumulator.pairs},
             {(WEIGHT, None): np.zeros(self.shape)},
         )
         self.partners = defaultdict(list)
-        for first, second in ledger.pairs:
+        for first, second in accumulator.pairs:
             self.partners[second].append(first)
-        self.last_use = dict(sorted(ledger.pairs))
+        self.last_use = dict(sorted(accumulator.pairs))
         #: Gradients in a parameter that all rows share, and in those that vary by row.
         self.shared: dict[tuple[int, Parameters, int], Floats] = {}
         self.varying: dict[tuple[int, Parameters], list[Sparse]] = defaultdict(list)
@@ -131,33 +141,35 @@ class _Running:
         # One buffer for all products stays in the cache.
         self.scratch = np.empty(max(CHUNK, self.shape[0]))
 
-    def add(self, rows: Rows, add: Adder, features: Iterator[Feature]) -> None:
+    def add(self, rows: Rows, add: Adder, statistics: Iterator[RowStatistic]) -> None:
         self.chunks += 1
-        sums, weight, sampled = self.sums, rows.weight, self.ledger.sampled
+        sums, weight, sampled = self.sums, rows.weight, self.accumulator.sampled
         add.count(sums.counts[WEIGHT, None])
         add(sums.totals[WEIGHT], weighted := rows.weights)
         held = {WEIGHT: [weighted] * sampled}
         self._add_products(WEIGHT, held, add)
-        for at, feature in enumerate(features, start=1):
-            weighted = feature.values if weight is None else feature.values * weight
+        for at, statistic in enumerate(statistics, start=1):
+            weighted = statistic.values if weight is None else statistic.values * weight
             add(sums.totals[at], weighted)
             if at in self.last_use:
-                noise = [x if weight is None else x * weight for x in feature.noise]
-                held[at] = [weighted] if sampled else noise
+                error_contributions = [
+                    x if weight is None else x * weight for x in statistic.error_contributions
+                ]
+                held[at] = [weighted] if sampled else error_contributions
                 self._add_products(at, held, add)
-            for message, mask in feature.flags.items():
+            for message, mask in statistic.flags.items():
                 if np.any(mask):
                     add(self._own(sums.flags, (at, message)), mask * np.ones(len(rows)))
-            if self.ledger.errors:
-                self._add_gradient(at, feature, weight, add)
-                if feature.role == "risk":
-                    self._add_peaks(at, feature.values, rows, add)
+            if self.accumulator.with_derivatives:
+                self._add_gradient(at, statistic, weight, add)
+                if statistic.role == "risk":
+                    self._add_peaks(at, statistic.values, rows, add)
                 if at not in self.enough:
-                    for role, people in feature.people.items():
+                    for role, people in statistic.people.items():
                         counts = self._own(sums.counts, (at, role))
-                        add(counts, np.broadcast_to(people * 1.0, np.shape(feature.values)))
-                    if feature.role and sampled:
-                        self._count(at, feature, add)
+                        add(counts, np.broadcast_to(people * 1.0, np.shape(statistic.values)))
+                    if statistic.role and sampled:
+                        self._count(at, statistic, add)
 
     def _own(self, arrays: dict[Any, Floats], key: Hashable) -> Floats:
         if key not in arrays:
@@ -172,8 +184,8 @@ class _Running:
             if self.last_use[first] == second:
                 del held[first]
 
-    def _add_gradient(self, at: int, feature: Feature, weight: Values, add: Adder) -> None:
-        for of, position, slope in feature.gradient:
+    def _add_gradient(self, at: int, statistic: RowStatistic, weight: Values, add: Adder) -> None:
+        for of, position, slope in statistic.gradient:
             if np.ndim(position) == 0:
                 add(self._own(self.shared, (at, of, int(position))), slope, weight)
                 continue
@@ -186,24 +198,24 @@ class _Running:
     def _add_peaks(self, at: int, excess: Floats, rows: Rows, add: Adder) -> None:
         if self.shape[0] > 1:
             excess = np.broadcast_to(excess, (self.shape[0], len(rows)))
-        if self.ledger.exact_peaks:
+        if self.accumulator.exact_peaks:
             add.greatest(self._own(self.sums.peaks, (at, "risk")), excess + 1)
             add.greatest(self._own(self.sums.peaks, (at, "weighted")), (excess + 1) * rows.weights)
         elif len(notable := np.flatnonzero(excess > NOTABLE_RISK - 1)):
             (variant, row), risk = np.divmod(notable, len(rows)), excess.ravel()[notable] + 1
             for key, values in {"risk": risk, "weighted": risk * rows.weights[row]}.items():
                 np.maximum.at(
-                    self._own(self.sums.peaks, (at, key)), (variant, rows.slot[row]), values
+                    self._own(self.sums.peaks, (at, key)), (variant, rows.cell[row]), values
                 )
 
-    def _count(self, at: int, feature: Feature, add: Adder) -> None:
-        counts = self._own(self.sums.counts, (at, feature.role))
-        if self.shape[0] > 1 and feature.role != "kept" and add.least(counts) > ENOUGH:
+    def _count(self, at: int, statistic: RowStatistic, add: Adder) -> None:
+        counts = self._own(self.sums.counts, (at, statistic.role))
+        if self.shape[0] > 1 and statistic.role != "kept" and add.least(counts) > ENOUGH:
             return
-        add(counts, (feature.values != 0) * 1.0)
+        add(counts, (statistic.values != 0) * 1.0)
         # Looking at chunks 1, 2, 4, ... keeps the cost of looking small.
-        looks = feature.role != "kept" and self.chunks.bit_count() == 1
-        if looks and self.ledger.slots.flat.by_group(counts).min() > ENOUGH:
+        looks = statistic.role != "kept" and self.chunks.bit_count() == 1
+        if looks and self.accumulator.cells.flat.by_domain(counts).min() > ENOUGH:
             self.enough.add(at)
 
     def close(self) -> Sums:

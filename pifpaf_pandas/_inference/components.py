@@ -11,17 +11,17 @@ import numpy as np
 
 from .._typing import Floats, Sparse
 from .covariance import Covariance
+from .cross_products import CrossProductFactor
 from .fingerprint import Fingerprint
-from .roots import Roots
 from .sparse import pattern
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class VarianceComponent:
     """One source of error, and the derivative of each estimate in it."""
 
     kind: Literal["sampling", "risk", "input", "cases"]
-    loadings: Sparse
+    jacobian: Sparse
     covariance: Covariance
     #: Sources with the same token are the same error.
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
@@ -33,20 +33,20 @@ class Source:
     dof: float = np.inf
 
     def variance(self) -> Floats:
-        return self.covariance.variance(self.loadings)
+        return self.covariance.variance(self.jacobian)
 
-    def mapped(self, jacobian: Sparse) -> Source:
-        return replace(self, loadings=jacobian @ self.loadings)
+    def mapped(self, jacobian: Sparse) -> VarianceComponent:
+        return replace(self, jacobian=jacobian @ self.jacobian)
 
 
-def merge_sources(sources: list[Source]) -> list[Source]:
+def merge_components(sources: list[VarianceComponent]) -> list[VarianceComponent]:
     """Add up the loadings of sources that are the same error."""
-    merged: dict[str, Source] = {}
+    merged: dict[str, VarianceComponent] = {}
     for source in sources:
         same = merged.get(source.token)
         if same is not None:
-            loadings, of_counts = same.loadings + source.loadings, same.of_counts & source.of_counts
-            source = replace(same, loadings=loadings, of_counts=of_counts)
+            jacobian, of_counts = same.jacobian + source.jacobian, same.of_counts & source.of_counts
+            source = replace(same, jacobian=jacobian, of_counts=of_counts)
         merged[source.token] = source
     return list(merged.values())
 
@@ -65,7 +65,7 @@ class Sample:
     #: Those of `n` whom the method left out, for the outcome that has most.
     left_out: Floats | None = None
     #: The replicate weights, if their rank gives the degrees of freedom.
-    replicates: Roots | None = None
+    replicates: CrossProductFactor | None = None
     fingerprint: Fingerprint | None = None
     #: For a table of shares, how many of its strata each group pools.
     pooled_strata: Floats | None = None
