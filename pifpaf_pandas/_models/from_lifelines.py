@@ -89,11 +89,7 @@ def _rows(fitted: Any) -> FittedRows:
     time = np.asarray(fitted.durations, float)
     event = np.asarray(fitted.event_observed, bool)
     weight = np.asarray(fitted.weights, float)
-    columns = {
-        fitted.duration_col: time,
-        fitted.event_col: event,
-        fitted.entry_col: fitted.stratum_index,
-    }
+    columns = {fitted.duration_col: time, fitted.event_col: event, fitted.entry_col: fitted.entries}
     columns[fitted.cluster_col] = fitted._clusters
     strata: Codes = np.zeros(len(time), int)
     if fitted.strata:
@@ -103,8 +99,8 @@ def _rows(fitted: Any) -> FittedRows:
     frame = pd.DataFrame(known, fitted.durations.index)
 
     entry = np.full(len(time), -np.inf)
-    if fitted.stratum_index is not None:
-        entry = np.asarray(fitted.stratum_index, float)
+    if fitted.entries is not None:
+        entry = np.asarray(fitted.entries, float)
     offset = np.zeros(len(time))
     return FittedRows(
         frame=frame,
