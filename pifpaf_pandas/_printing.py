@@ -47,7 +47,7 @@ def shown(value: Any) -> str:
         return f"{value:.12g}"
     if inspect.isroutine(value) or isinstance(value, np.ufunc):
         return str(value.__name__)
-    if type(value).__repr__ is object.__repr__:  # That would show only an address.
+    if repr(value) == object.__repr__(value):  # That shows only an address.
         return f"<{type(value).__name__}>"
     return repr(value)
 
