@@ -32,6 +32,10 @@ def _fitted_study(rng, case):
             study["years"] = 5.0
         frame = as_typed(study, case)
         result = fit(of_people, frame, study.weight)
+        # lifelines may stop short of the maximum, and does not say so.
+        is_cox = case.engine == "lifelines"
+        if is_cox and not oracle.Model(of_people, result, study, frame).has_converged():
+            continue
         # A log-binomial model is often at the edge, where someone's risk is 1.
         if case.family != "log-binomial" or (result.converged and result.mu.max() < 0.95):
             return study, frame, result

@@ -72,6 +72,15 @@ class Model:
 
     def influence(self):
         """The derivative of the coefficients in the log of each person's weight."""
+        influence = self._influence()
+        # The library's coefficients must solve these equations, or they are another model's.
+        assert _adds_to_zero(influence)
+        return influence
+
+    def has_converged(self):
+        return _adds_to_zero(self._influence())
+
+    def _influence(self):
         if self.case.family == "Cox":
             scores, hessian = self.cox_scores_and_hessian()
         elif self.case.family == "conditional logistic":
@@ -80,10 +89,7 @@ class Model:
         else:
             scores = self.result.model.score_obs(self.beta)
             hessian = self.result.model.hessian(self.beta)
-        influence = scores @ np.linalg.inv(-hessian)
-        # The library's coefficients must solve these equations, or they are another model's.
-        assert np.all(np.abs(influence.sum(axis=0)) < 1e-5 * np.linalg.norm(influence, axis=0))
-        return influence
+        return scores @ np.linalg.inv(-hessian)
 
     def _matched_scores(self):
         """A set's score is shared among its cases."""
@@ -160,6 +166,10 @@ class Fraction:
     def influence(self, beta, weight):
         observed, changed = self.means(beta)
         return weight * ((1 - self(beta, weight)) * observed - changed) / (weight @ observed)
+
+
+def _adds_to_zero(influence):
+    return np.all(np.abs(influence.sum(axis=0)) < 1e-5 * np.linalg.norm(influence, axis=0))
 
 
 def solve(model, people):
