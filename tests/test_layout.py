@@ -45,7 +45,7 @@ def test_imports_point_one_way():
 
 def test_the_engine_knows_no_particular_risk_or_counterfactual():
     known = {m[1] for m in imports("_engine") if m[0] in ("_risks", "_counterfactuals")}
-    assert known == {"base", "reading"}
+    assert known == {"base", "evaluated", "reading"}
 
 
 def public():

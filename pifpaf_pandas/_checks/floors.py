@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from itertools import product
 
+from .._counterfactuals.affine import Affine
 from .._engine.finish import Findings
 from .._engine.interfaces import Check, Estimator
 from .codes import negative_codes
@@ -25,7 +26,8 @@ def _review(found: Findings, seen: dict[str, Profile]) -> None:
             profile = seen.get(repr(name))
             if profile is None or not _has_negative_values(profile, plan.estimator):
                 continue
-            stops = risk.change_of(change, exposure).stops_at_zero()
+            its_change = risk.change_of(change, exposure)
+            stops = isinstance(its_change, Affine) and its_change.stops_at_zero()
             if stops and not negative_codes(repr(name), profile):
                 found.notes.append(
                     f"The shift stops at 0, but {name!r} has negative values, which it leaves as "

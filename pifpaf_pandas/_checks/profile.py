@@ -10,6 +10,7 @@ import numpy as np
 from .._engine.plan import Plan
 from .._engine.rows import Rows
 from .._inputs.table import Table
+from .._methods.columns import PrevalenceColumns
 from .._threads import in_lanes
 from .._typing import Floats, Mask, Values
 
@@ -87,10 +88,10 @@ def profiles(plan: Plan, table: Table, rows: Rows) -> dict[str, Profile]:
 
 
 def _are_amounts_of_exposed(plan: Plan, rows: Rows) -> bool:
-    if "dosed" not in rows.columns:
+    if not isinstance(rows.columns, PrevalenceColumns) or rows.columns.has_amount is None:
         return False
-    has_amount = rows.columns["dosed"][0][rows.used]
-    shares = rows.columns["p"][0][rows.used]
+    has_amount = rows.columns.has_amount[rows.used]
+    shares = rows.columns.p[rows.used]
     # Bands cut a scale into pieces, and the people whom they leave out need not be at its zero.
     are_bands = plan.exposure.gives == "bands" and (has_amount.sum(axis=1) > 1).any()
     exposed = (shares * has_amount).sum(axis=1)

@@ -8,11 +8,15 @@ from typing import cast
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED
+from .._counterfactuals.effects import removals_in
 from .._engine.finish import Findings
 from .._engine.interfaces import Check
 from .._engine.plan import Plan
 from .._inputs.by_stratum import StratumLookup
 from .._risks.base import Risk
+from .._risks.composite import rows_that_need
+from .._risks.custom import Custom
+from .._risks.slope import LogLinear
 from .._typing import Floats
 from .profile import Profile, profiles
 
@@ -104,7 +108,7 @@ def _looks_absolute(in_data: Floats, at_zero: float) -> bool:
 
 def _is_amount_of_a_level(risk: Risk, exposure: int) -> bool:
     """Whether only the people at some levels need this exposure."""
-    return risk.reads(exposure, lambda _: np.empty(0, int)) is not None
+    return rows_that_need(risk, exposure, lambda _: np.empty(0, int)) is not None
 
 
 def _far(profile: Profile) -> float:
@@ -113,7 +117,7 @@ def _far(profile: Profile) -> float:
 
 def _of_a_level(risk: Risk, seen: Profile | None) -> list[str]:
     """A level's risk is relative to the reference level, so only a wild one is in doubt."""
-    if seen is None or not risk.opaque:
+    if seen is None or not isinstance(risk, Custom):
         return []
     seen = seen if seen.ends else seen.means or seen
     risks = _risks_along(risk, [(0, max(seen.ends, default=0))])
@@ -128,8 +132,7 @@ def _of_a_level(risk: Risk, seen: Profile | None) -> list[str]:
 def _compares_with_one(plan: Plan) -> bool:
     """Whether the result depends on the risk's scale, as a policy on people's amounts does not."""
     has_unexposed = plan.exposure.gives in ("bands", "amounts")
-    parts = (change.part(at) for change in plan.changes for at in range(change.width))
-    return plan.quantity == "paf" or has_unexposed or any(part.jumps for part in parts)
+    return plan.quantity == "paf" or has_unexposed or any(map(removals_in, plan.changes))
 
 
 def _review(found: Findings, seen: dict[str, Profile]) -> None:
@@ -144,10 +147,11 @@ def _review(found: Findings, seen: dict[str, Profile]) -> None:
             if any(_is_amount_of_a_level(whole, at) for at in places):
                 found.notes += _of_a_level(risk, own[0])
                 continue
-            for at in risk.unanchored():
+            unanchored = risk.unanchored() if isinstance(risk, LogLinear) else []
+            for at in unanchored:
                 if (profile := own[at]) and plan.quantity == "paf":
                     found.notes += _far_zero(names[places[at]], profile, least_rows)
-            if risk.opaque and all(own):
+            if isinstance(risk, Custom) and all(own):
                 found.notes += _not_relative(risk, cast(list[Profile], own))
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._engine.finish import Findings
 from .._engine.interfaces import Check
-from .._methods.head_counts import LISTED, POLICY_MATTERS, RISK_MATTERS
 from .._typing import Floats
+from .head_counts import LISTED, POLICY_MATTERS, RISK_MATTERS, count_heads
 
 #: Up to this many exposed people, the default interval covered under 90% in some simulations.
 FEW_EXPOSED = 50
@@ -93,4 +93,4 @@ def _review_table(found: Findings, estimate: int, people: dict[Hashable, Floats]
     found.flag(ONE_RARE_LEVEL, is_lumpy & ~is_rare)
 
 
-CHECK = Check(_review)
+CHECK = Check(_review, gauge=count_heads)

@@ -15,7 +15,7 @@ from .._engine.interfaces import Check
 from .._engine.plan import Plan
 from .._engine.rows import Rows
 from .._errors import few
-from .._exposures.prevalence_rows import PrevalenceRows
+from .._exposures.prevalence_rows import PrevalenceTable
 from .._inputs.labels import as_index, canonical, distinct_rows, factorize
 from .._inputs.table import Table
 from .._typing import Codes
@@ -49,7 +49,7 @@ def _keys(plan: Plan, table: Table) -> list[tuple[Codes, pd.Index]]:
     groups = table.groups
     if groups.before_subset is not None:
         groups = replace(groups, codes=groups.before_subset)
-    within = cast(PrevalenceRows, plan.exposure).spec.within or ()
+    within = cast(PrevalenceTable, plan.exposure).spec.within or ()
     keys = [groups.key(name) for name in table.keys]
     return keys + [table.codes(name, "within") for name in within]
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,11 @@ from .._inputs.by_stratum import (
     values_of,
 )
 from .._inputs.numbers import has_percent_sign
+from .._printing import remembers_call
 from .._typing import Floats, Inputs, Mask, Values
-from .base import Change, Counterfactual, refuse_points
+from .base import Counterfactual, PiecewiseLinearChange, PrevalenceChange, Thinning
 from .per_exposure import per_exposure
+from .points import refuse_points
 
 
 class _LeftOut(int):
@@ -31,63 +33,71 @@ class _LeftOut(int):
 _DEFAULT_FLOOR = _LeftOut(0)
 
 
-@dataclass(frozen=True, eq=False)
-class Affine(Change):
+@dataclass(frozen=True, eq=False, repr=False)
+class Affine(PiecewiseLinearChange, PrevalenceChange):
+    """g(x) = max(a + b x, min(x, floor)): a line, whose floor stops a fall but raises nobody."""
+
     a: Argument
     b: Argument
     floor: Argument | None
-    #: Whether an amount was typed with a percent sign, and so is in points.
-    points: bool = False
+    #: Whether an amount was typed with a percent sign.
+    in_points: bool = False
     floor_left_out: bool = False
 
-    def apply(self, x: Sequence[Values], lookup: StratumLookup) -> list[Values]:
-        moved = [self._line(column, lookup) for column in x]
+    def new_amount(self, x: Floats, lookup: StratumLookup) -> Floats:
+        on_line = self._line(x, lookup)
         if self.floor is None:
-            return moved
-        floor = lookup.value(self.floor)
-        return [np.maximum(new, np.minimum(old, floor)) for old, new in zip(x, moved, strict=True)]
+            return on_line
+        return np.maximum(on_line, np.minimum(x, lookup.value(self.floor)))
 
-    def slope(self, x: Values, lookup: StratumLookup, exposure: int) -> Values:
+    def slope(self, x: Floats, lookup: StratumLookup) -> Values:
+        b = lookup.value(self.b)
         if self.floor is None:
-            return lookup.value(self.b)
+            return b
         floor = lookup.value(self.floor)
-        return np.where(
-            self._line(x, lookup) >= np.minimum(x, floor), lookup.value(self.b), x < floor
-        )
+        is_on_line = self._line(x, lookup) >= np.minimum(x, floor)
+        # Off the line, g is x below the floor and is flat above it.
+        return np.where(is_on_line, b, x < floor)
 
-    def kinks(self, of_risk: list[Values], lookup: StratumLookup, exposure: int) -> list[Values]:
-        a, b = np.asarray(lookup.value(self.a)), np.asarray(lookup.value(self.b))
+    def kinks(self, of_risk: list[Values], lookup: StratumLookup) -> list[Values]:
+        a = np.asarray(lookup.value(self.a))
+        b = np.asarray(lookup.value(self.b))
         if self.floor is None:
             return [(kink - a) / b for kink in of_risk]
-        images = [*of_risk, lookup.value(self.floor)]
-        return [*images, a / (1 - b), *((kink - a) / b for kink in images)]
+        # Each of these is reached either by staying there, or along the line.
+        reached = [*of_risk, lookup.value(self.floor)]
+        fixed_point = a / (1 - b)
+        return [*reached, fixed_point, *((amount - a) / b for amount in reached)]
 
-    @property
-    def thins(self) -> bool:  # type: ignore[override]
-        return bool(self.a == 0 and values_of(self.b).max(initial=0) <= 1)
-
-    def share(self, lookup: StratumLookup) -> Values:
-        share = lookup.value(self.b)
-        if isinstance(self.b, ByColumn):
-            refuse(share > 1, share, "For people in categories, a factor can be at most 1")
-        return share
+    def check_fractions(self, lookup: StratumLookup) -> None:
+        refuse_points([self.a, self.floor or 0], self.in_points, lookup)
 
     def stops_at_zero(self) -> bool:
+        """Whether a floor that the user did not choose would hold back a negative exposure."""
         if not self.floor_left_out:
             return False
         if isinstance(self.a, ByColumn) or isinstance(self.b, ByColumn):
             return True
         return bool(values_of(self.a).min() < 0 or values_of(self.b).max() > 1)
 
-    def check_fractions(self, lookup: StratumLookup) -> None:
-        refuse_points([self.a, self.floor or 0], self.points, lookup)
+    def _line(self, x: Floats, lookup: StratumLookup) -> Floats:
+        # Each step that is skipped saves a pass over the rows.
+        if self.b != 1:
+            x = x * lookup.value(self.b)
+        if self.a != 0:
+            x = x + lookup.value(self.a)
+        return x
 
-    def arguments(self) -> list[Argument | None]:
-        return [self.a, self.b, self.floor]
 
-    def _line(self, x: Values, lookup: StratumLookup) -> Values:
-        scaled = x if self.b == 1 else x * lookup.value(self.b)
-        return scaled if self.a == 0 else scaled + lookup.value(self.a)
+@dataclass(frozen=True, eq=False, repr=False)
+class Reduction(Affine, Thinning):
+    """A factor of at most 1 with no shift, which for categories is the share that stays exposed."""
+
+    def share_still_exposed(self, lookup: StratumLookup) -> Values:
+        share = lookup.value(self.b)
+        if isinstance(self.b, ByColumn):  # Its values were not known before the rows were read.
+            refuse(share > 1, share, "For people in categories, a factor can be at most 1")
+        return share
 
 
 def _is_factor(values: Floats) -> Mask:
@@ -99,16 +109,30 @@ _FACTOR = Rule(
 )
 
 
-def _affine(a: Any, b: Any, floor: Any, name: str = "a") -> Affine:
+def _kind(a: Argument, b: Argument) -> type[Affine]:
+    is_reduction = a == 0 and values_of(b).max(initial=0) <= 1
+    return Reduction if is_reduction else Affine
+
+
+def _scale(factor: Any) -> Affine:
+    b = read_uncertain(factor, "factor", _FACTOR, "fraction", columns=True)
+    return _kind(0.0, b)(0.0, b, floor=None)
+
+
+def _affine(a: Any, b: Any, floor: Any, name_of_a: str = "a") -> Affine:
     least = None if floor is None else read_uncertain(floor, "floor", columns=True)
-    amount, factor = (
-        read_uncertain(a, name, finite(name), columns=True),
-        read_uncertain(b, "b", finite("b"), "fraction", columns=True),
+    amount = read_uncertain(a, name_of_a, finite(name_of_a), columns=True)
+    factor = read_uncertain(b, "b", finite("b"), "fraction", columns=True)
+    return _kind(amount, factor)(
+        amount,
+        factor,
+        least,
+        in_points=has_percent_sign(a) or has_percent_sign(floor),
+        floor_left_out=isinstance(floor, _LeftOut),
     )
-    points = has_percent_sign(a) or has_percent_sign(floor)
-    return Affine(amount, factor, least, points, floor_left_out=isinstance(floor, _LeftOut))
 
 
+@remembers_call
 def scale(factor: Inputs) -> Counterfactual:
     """Multiply exposure by `factor`. For categories, multiply each exposed level's prevalence.
 
@@ -120,14 +144,13 @@ def scale(factor: Inputs) -> Counterfactual:
     --------
     >>> float(survey.pif.pif("ssb_ml", rr, pp.scale(1)).estimate[0])
     0.0
+    >>> pp.scale(0.9)
+    scale(0.9)
     """
-
-    def make(value: Any) -> Change:
-        return Affine(0.0, read_uncertain(value, "factor", _FACTOR, "fraction", columns=True), None)
-
-    return per_exposure(make, factor)
+    return per_exposure(_scale, factor)
 
 
+@remembers_call
 def shift(amount: Inputs, floor: Inputs | None = _DEFAULT_FLOOR) -> Counterfactual:
     """Add `amount` to exposure, in the unit of the data.
 
@@ -138,9 +161,10 @@ def shift(amount: Inputs, floor: Inputs | None = _DEFAULT_FLOOR) -> Counterfactu
     --------
     >>> one_can_less = survey.pif.pif("ssb_ml", rr, pp.shift(-355))
     """
-    return per_exposure(lambda a, f: _affine(a, 1, f, "amount"), amount, floor)
+    return per_exposure(partial(_affine, name_of_a="amount"), amount, 1, floor)
 
 
+@remembers_call
 def affine(a: Inputs, b: Inputs, floor: Inputs | None = _DEFAULT_FLOOR) -> Counterfactual:
     """Replace exposure x with a + b x. The `floor` is that of `shift`.
 

@@ -7,54 +7,48 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._errors import PifError, few
-from .._inputs.by_stratum import Argument, StratumLookup
+from .._inputs.by_stratum import Argument
 from .._inputs.levels import Levels
 from .._inputs.numbers import is_vector
-from .._typing import Values
-from .base import Change, Counterfactual, check_width
+from .base import Change, Counterfactual
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PerExposure(Change):
+    """A list of changes, in the order of the exposures."""
+
     changes: tuple[Change, ...]
 
-    @property
-    def piecewise(self) -> bool:  # type: ignore[override]
-        return all(change.piecewise for change in self.changes)
-
-    @property
-    def width(self) -> int:  # type: ignore[override]
-        return len(self.changes)
-
     def check(self, levels: Sequence[Levels | None]) -> None:
-        check_width(len(self.changes), levels)
-        for change, own in zip(self.changes, levels, strict=True):
-            change.check([own])
+        self.check_length(len(levels))
+        for change, coding in zip(self.changes, levels, strict=True):
+            change.check([coding])
+
+    def check_length(self, exposures: int) -> None:
+        if len(self.changes) != exposures:
+            raise PifError(
+                f"The counterfactual covers {len(self.changes)} exposure(s), but there are "
+                f"{exposures}. A list has one entry for each exposure; for several scenarios pass "
+                "a dict."
+            )
 
     def part(self, exposure: int) -> Change:
-        return self.changes[exposure]
+        # An entry may itself be a list of one.
+        return self.changes[exposure].part(0)
 
-    def apply(self, x: Sequence[Values], lookup: StratumLookup) -> list[Values]:
-        return [
-            each.apply([column], lookup)[0] for each, column in zip(self.changes, x, strict=True)
-        ]
-
-    def slope(self, x: Values, lookup: StratumLookup, exposure: int) -> Values:
-        return self.changes[exposure].slope(x, lookup, 0)
-
-    def kinks(self, of_risk: list[Values], lookup: StratumLookup, exposure: int) -> list[Values]:
-        return self.changes[exposure].kinks(of_risk, lookup, 0)
-
-    def arguments(self) -> list[Argument | None]:
-        return [each for change in self.changes for each in change.arguments()]
+    def arguments(self) -> list[Argument]:
+        return [argument for change in self.changes for argument in change.arguments()]
 
 
 def per_exposure(make: Callable[..., Change], *arguments: Any) -> Counterfactual:
-    """One change, or one for each exposure if any argument is a list."""
+    """`make(*arguments)`; or, if any argument is a list, one such change for each exposure."""
     lengths = {len(value) for value in arguments if is_vector(value)}
     if not lengths:
         return make(*arguments)
     if len(lengths) > 1:
         raise PifError(f"Lists by exposure must be equally long; got lengths {few(lengths)}.")
-    rows = ([v[at] if is_vector(v) else v for v in arguments] for at in range(lengths.pop()))
-    return PerExposure(tuple(make(*row) for row in rows))
+    changes = []
+    for exposure in range(lengths.pop()):
+        its_arguments = [value[exposure] if is_vector(value) else value for value in arguments]
+        changes.append(make(*its_arguments))
+    return PerExposure(tuple(changes))

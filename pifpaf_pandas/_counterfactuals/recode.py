@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +10,9 @@ import pandas as pd
 
 from .._errors import PifError, few
 from .._inputs.by_stratum import Derived
-from .._inputs.labels import as_index
 from .._inputs.levels import Levels
-from .._typing import Codes
-from .base import Change, Counterfactual
+from .._printing import remembers_call
+from .base import Counterfactual, LevelChange
 
 _PART = (
     "If only a share of them move, multiply the PIF of moving them all by that share. For several "
@@ -21,43 +20,25 @@ _PART = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Recode(Change):
-    old: pd.Index
-    new: pd.Index
+@dataclass(frozen=True, eq=False, repr=False)
+class Recode(LevelChange):
+    """Moves that the user lists, from old label to new."""
 
-    moves_levels = True
+    mapping: Mapping[Hashable, Hashable]
 
-    def check(self, levels: Sequence[Levels | None]) -> None:
-        for own in levels:
-            if own is None:
-                raise PifError("pp.recode moves people between levels, so it needs pp.categorical.")
-            try:
-                own.check([*self.old, *self.new], "pp.recode")
-            except PifError as problem:
-                if any(isinstance(new, float) and 0 < new < 1 for new in self.new):
-                    raise PifError(f"{problem} It takes levels, not shares. {_PART}") from None
-                raise
-            old = own.codes(self.old)
-            if len({*zip(old, own.codes(self.new), strict=True)}) > len({*old}):
-                raise PifError(f"pp.recode names one level twice among {few(self.old)}. Keep one.")
+    def moves(self, levels: Levels) -> Mapping[Hashable, Hashable]:
+        return self.mapping
 
-    def relabel(self, labels: pd.Index, levels: Levels) -> pd.Index:
-        # By their codes, so that "yes" names the exposed however they were typed.
-        levels.check([*labels, *self.old, *self.new], "pp.recode, with the exposure,")
-        moves = dict(zip(levels.codes(self.old), self.new, strict=True))
-        return as_index(map(moves.get, levels.codes(labels), labels))
-
-    def recode(self, codes: Codes, levels: Levels) -> Codes:
-        moved = codes.copy()
-        for old, new in zip(levels.codes(self.old), levels.codes(self.new), strict=True):
-            moved[codes == old] = new
-            if levels.floating and levels.listed is not None:  # these codes stay past the last
-                past = len(levels.listed)
-                moved[codes == old + past] = new + past
-        return moved
+    def _check_moves(self, levels: Levels) -> None:
+        try:
+            super()._check_moves(levels)
+        except PifError as problem:
+            if any(isinstance(new, float) and 0 < new < 1 for new in self.mapping.values()):
+                raise PifError(f"{problem} It takes levels, not shares. {_PART}") from None
+            raise
 
 
+@remembers_call
 def recode(mapping: Mapping[Any, Hashable]) -> Counterfactual:
     """Move everyone at some levels to others. Levels that are not named stay as they are.
 
@@ -75,7 +56,7 @@ def recode(mapping: Mapping[Any, Hashable]) -> Counterfactual:
             raise PifError(
                 f"pp.recode moves everyone at {old!r} to one level; got {new!r}. {_PART}"
             )
-    return Recode(as_index(dict(mapping)), as_index(dict(mapping).values()))
+    return Recode(dict(mapping.items()))
 
 
 def _check_one_target(mapping: pd.Series) -> None:

@@ -1,10 +1,10 @@
-"""Taking a range of exposure to least risk."""
+"""Taking a range of exposure, or all of it, to least risk."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -18,44 +18,52 @@ from .._inputs.by_stratum import (
     stratum_indexes_of,
 )
 from .._inputs.levels import Levels
-from .._typing import Inputs, Values
-from .base import Change, Counterfactual
+from .._printing import remembers_call
+from .._typing import Floats, Inputs, Mask, Values
+from .base import Counterfactual, Removal
 from .per_exposure import per_exposure
 
 
-@dataclass(frozen=True, eq=False)
-class Remove(Change):
+@dataclass(frozen=True, eq=False, repr=False)
+class RemoveRange(Removal):
+    """The removal of the amounts in (low, high]. One end may be None, for no limit."""
+
     low: Argument | None
     high: Argument | None
 
-    piecewise = False
-    jumps = True
+    def keeps_risk(self, x: Floats, lookup: StratumLookup) -> Mask:
+        is_outside = np.zeros(np.shape(x), bool)
+        if self.low is not None:
+            is_outside = is_outside | (x <= lookup.value(self.low))
+        if self.high is not None:
+            is_outside = is_outside | (x > lookup.value(self.high))
+        return is_outside
 
-    @property
-    def moves_levels(self) -> bool:  # type: ignore[override]
-        return self.low is None and self.high is None
+    def edges(self, lookup: StratumLookup) -> list[Values]:
+        return [lookup.value(end) for end in (self.low, self.high) if end is not None]
 
     def check(self, levels: Sequence[Levels | None]) -> None:
-        if any(levels) and not self.moves_levels:
+        if any(levels):
             raise PifError("pp.remove(low, high) needs an amount. To remove levels, use pp.recode.")
 
-    def arguments(self) -> list[Argument | None]:
-        return [self.low, self.high]
 
-    def kept(self, x: Values, lookup: StratumLookup) -> Values:
-        kept = np.zeros(np.shape(x), bool) if self.low is None else x <= lookup.value(self.low)
-        return kept if self.high is None else kept | (x > lookup.value(self.high))
+class RemoveAll(Removal):
+    """The removal of all exposure, whether it is an amount or in categories."""
 
-    def kinks(self, of_risk: list[Values], lookup: StratumLookup, exposure: int) -> list[Values]:
-        return of_risk + [lookup.value(end) for end in self.arguments() if end is not None]
+    def keeps_risk(self, x: Floats, lookup: StratumLookup) -> Mask:
+        return np.zeros(np.shape(x), bool)
 
-    def share(self, lookup: StratumLookup) -> Values:
-        return 0.0
+    def edges(self, lookup: StratumLookup) -> list[Values]:
+        return []
 
-
-REMOVED = Remove(None, None)
+    def check(self, levels: Sequence[Levels | None]) -> None:
+        """It suits any exposure."""
 
 
+REMOVED = RemoveAll()
+
+
+@remembers_call
 def remove(low: Inputs | None = None, high: Inputs | None = None) -> Counterfactual:
     """Take everyone whose exposure is above `low`, and at most `high`, to least risk.
 
@@ -70,10 +78,17 @@ def remove(low: Inputs | None = None, high: Inputs | None = None) -> Counterfact
     return per_exposure(_remove, low, high)
 
 
-def _remove(low: Any, high: Any) -> Remove:
-    given = {"low": low, "high": high}
-    ends = [x if x is None else read_uncertain(x, name, columns=True) for name, x in given.items()]
-    if all(end is not None and not isinstance(end, ByColumn) for end in ends):
-        first, last = map(everywhere(stratum_indexes_of(ends))[1].value, cast(list[Argument], ends))
-        refuse(first > last, first, "pp.remove takes (low, high), but low is the greater")
-    return Remove(*ends)
+def _remove(low: Any, high: Any) -> Removal:
+    if low is None and high is None:
+        return RemoveAll()
+    if low is not None:
+        low = read_uncertain(low, "low", columns=True)
+    if high is not None:
+        high = read_uncertain(high, "high", columns=True)
+    if not any(end is None or isinstance(end, ByColumn) for end in (low, high)):
+        _, lookup = everywhere(stratum_indexes_of([low, high]))
+        is_reversed = lookup.value(low) > lookup.value(high)
+        refuse(
+            is_reversed, lookup.value(low), "pp.remove takes (low, high), but low is the greater"
+        )
+    return RemoveRange(low, high)

@@ -1,26 +1,26 @@
-"""Counterfactuals whose values stand in the data."""
+"""Counterfactuals whose new values stand in the data.
+
+The rows are read with those values in place of the observed ones, so nothing is left to change.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any
 
-from .._inputs.levels import Levels
-from .base import Change, check_width
+from .base import Unchanged
 
 
 @dataclass(frozen=True, eq=False)
-class Columns(Change):
-    columns: tuple[Hashable, ...] = field()
+class Column(Unchanged):
+    """A column that holds one exposure's new values."""
 
-    def check(self, levels: Sequence[Levels | None]) -> None:
-        check_width(len(self.columns), levels)
-
-    def part(self, exposure: int) -> Change:
-        return Columns((self.columns[exposure],))
+    name: Hashable
 
 
 @dataclass(frozen=True, eq=False)
-class Target(Change):
-    target: Any = field()
+class Target(Unchanged):
+    """A table's second `Moments` or `Prevalence`."""
+
+    description: Any

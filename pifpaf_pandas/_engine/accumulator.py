@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
@@ -17,17 +17,13 @@ from .._inference.sparse import added, in_columns, scatter
 from .._threads import in_lanes
 from .._typing import Floats, Sparse, Values
 from .adding import Adder, arrange
-from .interfaces import Estimator, RowStatistic
+from .interfaces import Estimator
+from .readings import Gauge, Readings
+from .row_statistic import RowStatistic
 from .rows import Cells, Rows
 from .sums import WEIGHT, Sums
 
 CHUNK = 1 << 17
-#: No check needs to count more people than this.
-ENOUGH = 50
-#: Below this RR nobody is wild, so most rows skip the search for the greatest.
-NOTABLE_RISK = 10.0
-#: Columns that `roots` puts after the features, as they are.
-BESIDE = "beside"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +34,8 @@ class Accumulator:
     cells: Cells
     sampled: bool = True
     pairs: Collection[tuple[int, int]] = ()
-    #: Gradients, counts, peaks and flags.
     with_derivatives: bool = False
-    #: Peaks of all rows, not only of notable ones.
-    exact_peaks: bool = False
+    gauges: Sequence[Gauge] = ()
 
     def reduce(self, rows: Rows) -> Sums:
         if self.cells.variants > 1:  # sorting costs little beside that much work on each row
@@ -56,7 +50,7 @@ class Accumulator:
         """For each slot, the cross products of all the variants' weighted features, and of 1."""
         count, variants = len(self.cells), self.cells.variants
         width = 1 + variants * (1 + self.estimator.supports()[-1][-1])
-        width += len(rows.columns.get(BESIDE, []))
+        width += len(rows.beside)
         blocks, owners = [np.empty((0, width))], [rows.cell[:0]]
         for chunk in self._chunks(rows):
             statistics = [RowStatistic(1.0), *self.statistics(chunk)]
@@ -67,9 +61,7 @@ class Accumulator:
                 columns = (
                     np.broadcast_to(x, (variants, len(chunk))) * chunk.weights for x in parts
                 )
-                blocks.append(
-                    np.vstack([np.ones(len(chunk)), *columns, *chunk.columns.get(BESIDE, [])]).T
-                )
+                blocks.append(np.vstack([np.ones(len(chunk)), *columns, *chunk.beside]).T)
                 owners.append(chunk.cell)
             if sum(map(len, owners[1:])) > len(owners[0]) + 2 * width:
                 held = CrossProductFactor.gather(blocks, owners, count)
@@ -101,8 +93,8 @@ class Accumulator:
                 [(of, shaped(at), shaped(slope)) for of, at, slope in each.gradient],
                 {message: shaped(mask) for message, mask in each.flags.items()},
                 [shaped(x) for x in each.error_contributions],
-                each.role,
-                people={role: shaped(x) for role, x in each.people.items()},
+                {name: shaped(x) for name, x in each.counts.items()},
+                meaning=each.meaning,
             )
 
     # What overflows is found, and reported, when the sums are finished.
@@ -136,13 +128,10 @@ class _Running:
         #: Gradients in a parameter that all rows share, and in those that vary by row.
         self.shared: dict[tuple[int, Parameters, int], Floats] = {}
         self.varying: dict[tuple[int, Parameters], list[Sparse]] = defaultdict(list)
-        self.chunks = 0
-        self.enough: set[int] = set()
         # One buffer for all products stays in the cache.
         self.scratch = np.empty(max(CHUNK, self.shape[0]))
 
     def add(self, rows: Rows, add: Adder, statistics: Iterator[RowStatistic]) -> None:
-        self.chunks += 1
         sums, weight, sampled = self.sums, rows.weight, self.accumulator.sampled
         add.count(sums.counts[WEIGHT, None])
         add(sums.totals[WEIGHT], weighted := rows.weights)
@@ -162,14 +151,11 @@ class _Running:
                     add(self._own(sums.flags, (at, message)), mask * np.ones(len(rows)))
             if self.accumulator.with_derivatives:
                 self._add_gradient(at, statistic, weight, add)
-                if statistic.role == "risk":
-                    self._add_peaks(at, statistic.values, rows, add)
-                if at not in self.enough:
-                    for role, people in statistic.people.items():
-                        counts = self._own(sums.counts, (at, role))
-                        add(counts, np.broadcast_to(people * 1.0, np.shape(statistic.values)))
-                    if statistic.role and sampled:
-                        self._count(at, statistic, add)
+                readings = Readings(sums, at, add)
+                for name, counted in statistic.counts.items():
+                    readings.count(name, counted)
+                for gauge in self.accumulator.gauges:
+                    gauge(rows, statistic, readings)
 
     def _own(self, arrays: dict[Any, Floats], key: Hashable) -> Floats:
         if key not in arrays:
@@ -194,29 +180,6 @@ class _Running:
             # Folding only when the new entries outnumber the old keeps the work linear.
             if sum(part.nnz for part in parts[1:]) > parts[0].nnz + shape[0]:
                 parts[:] = [_fold(parts).tocoo()]
-
-    def _add_peaks(self, at: int, excess: Floats, rows: Rows, add: Adder) -> None:
-        if self.shape[0] > 1:
-            excess = np.broadcast_to(excess, (self.shape[0], len(rows)))
-        if self.accumulator.exact_peaks:
-            add.greatest(self._own(self.sums.peaks, (at, "risk")), excess + 1)
-            add.greatest(self._own(self.sums.peaks, (at, "weighted")), (excess + 1) * rows.weights)
-        elif len(notable := np.flatnonzero(excess > NOTABLE_RISK - 1)):
-            (variant, row), risk = np.divmod(notable, len(rows)), excess.ravel()[notable] + 1
-            for key, values in {"risk": risk, "weighted": risk * rows.weights[row]}.items():
-                np.maximum.at(
-                    self._own(self.sums.peaks, (at, key)), (variant, rows.cell[row]), values
-                )
-
-    def _count(self, at: int, statistic: RowStatistic, add: Adder) -> None:
-        counts = self._own(self.sums.counts, (at, statistic.role))
-        if self.shape[0] > 1 and statistic.role != "kept" and add.least(counts) > ENOUGH:
-            return
-        add(counts, (statistic.values != 0) * 1.0)
-        # Looking at chunks 1, 2, 4, ... keeps the cost of looking small.
-        looks = statistic.role != "kept" and self.chunks.bit_count() == 1
-        if looks and self.accumulator.cells.flat.by_domain(counts).min() > ENOUGH:
-            self.enough.add(at)
 
     def close(self) -> Sums:
         shared = defaultdict(list)

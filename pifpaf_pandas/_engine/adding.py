@@ -52,7 +52,7 @@ class Adder:
 
     def least(self, totals: Floats) -> float:
         """Among the slots of these rows."""
-        return float(totals[:, np.unique(self.cell)].min())
+        return float(totals[0].take(self.cell).min())
 
     def _rows(self, cell: Codes, shape: tuple[int, int]) -> Codes:
         return cell + np.arange(0, shape[0], self.cells)[:, None]
@@ -92,6 +92,9 @@ class RunAdder(Adder):
 
     def greatest(self, totals: Floats, values: Floats) -> None:
         totals[:, self.place] = np.maximum(totals[:, self.place], self._reduce(np.maximum, values))
+
+    def least(self, totals: Floats) -> float:
+        return float(totals[:, self.place].min())
 
     def entries(self, position: Codes, values: Floats, shape: tuple[int, int]) -> Sparse:
         by_row = position.shape[-1] > 1  # or else it differs only by variant

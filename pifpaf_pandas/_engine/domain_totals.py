@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -23,7 +24,7 @@ from .accumulator import Accumulator
 from .influence import Influence, reduce_influence
 from .plan import Plan
 from .replicates import reduce_replicates
-from .rows import Cells, Rows
+from .rows import Cells, Rows, map_arrays
 from .sums import WEIGHT, Sums
 
 
@@ -101,7 +102,7 @@ def _with_draws(plan: Plan, rows: Rows, piece: int) -> Rows:
     drawn = plan.exposure.drawn(rows, count, stream(plan.seed, piece))
     # The draws are the last dimension of the variants, and are the same along the others.
     draw = np.arange(plan.variants) % count if plan.variants > count else slice(None)
-    return replace(rows, varying={name: [x[:, draw] for x in each] for name, each in drawn.items()})
+    return replace(rows, varying=map_arrays(lambda draws: draws[:, draw], drawn))
 
 
 def _summed(plan: Plan, table: Table, rows: Rows, domain_totals: DomainTotals) -> DomainTotals:
@@ -131,8 +132,9 @@ def _summed(plan: Plan, table: Table, rows: Rows, domain_totals: DomainTotals) -
         Accumulator(estimator, cells, plan.exposure.sampled),
         estimator.prepare(rows, cells),
     )
+    gauges = [partial(check.gauge, plan) for check in plan.call.checks if check.gauge]
     sums = replace(
-        accumulator, pairs=sorted(pairs), with_derivatives=plan.drawn is None, exact_peaks=joint
+        accumulator, pairs=sorted(pairs), with_derivatives=plan.drawn is None, gauges=gauges
     ).reduce(prepared)
     if isinstance(plan.design, Replicates):
         with_roots = plan.design.dof is None and plan.drawn is None

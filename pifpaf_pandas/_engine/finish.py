@@ -41,6 +41,8 @@ class Findings:
     #: Groups to warn about, by message; and warnings about the whole analysis.
     flags: dict[str, Mask] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    #: By estimate, one person's greatest share of the observed sum, for a Fit's later warnings.
+    largest_shares: dict[int, Floats] = field(default_factory=dict)
 
     def flag(self, message: str, groups: Values) -> None:
         if groups.any():
@@ -49,15 +51,6 @@ class Findings:
 
     def by_group(self, values: Floats) -> Floats:
         return self.domain_totals.cells.flat.by_domain(values)
-
-    def peaks(self, estimate: int) -> Floats:
-        """Each group's greatest w * RR and greatest RR; NaN if they were not kept."""
-        cells, support = self.domain_totals.cells.flat, self.plan.estimator.supports()[estimate]
-        peaks = np.full((2, cells.domains), np.nan)
-        for (statistic, which), values in self.domain_totals.sums.peaks.items():
-            if statistic in support:
-                np.fmax.at(peaks[int(which == "risk")], cells.domain, values.ravel())
-        return peaks
 
     def in_order(self, arrays: Sequence[Floats]) -> Floats:
         """As the result's rows run: over groups, then variants, then estimates."""
@@ -176,6 +169,7 @@ def _joint_error(found: Findings, unknown: Mask) -> JointError:
         order = np.arange(len(unknown)).reshape(cells.variants, cells.domains, -1).swapaxes(0, 1)
         sources = [replace(each, jacobian=each.jacobian[order.ravel()]) for each in sources]
     members = indicator_matrix(np.arange(cells.domains).repeat(len(plan.questions)), cells.domains)
-    shares = [found.peaks(at)[0] / observed for at, observed in enumerate(found.observed)]
-    share = found.in_order(shares) * (1 if plan.exposure.sampled else np.nan)
+    not_known = np.full(cells.flat.domains, np.nan)
+    shares = [found.largest_shares.get(estimate, not_known) for estimate in range(len(estimates))]
+    share = found.in_order(shares)
     return JointError(sources, {sources[0].token: (found.sampling.sample, members)}, unknown, share)

@@ -15,7 +15,7 @@ from .._inputs.table import Table
 from .._lazy import sparse
 from .._limits import check_size
 from .._typing import Floats, Mask, Sparse
-from .accumulator import BESIDE, Accumulator
+from .accumulator import Accumulator
 from .plan import Plan
 from .rows import Rows
 from .sums import Linearised
@@ -62,9 +62,7 @@ def reduce_influence(
     if units is not None and units.psus is not None:
         return Influence(parameters, indicator_matrix(unit, count).T @ each), None
 
-    roots = accumulator.roots(
-        replace(rows, used=used, columns={**rows.columns, BESIDE: list(each.T)})
-    )
+    roots = accumulator.roots(replace(rows, used=used, beside=list(each.T)))
     unused = CrossProductFactor.of(
         [np.ones(len(rows)), *each.T], unit, count, ~used & each.any(axis=1)
     )

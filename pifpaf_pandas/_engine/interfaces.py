@@ -5,19 +5,20 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from .._counterfactuals.base import Change
-from .._inference.parameters import Gradient
 from .._inputs.by_stratum import StratumLookup
 from .._inputs.seeds import fixed_seed
 from .._inputs.table import Table
 from .._results.estimates import Estimates
 from .._risks.base import Risk
 from .._typing import Floats, Mask, Values
+from .readings import Readings
+from .row_statistic import RowStatistic
 from .rows import Cells, Rows
 from .sums import Linearised, Sums
 
@@ -69,10 +70,8 @@ class Exposure(ABC):
         """By the repr of its name: each numeric exposure, its variance and its rows in use."""
         return {}
 
-    def drawn(
-        self, rows: Rows, count: int, rng: np.random.Generator
-    ) -> dict[Hashable, list[Values]]:
-        """Draws of a table's columns that have a sampling error, along a second axis."""
+    def drawn(self, rows: Rows, count: int, rng: np.random.Generator) -> dict[str, Any]:
+        """Draws of a table's columns that have a sampling error, as `Rows.varying` holds them."""
         return {}
 
     def estimated(self) -> list[Any]:
@@ -82,25 +81,6 @@ class Exposure(ABC):
     def pooled_by(self, column: Hashable) -> Exposure:
         """The same, given a column that tells pooled strata apart if nothing else does."""
         return self
-
-
-@dataclass
-class RowStatistic:
-    """A number for each row, to be summed with its weight."""
-
-    values: Values
-    #: The derivative in the parameters of the relative risk that it rests on.
-    gradient: Gradient = field(default_factory=list)
-    #: Rows to warn about, by message.
-    flags: dict[str, Mask] = field(default_factory=dict)
-    #: For a table, how far one standard error of each independent input moves it.
-    error_contributions: list[Values] = field(default_factory=list)
-    #: The observed RR - 1, the RR that a policy averts, or whether the method keeps the row.
-    role: Literal["risk", "averted", "kept", None] = None
-    #: For a table of shares, each level's share and its RR - 1, shape (rows, levels).
-    levels: tuple[Floats, Floats] | None = None
-    #: By role, how many people each row stands for, where that is not 1 for a value other than 0.
-    people: dict[Hashable, Values] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,12 +94,15 @@ class Estimator(ABC):
 
     #: Whether groups must be split into parts with the same by-stratum arguments.
     needs_subdomains: ClassVar[bool] = False
-    #: Whether `statistics` can take each row once, with the variants along a first axis.
-    broadcasts: ClassVar[bool] = False
     #: Flags that leave a group with no estimate but, for a PAF, this value.
     fatal_flags: ClassVar[Mapping[str, float]] = {}
     #: If each answer is several numbers with no interval, their columns.
     ends: ClassVar[tuple[str, ...]] = ()
+
+    @property
+    def broadcasts(self) -> bool:
+        """Whether `statistics` can take each row once, with the variants along a first axis."""
+        return False
 
     @property
     def needs_all_rows(self) -> bool:
@@ -208,3 +191,5 @@ class Check(NamedTuple):
     review: Callable[[Findings, Any], None]
     #: Looks at one piece of the data. What it returns merges with `|`; in a dict, by key.
     observe: Callable[[Plan, Table, Rows], Any] | None = None
+    #: Looks at each row statistic as it is summed. What it records is found in the `Sums`.
+    gauge: Callable[[Plan, Rows, RowStatistic, Readings], None] | None = None

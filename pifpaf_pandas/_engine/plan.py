@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .._counterfactuals.base import Change
-from .._counterfactuals.reading import as_change
+from .._counterfactuals.reading import as_change, unlisted
 from .._errors import PifError, check_choice, few
 from .._inference.designs import Design, Replicates
 from .._inference.links import Link, check_link
@@ -104,11 +104,11 @@ class Plan:
     @property
     def parameters(self) -> list[Parameters]:
         """Those of the risks, and then of the uncertain inputs."""
-        own = [each for risk in self.risks for each in risk.sources()]
+        own = [each for risk in self.risks for each in risk.parameter_sets()]
         return list(dict.fromkeys(own + sources_of(self.arguments)))
 
     @property
-    def arguments(self) -> list[Argument | None]:
+    def arguments(self) -> list[Argument]:
         return [x for risk in self.risks for x in risk.arguments()] + [
             x for change in self.changes for x in change.arguments()
         ]
@@ -202,7 +202,8 @@ def make_plan(call: Call, names: list[Hashable], keys: Sequence[Hashable]) -> Pl
     with _dict_by_exposure(call.counterfactual, exposure, "scenarios. To change each, pass a list"):
         for risk, change in product(risks, changes):
             exposure.check(risk, change)
-    tables = [each for risk in risks for each in risk.lookups()]
+    changes = [unlisted(change) for change in changes]
+    tables: list[Any] = [each for risk in risks for each in risk.lookups()]
     tables += [
         (stratum_index, frozenset()) for change in changes for stratum_index in change.tables()
     ]

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, is_dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,23 +14,25 @@ from .._inputs.by_stratum import StratumLookup, take
 from .._inputs.labels import is_counting
 from .._typing import Codes, Floats, Mask, Values
 
-#: Where `Rows.columns` holds the first risk's exposure, as it was observed.
-OBSERVED = (0, None)
+Columns = TypeVar("Columns")
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
-    """People or summaries."""
+class RowsOf(Generic[Columns]):
+    """People or summaries, as arrays whose first axis runs over the rows."""
 
     cell: Codes
+    #: None if all are 1.
     weight: Floats | None
-    #: Lists of columns. An exposure is under the numbers of its risk and its change.
-    columns: Mapping[Hashable, list[Values]]
+    #: What this kind of row gives a method: a dataclass of arrays, and of lists or dicts of them.
+    columns: Columns
     lookup: StratumLookup
-    #: The rows that count. The others may hold anything.
+    #: The rows that count; None for all. The others may hold anything.
     used: Mask | None = None
-    #: More columns, whose second axis runs over the variants.
-    varying: Mapping[Hashable, list[Values]] = field(default_factory=dict)
+    #: Fields of `columns` that differ by variant, along a second axis. `repeated` sets them.
+    varying: Mapping[str, Any] = field(default_factory=dict)
+    #: Columns that a cross-product factor takes in beside the statistics, with no weights.
+    beside: Sequence[Floats] = ()
     #: Replicate weights; and for parameters that were fitted to these rows, each row's influence
     #: on them, used or not. `take` leaves both behind.
     replicates: Sequence[Floats] = ()
@@ -43,37 +45,63 @@ class Rows:
     def weights(self) -> Floats:
         return np.ones(len(self)) if self.weight is None else self.weight
 
-    def take(self, rows: Any) -> Rows:
-        # Risks and changes share most of their columns.
-        arrays = {
-            id(x): x for each in [*self.columns.values(), *self.varying.values()] for x in each
-        }
-        taken = {key: take(x, rows) for key, x in arrays.items()}
-        columns, varying = (
-            {name: [taken[id(x)] for x in each] for name, each in lists.items()}
-            for lists in (self.columns, self.varying)
-        )
-        weight, used = take(self.weight, rows), take(self.used, rows)
-        return Rows(take(self.cell, rows), weight, columns, self.lookup.take(rows), used, varying)
+    def take(self, rows: Any) -> RowsOf[Columns]:
+        # Outcomes and scenarios share most of their arrays, so each is taken only once.
+        taken: dict[int, Values] = {}
 
-    def in_use(self) -> Rows:
+        def take_once(array: Values) -> Values:
+            if id(array) not in taken:
+                taken[id(array)] = take(array, rows)
+            return taken[id(array)]
+
+        return RowsOf(
+            cell=take(self.cell, rows),
+            weight=take(self.weight, rows),
+            columns=map_arrays(take_once, self.columns),
+            lookup=self.lookup.take(rows),
+            used=take(self.used, rows),
+            varying=map_arrays(take_once, self.varying),
+            beside=map_arrays(take_once, self.beside),
+        )
+
+    def in_use(self) -> RowsOf[Columns]:
         if self.used is None:
             return self
         rows = replace(self, used=None)
         return rows if self.used.all() else rows.take(self.used.nonzero()[0])
 
-    def repeated(self, variants: int) -> Rows:
+    def repeated(self, variants: int) -> RowsOf[Columns]:
         """All the rows under the first variant, then under the second, and so on."""
         rows = replace(self, varying={})
         if variants > 1:
             variant, row = np.divmod(np.arange(variants * len(self)), len(self))
             rows = rows.take(row)
             rows = replace(rows, lookup=replace(rows.lookup, variant=variant))
-        flat = {
-            name: [x.swapaxes(0, 1).reshape(-1, *x.shape[2:]) for x in each]
-            for name, each in self.varying.items()
-        }
-        return replace(rows, columns={**rows.columns, **flat})
+        if not self.varying:
+            return rows
+        columns: Any = rows.columns
+        return replace(rows, columns=replace(columns, **map_arrays(_end_to_end, self.varying)))
+
+
+#: Rows of any kind, as the engine sees them.
+Rows: TypeAlias = RowsOf[Any]
+
+
+def _end_to_end(by_variant: Values) -> Values:
+    return by_variant.swapaxes(0, 1).reshape(-1, *by_variant.shape[2:])
+
+
+def map_arrays(function: Callable[[Values], Values], nest: Any) -> Any:
+    """The same nest of dataclasses, dicts and lists, with the function applied to each array."""
+    if isinstance(nest, np.ndarray):
+        return function(nest)
+    if isinstance(nest, list | tuple):
+        return [map_arrays(function, item) for item in nest]
+    if isinstance(nest, dict):
+        return {key: map_arrays(function, item) for key, item in nest.items()}
+    if is_dataclass(nest) and not isinstance(nest, type):
+        return type(nest)(**map_arrays(function, vars(nest)))
+    return nest
 
 
 @dataclass(frozen=True, eq=False)

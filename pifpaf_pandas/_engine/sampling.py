@@ -22,7 +22,7 @@ from .domain_totals import DomainTotals
 from .fractions import fractions
 from .plan import Plan
 from .replicates import under_replicates
-from .sums import WEIGHT, Linearised, Sums
+from .sums import KEPT, WEIGHT, Linearised, Sums
 
 ONE_PSU = "There is one row, or all rows are in one PSU, so the error and limits are NaN."
 ALL_LONELY = (
@@ -180,9 +180,7 @@ def _sample(plan: Plan, domain_totals: DomainTotals) -> Sample:
             domain_totals.n, domain_totals.n_missing, unknown, unknown, pooled_strata=pooled
         )
     n, squares = cells.by_domain(sums.rows), sums.products.get((WEIGHT, WEIGHT))
-    kept = [
-        cells.by_domain(x.min(axis=0)) for (_, role), x in sums.counts.items() if role == "kept"
-    ]
+    kept = [cells.by_domain(x.min(axis=0)) for (_, role), x in sums.counts.items() if role == KEPT]
     sample = Sample(
         n,
         domain_totals.n_missing,

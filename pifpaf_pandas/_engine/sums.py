@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from .._typing import Codes, Floats, Mask, Sparse, Values
 
 #: Feature 0 is always 1, so its sum is the weight.
 WEIGHT = 0
+#: The name of the count of the rows that a method keeps, if it leaves some out.
+KEPT = "kept"
 
 
 @dataclass
@@ -49,15 +51,18 @@ class Sums:
     totals: dict[int, Floats] = field(default_factory=dict)
     #: By pair of features, of w ** 2 * one * the other.
     products: dict[tuple[int, int], Floats] = field(default_factory=dict)
-    #: By feature, of the rows in which it is not 0. Counting may stop at ENOUGH, unless it tells
-    #: which rows are kept.
+    #: By statistic and name, numbers of rows, for the method or a check.
     counts: dict[tuple[int, Hashable], Floats] = field(default_factory=dict)
     #: By feature and message, of the rows that raise it.
     flags: dict[tuple[int, str], Floats] = field(default_factory=dict)
     #: By feature, of w * gradient.
     gradients: dict[tuple[int, Parameters], Sparse] = field(default_factory=dict)
-    #: By feature, the greatest w * RR and the greatest RR.
-    peaks: dict[tuple[int, Literal["weighted", "risk"]], Floats] = field(default_factory=dict)
+    #: By statistic and name, the greatest of some value, for a check.
+    greatest: dict[tuple[int, Hashable], Floats] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.totals[WEIGHT].shape
 
     @property
     def rows(self) -> Floats:
@@ -70,7 +75,8 @@ class Sums:
             added(self.counts, other.counts),
             added(self.flags, other.flags),
             added(self.gradients, other.gradients),
-            self.peaks | {k: np.maximum(x, self.peaks.get(k, 0)) for k, x in other.peaks.items()},
+            self.greatest
+            | {k: np.maximum(x, self.greatest.get(k, 0)) for k, x in other.greatest.items()},
         )
 
     def moved(self, place: Codes, size: int) -> Sums:
@@ -84,9 +90,9 @@ class Sums:
         def summed(arrays: dict[Any, Floats]) -> dict[Any, Floats]:
             return {key: (gather @ x.ravel()).reshape(variants, size) for key, x in arrays.items()}
 
-        peaks = {key: np.zeros((variants, size)) for key in self.peaks}
+        peaks = {key: np.zeros((variants, size)) for key in self.greatest}
         for key, greatest in peaks.items():
-            np.maximum.at(greatest.ravel(), flat, self.peaks[key].ravel())
+            np.maximum.at(greatest.ravel(), flat, self.greatest[key].ravel())
         gradients = {key: gather.tocsr() @ matrix for key, matrix in self.gradients.items()}
         return Sums(
             summed(self.totals),

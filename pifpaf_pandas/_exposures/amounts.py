@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._engine.rows import OBSERVED
 from .._errors import PifError, few, suggest, warn
 from .._inputs.labels import match
-from .._risks.base import dose_responses
+from .._methods.columns import PrevalenceColumns
+from .._risks.composite import curves_by_code
 from .._typing import Floats, Values
 from .level_grid import Grid
 from .moments import Moments, read_moments
@@ -24,13 +25,13 @@ def read_amounts(
     reader: Reader,
     amounts: Mapping[Any, Moments],
     grid: Grid,
-    columns: Mapping[Hashable, list[Values]],
-) -> dict[Hashable, list[Values]]:
-    """Only levels with people and a dose-response need one."""
+    columns: PrevalenceColumns,
+) -> PrevalenceColumns:
+    """The columns with their amounts. Only levels with people and a dose-response need one."""
     plan, dosed = reader.plan, np.zeros(grid.rows.shape, bool)
     for outcome, risk in enumerate(plan.risks):
-        dosed |= np.isin(columns[outcome, None][0], list(dose_responses(risk)))
-    if not any(map(dose_responses, plan.risks)):
+        dosed |= np.isin(columns.codes[outcome], list(curves_by_code(risk)))
+    if not any(map(curves_by_code, plan.risks)):
         raise PifError(
             "No relative risk reads amount=. Use a dose-response, or give one to a level."
         )
@@ -52,30 +53,34 @@ def read_amounts(
             is_one_dose = given(spec).keys() == {"mean"}
             cure = " A band takes one dose, such as its midpoint." if is_one_dose else ""
             raise PifError(f"In amount=, the {problem}{cure}") from None
-        (size,) = read.get("n", [np.full(len(own.table), np.inf)])
-        centre, spread = read[OBSERVED]
-        (error,) = read.get("se", [np.sqrt(spread / size)])
+        size = np.full(len(own.table), np.inf) if read.n is None else read.n
+        centre, spread = read.moments
+        error = read.se[0] if read.se else np.sqrt(spread / size)
         for array, values in zip(
             (mean, variance, n, se), (centre, spread, size, error), strict=True
         ):
             array[at] = values[grid.rows[at]]
     lacking: Values = np.isnan([mean, variance, n, se]).any(axis=0)
-    reader.absent[grid.rows[lacking & dosed & (columns["p"][0] != 0)]] = True
+    reader.absent[grid.rows[lacking & dosed & (columns.p != 0)]] = True
     if plan.exposure.bands:
         _warn_of_twice(mean, grid)
 
     # With a column for each level, one amount for them all is one estimate: the first level's.
     shared = grid.wide and None in amounts
     source = np.broadcast_to(0 if shared else np.arange(grid.rows.shape[1]), dosed.shape)
-    found: dict[Hashable, list[Values]] = {
-        ("amount", OBSERVED): [np.where(lacking, np.nan, mean), np.where(lacking, 0, variance)],
-        "dosed": [dosed & ~lacking],
-        "source": [source],
-    }
-    if any(spec._rows().estimated() for spec in amounts.values()):
-        found["amount", "n"] = [np.where(lacking, _EXACT, np.minimum(n, _EXACT))]
-        found["amount", "se"] = [np.where(lacking, 0, se)]
-    return found
+    columns = replace(
+        columns,
+        amount_moments=[np.where(lacking, np.nan, mean), np.where(lacking, 0, variance)],
+        has_amount=dosed & ~lacking,
+        amount_source=source,
+    )
+    if not any(spec._rows().estimated() for spec in amounts.values()):
+        return columns
+    return replace(
+        columns,
+        amount_n=np.where(lacking, _EXACT, np.minimum(n, _EXACT)),
+        amount_se=np.where(lacking, 0, se),
+    )
 
 
 def _warn_of_twice(doses: Floats, grid: Grid) -> None:

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from .._counterfactuals.base import Change
+from .._counterfactuals.effects import target_of
 from .._engine.domain_totals import DomainTotals
 from .._engine.plan import Plan
-from .._engine.rows import OBSERVED, Rows
+from .._engine.rows import RowsOf
 from .._errors import PifError, few, warn
 from .._inference.covariance import check_covariance
 from .._inputs.by_stratum import ByStratum, read_values
 from .._inputs.labels import match
 from .._inputs.numbers import as_level, triangle
 from .._inputs.table import Table, is_column
+from .._methods.columns import MomentColumns, MomentRows
 from .._typing import Column, Floats, Mask, Matrix, Values
 from .draws import draw_moments
 from .summaries import Reader, Several, Summaries, as_pair, freeze, given, interval_se, leaves
@@ -98,12 +100,12 @@ class Moments:
                 shape = "one value" if role == "n" else f"a value for each of the {width} mean(s)"
                 raise PifError(f"{role} must have {shape}; var may also be a square matrix.")
 
-    def _rows(self) -> MomentRows:
-        return MomentRows(self)
+    def _rows(self) -> MomentsTable:
+        return MomentsTable(self)
 
 
 @dataclass(frozen=True, eq=False)
-class MomentRows(Summaries):
+class MomentsTable(Summaries):
     #: The range of exposure, when bounds are asked for.
     support: Several | None = None
 
@@ -117,7 +119,8 @@ class MomentRows(Summaries):
         ends = [e for e in leaves(self.support) if isinstance(e, ByStratum) or is_column(e, names)]
         needed = [(end, "support") for end in ends] + super().needs(changes, names)
         width = len(self.names)
-        if any(each.target and len(each.target._rows().names) != width for each in changes):
+        targets = filter(None, map(target_of, changes))
+        if any(len(target._rows().names) != width for target in targets):
             raise PifError(
                 f"The target pp.Moments must have a mean for each of {width} exposure(s)."
             )
@@ -126,55 +129,55 @@ class MomentRows(Summaries):
     def estimated(self) -> list[Any]:
         return list(self.names) if {"n", "se", "ci"} & given(self.spec).keys() else []
 
-    def amounts(self, rows: Rows) -> dict[str, tuple[Floats, Values, Mask | None]]:
-        moments, width = rows.columns[OBSERVED], len(self.names)
+    def amounts(self, rows: MomentRows) -> dict[str, tuple[Floats, Values, Mask | None]]:
+        moments, width = rows.columns.moments, len(self.names)
         variances = [
             v for (a, b), v in zip(triangle(width), moments[width:], strict=True) if a == b
         ]
         # Rows with no spread say nothing of where people are.
         each = zip(self.names, moments, variances, strict=False)
-        return {repr(name): (mean, v, rows.used & (v > 0)) for name, mean, v in each}
+        return {repr(name): (mean, v, cast(Mask, rows.used) & (v > 0)) for name, mean, v in each}
 
-    def drawn(
-        self, rows: Rows, count: int, rng: np.random.Generator
-    ) -> dict[Hashable, list[Values]]:
-        return {OBSERVED: draw_moments(rows.columns, count, rng)} if self.estimated() else {}
+    def drawn(self, rows: MomentRows, count: int, rng: np.random.Generator) -> dict[str, Any]:
+        return {"moments": draw_moments(rows.columns, count, rng)} if self.estimated() else {}
 
-    def read(self, plan: Plan, table: Table) -> tuple[Rows, DomainTotals]:
+    def read(self, plan: Plan, table: Table) -> tuple[MomentRows, DomainTotals]:
         reader, spec = Reader(plan, table), self.spec
         columns = read_moments(reader, spec)
-        for at, change in enumerate(plan.changes):
-            if change.target:
-                columns["target", at] = _moments(reader, change.target)
-        if self.support is not None:
-            columns["support"] = [read_values(table, end, "support") for end in self.support]
-            reader.absent |= np.isnan(columns["support"]).any(axis=0)
+        targets: dict[int | None, list[Floats]] = {}
+        for scenario, change in enumerate(plan.changes):
+            if target := target_of(change):
+                targets[scenario] = _moments(reader, target)
+        support = [read_values(table, end, "support") for end in self.support or ()]
+        for end in support:
+            reader.absent |= np.isnan(end)
+        columns = replace(columns, targets=targets, support=support)
         used = reader.usable()
-        rows = Rows(table.groups.codes, reader.weight, columns, plan.locate(table, used), used)
-        return rows, reader.domain_totals(rows, reader.wanted & ~used, columns.get("n", [None])[0])
+        rows = RowsOf(table.groups.codes, reader.weight, columns, plan.locate(table, used), used)
+        return rows, reader.domain_totals(rows, reader.wanted & ~used, columns.n)
 
 
-def with_support(exposure: Moments, support: Any) -> MomentRows:
+def with_support(exposure: Moments, support: Any) -> MomentsTable:
     if not isinstance(exposure, Moments):
         raise PifError("bounds needs a pp.Moments. From people, paf gives the value itself.")
     if not isinstance(support, tuple | list) or [end is None for end in support] != [False] * 2:
         raise PifError(f"support must be a pair (low, high), such as (0, np.inf); got {support!r}.")
-    return MomentRows(exposure, freeze(list(support), "support"))
+    return MomentsTable(exposure, freeze(list(support), "support"))
 
 
-def read_moments(reader: Reader, spec: Any) -> dict[Hashable, list[Values]]:
-    """The moments, and `n` and `se` if they are known."""
-    columns: dict[Hashable, list[Values]] = {OBSERVED: _moments(reader, spec)}
+def read_moments(reader: Reader, spec: Any) -> MomentColumns:
+    moments = _moments(reader, spec)
+    n = se = None
     if spec.n is not None:
         least = 1 if spec.sd is None and spec.var is None else 2
-        columns["n"] = [reader.numbers(next(leaves(spec.n)), "n", least=least)]
+        n = reader.numbers(next(leaves(spec.n)), "n", least=least)
     if spec.se is not None:
-        columns["se"] = [reader.numbers(se, "se", least=0) for se in leaves(spec.se)]
+        se = [reader.numbers(column, "se", least=0) for column in leaves(spec.se)]
     if spec.ci is not None:
-        ends = ([reader.numbers(each, "ci") for each in leaves(end)] for end in spec.ci)
-        each = zip(columns[OBSERVED], *ends, strict=False)
-        columns["se"] = [interval_se(mean, low, high, spec.ci_level) for mean, low, high in each]
-    return columns
+        lows, highs = ([reader.numbers(column, "ci") for column in leaves(end)] for end in spec.ci)
+        intervals = zip(moments, lows, highs, strict=False)
+        se = [interval_se(mean, low, high, spec.ci_level) for mean, low, high in intervals]
+    return MomentColumns(moments, n, se)
 
 
 def _moments(reader: Reader, spec: Any) -> list[Floats]:

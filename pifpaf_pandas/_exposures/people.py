@@ -11,10 +11,17 @@ from typing import Any, cast
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
+from .._counterfactuals.effects import (
+    columns_of,
+    is_piecewise_linear,
+    new_amounts,
+    suits_people_in_categories,
+    target_of,
+)
 from .._engine.domain_totals import DomainTotals
 from .._engine.interfaces import Exposure
 from .._engine.plan import Plan
-from .._engine.rows import Cells, Rows
+from .._engine.rows import Cells, RowsOf
 from .._errors import PifError, few, refuse
 from .._inference.designs import Design, Replicates, check_weights
 from .._inference.fingerprint import Fingerprint
@@ -25,7 +32,10 @@ from .._inputs.groups import Groups, combine
 from .._inputs.labels import distinct_rows
 from .._inputs.levels import UNKNOWN, Levels
 from .._inputs.table import Table, as_names
+from .._methods.columns import PeopleColumns, PeopleRows
 from .._risks.base import Risk
+from .._risks.composite import reads_amount, rows_that_need
+from .._risks.custom import Custom
 from .._threads import in_lanes
 from .._typing import Codes, Floats, Mask, Values
 from .people_values import PeopleValues, both
@@ -45,7 +55,7 @@ class Selection:
     #: Those who lack a value that is needed; None for nobody.
     incomplete: Mask | None
     #: The exposures that are numbers.
-    numbers: dict[Hashable, list[Values]]
+    numbers: dict[Hashable, Floats]
     #: Those who would count towards `n` if they were complete; None for all.
     counted: Mask | None = None
 
@@ -66,27 +76,24 @@ class People(Exposure):
 
     def needs(self, changes: Sequence[Change], names: list[Hashable]) -> list[tuple[Any, str]]:
         for change in changes:
-            check_target(change.target, self.title)
-        targets = [(name, "counterfactual") for change in changes for name in change.columns]
+            check_target(target_of(change), self)
+        targets = [(name, "counterfactual") for change in changes for name in columns_of(change)]
         return [(name, "exposure") for name in self.names] + targets
 
     def check(self, risk: Risk, change: Change) -> None:
         super().check(risk, change)
         for at, name in enumerate(self.names):
-            part = risk.change_of(change, at)
-            if risk.levels(at) and not (
-                part.thins or part.moves_levels or part.jointly or part.columns
-            ):
+            if risk.levels(at) and not suits_people_in_categories(risk.change_of(change, at)):
                 raise PifError(
                     f"For people in categories ({name!r}) the counterfactual must be pp.recode, a "
                     "function, a column, or pp.scale with a factor up to 1."
                 )
 
-    def amounts(self, rows: Rows) -> dict[str, tuple[Floats, Values, Mask | None]]:
-        numbers = ((name, rows.columns.get(("numbers", name))) for name in self.names)
-        return {repr(name): (x[0], 0, rows.used) for name, x in numbers if x}
+    def amounts(self, rows: PeopleRows) -> dict[str, tuple[Floats, Values, Mask | None]]:
+        amounts = rows.columns.amounts
+        return {repr(name): (amounts[name], 0, rows.used) for name in self.names if name in amounts}
 
-    def read(self, plan: Plan, table: Table) -> tuple[Rows, DomainTotals]:
+    def read(self, plan: Plan, table: Table) -> tuple[PeopleRows, DomainTotals]:
         return self.assemble(plan, table, self.select(plan, table))
 
     def select(self, plan: Plan, table: Table) -> Selection:
@@ -99,7 +106,9 @@ class People(Exposure):
         numbers, incomplete = self._observed(plan, table, wanted)
         return Selection(weight, wanted, incomplete, numbers)
 
-    def assemble(self, plan: Plan, table: Table, selection: Selection) -> tuple[Rows, DomainTotals]:
+    def assemble(
+        self, plan: Plan, table: Table, selection: Selection
+    ) -> tuple[PeopleRows, DomainTotals]:
         groups, used = table.groups, selection.wanted
         n_missing = np.zeros(len(groups))
         if selection.incomplete is not None:
@@ -113,18 +122,24 @@ class People(Exposure):
             counted = groups.codes[both(selection.counted, lost)]
             n_missing = np.bincount(counted, minlength=len(groups)).astype(float)
 
-        columns = dict(selection.numbers)
-        lookup, values = plan.locate(table, used), PeopleValues(table, used, columns)
-        for outcome, risk in enumerate(plan.risks):
-            for scenario, change in [(None, None), *enumerate(plan.changes)]:
-                columns[outcome, scenario] = [
-                    values.of(name, risk.levels(at), change and risk.change_of(change, at))
-                    for at, name in enumerate(self.names)
-                ]
+        lookup = plan.locate(table, used)
+        values = PeopleValues(table, used, selection.numbers)
+
+        def exposure(risk: Risk, change: Change) -> list[Values]:
+            return [
+                values.of(name, risk.levels(place), risk.change_of(change, place))
+                for place, name in enumerate(self.names)
+            ]
+
+        columns = PeopleColumns(
+            observed=[exposure(risk, UNCHANGED) for risk in plan.risks],
+            changed=[[exposure(risk, change) for change in plan.changes] for risk in plan.risks],
+            amounts=selection.numbers,
+        )
         cell, cells, units = _slots(plan, table, lookup, used)
         replicates = plan.design._read(table) if isinstance(plan.design, Replicates) else []
         used = used if len(groups) else np.zeros(len(table), bool)
-        rows = Rows(cell, selection.weight, columns, lookup, used, replicates=replicates)
+        rows = RowsOf(cell, selection.weight, columns, lookup, used, replicates=replicates)
         _try_functions(plan, rows)
         evidence: dict[Hashable, Any] = {"yes_no": values.yes_no}
         if plan.call.joint:
@@ -140,19 +155,22 @@ class People(Exposure):
 
     def _observed(
         self, plan: Plan, table: Table, wanted: Mask | None
-    ) -> tuple[dict[Hashable, list[Values]], Mask | None]:
+    ) -> tuple[dict[Hashable, Floats], Mask | None]:
         """The exposures that are numbers, and the rows that lack any exposure."""
-        columns: dict[Hashable, list[Values]] = {}
-        masks, amounts = [], any(risk.reads_amount for risk in plan.risks)
+        columns: dict[Hashable, Floats] = {}
+        masks, amounts = [], any(reads_amount(risk) for risk in plan.risks)
         for at, name in enumerate(self.names):
             for levels in dict.fromkeys(risk.levels(at) for risk in plan.risks):
                 if levels is None:
                     role = (
                         "The level comes first, and then the amount: its" if amounts else "exposure"
                     )
-                    (x,) = columns["numbers", name] = [table.numbers(name, role)]
+                    x = columns[name] = table.numbers(name, role)
                     for lacking in _absent(x, wanted, f"exposure column {name!r}"):
-                        needs = [r.reads(at, partial(self._codes, table, r)) for r in plan.risks]
+                        needs = [
+                            rows_that_need(r, at, partial(self._codes, table, r))
+                            for r in plan.risks
+                        ]
                         every = any(each is None for each in needs)
                         masks.append(lacking if every else lacking & np.any(needs, axis=0))  # type: ignore[arg-type]
                 else:
@@ -193,23 +211,23 @@ def _parts(plan: Plan, groups: Groups, lookup: StratumLookup) -> tuple[Codes, Co
     return part, group[first], lookup.take(first)
 
 
-def _try_functions(plan: Plan, rows: Rows) -> None:
+def _try_functions(plan: Plan, rows: PeopleRows) -> None:
     """Users' own functions must treat each person alone."""
     trial = None
     for (outcome, whole), asked in product(enumerate(plan.risks), plan.changes or [UNCHANGED]):
         for risk, places, change in whole.pieces(asked, len(plan.exposure.names)):
-            if risk.levels() or (change.piecewise and not risk.opaque):
+            if risk.levels() or (is_piecewise_linear(change) and not isinstance(risk, Custom)):
                 continue
             if trial is None:
                 usable = np.arange(len(rows)) if rows.used is None else np.flatnonzero(rows.used)
                 trial = rows.take(usable[:: max(len(usable) // _TRIAL, 1)])
-            x = np.array([trial.columns[outcome, None][at] for at in places])
+            x = np.array([trial.columns.observed[outcome][at] for at in places])
             if (known := np.isfinite(x).all(axis=0)).any():
                 own, lookup = list(x[:, known]), trial.lookup.take(known.argmax())
                 check_rowwise(
-                    partial(change.apply, lookup=lookup), own, "The counterfactual function"
+                    partial(new_amounts, change, lookup=lookup), own, "The counterfactual function"
                 )
-                if risk.opaque:
+                if isinstance(risk, Custom):
                     check_rowwise(
                         partial(risk.excess, lookup=lookup), own, "The function of pp.custom"
                     )

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .._counterfactuals.affine import Affine
-from .._counterfactuals.base import Change
-from .._counterfactuals.cap import Cap
+from .._counterfactuals.base import Change, LevelChange
+from .._counterfactuals.effects import new_amounts, parts_of, removals_in
 from .._counterfactuals.function import Function
 from .._counterfactuals.reading import as_change
 from .._counterfactuals.recode import Recode
+from .._counterfactuals.targets import Column, Target
 from .._engine.plan import Call, make_plan, named
-from .._engine.rows import OBSERVED
 from .._errors import PifError, suggest
 from .._inputs.labels import as_index, canonical, match
 from .._inputs.levels import NO_ANSWER
@@ -47,19 +46,18 @@ def plot_exposure(frame: pd.DataFrame, call: Call, bins: Any, ax: Axes | None) -
     scenarios = {} if call.counterfactual is None else named(call.counterfactual, "counterfactual")
     names = ["observed", *("counterfactual" if s is None else as_text(s) for s in scenarios)]
     (name,), changes = exposure.names, [as_change(each) for each in scenarios.values()]
-    if any(change.jumps for change in changes):
+    if any(map(removals_in, changes)):
         raise PifError("pp.remove changes risk and not exposure, so there is nothing to plot.")
-    levels = _levels(table, name, changes)
+    levels = _levels(table, name, [part for change in changes for part in parts_of(change)])
     risk = loglinear(1) if levels is None else categorical(dict.fromkeys(levels, 1))
     plan = make_plan(replace(call, rr=risk), table.names, [])
     rows = exposure.read(plan, table)[0].in_use()
     if not len(rows):
         raise PifError(f"No row has a known {name!r} and a positive weight.")
 
-    columns = [rows.columns[OBSERVED]] + [
-        change.apply(rows.columns[0, at], rows.lookup) if levels is None else rows.columns[0, at]
-        for at, change in enumerate(plan.changes)
-    ]
+    columns = [rows.columns.observed[0]]
+    for change, x in zip(plan.changes, rows.columns.changed[0], strict=True):
+        columns.append(new_amounts(change, x, rows.lookup) if levels is None else x)
     values, weight = [x for (x,) in columns], rows.weights / rows.weights.sum()
     if levels is not None:
         heights = np.array([np.bincount(codes, weight, len(levels)) for codes in values])
@@ -93,7 +91,7 @@ def _edges(values: list[Floats], bins: Any) -> Floats:
 def _levels(table: Table, name: Hashable, changes: list[Change]) -> pd.Index | None:
     """Every level that anyone has or is moved to; None if the exposure is a number."""
     column = table.column(name, "exposure")
-    if not any(isinstance(change, Recode) for change in changes) and column.dtype.kind != "b":
+    if not any(isinstance(change, LevelChange) for change in changes) and column.dtype.kind != "b":
         try:
             x = table.numbers(name, "exposure")
         except PifError:
@@ -105,21 +103,22 @@ def _levels(table: Table, name: Hashable, changes: list[Change]) -> pd.Index | N
     observed = table.codes(name, "exposure")[1]
     levels = list(observed)
     for change in changes:
-        if isinstance(change, Affine | Cap):
+        if isinstance(change, Recode):
+            old = as_index(change.mapping)
+            if len(absent := old[match(old, observed, "the exposure") < 0]):
+                raise PifError(
+                    f"pp.recode: {name!r} has no {absent[0]!r}. {suggest(absent[0], observed)}"
+                )
+            levels += list(change.mapping.values())
+        elif isinstance(change, Function):
+            levels += list(change.new_labels(observed, None))
+        elif isinstance(change, Column):
+            levels += list(table.codes(change.name, "counterfactual")[1])
+        elif not isinstance(change, Target):  # The plan refuses a target.
             raise PifError(
                 f"{name!r} holds categories, and with no relative risk the unexposed one is not "
                 "known. Plot it with pp.recode, a function or a column."
             )
-        if isinstance(change, Recode):
-            if len(absent := change.old[match(change.old, observed, "the exposure") < 0]):
-                raise PifError(
-                    f"pp.recode: {name!r} has no {absent[0]!r}. {suggest(absent[0], observed)}"
-                )
-            levels += list(change.new)
-        elif isinstance(change, Function):
-            levels += list(change.relabel(observed, None))
-        for target in change.columns:
-            levels += list(table.codes(target, "counterfactual")[1])
     spellings: dict[Any, Any] = {}
     for level in levels:
         spellings.setdefault(canonical(level), level)

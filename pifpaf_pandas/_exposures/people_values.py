@@ -9,36 +9,38 @@ import numpy as np
 import pandas as pd
 
 from .._counterfactuals.base import Change
+from .._counterfactuals.effects import new_labels
+from .._counterfactuals.targets import Column
 from .._errors import PifError, refuse
 from .._inputs.levels import UNKNOWN, Levels
 from .._inputs.table import Table
-from .._typing import Codes, Mask, Values
+from .._typing import Codes, Floats, Mask, Values
 
 
 class PeopleValues:
     """An exposure as a risk reads it, with any change that the data or a recoding gives."""
 
-    def __init__(self, table: Table, used: Mask | None, read: dict[Hashable, list[Values]]) -> None:
+    def __init__(self, table: Table, used: Mask | None, read: dict[Hashable, Floats]) -> None:
         self.table, self.used, self.read = table, used, read
         #: By exposure, the labels in use, where a relative risk needs them to be just two.
         self.yes_no: dict[Hashable, frozenset[Hashable]] = {}
         self._in_use = cache(self._labels_in_use)
         self._observed = cache(self._coded)
 
-    def of(self, name: Hashable, levels: Levels | None, change: Change | None) -> Values:
-        target = change.columns[0] if change and change.columns else None
+    def of(self, name: Hashable, levels: Levels | None, change: Change) -> Values:
+        target = change.name if isinstance(change, Column) else None
         if levels is None:
             if target is None:
-                return self.read["numbers", name][0]
+                return self.read[name]
             values = self.table.numbers(target, "counterfactual")
             problem = f"counterfactual column {target!r} must be known wherever exposure is"
-            lacking = ~np.isfinite(values) & ~np.isnan(self.read["numbers", name][0])
+            lacking = ~np.isfinite(values) & ~np.isnan(self.read[name])
             refuse(both(self.used, lacking), values, problem)
             return values
         if target is not None:
             return self._coded(name, levels, self._in_use(target, "counterfactual"))
         codes, labels = self._in_use(name, "exposure")
-        moved = change.relabel(labels, levels) if change else None
+        moved = new_labels(change, labels, levels)
         return (
             self._observed(name, levels)
             if moved is None

@@ -13,7 +13,7 @@ from .._inputs.numbers import as_level
 from .._inputs.table import check_name
 from .._typing import Column, Matrix
 from .moments import Moments
-from .prevalence_rows import PrevalenceRows
+from .prevalence_rows import PrevalenceTable
 from .summaries import Several, as_pair, freeze, given
 
 
@@ -104,5 +104,5 @@ class Prevalence:
         within = self.within if isinstance(self.within, list | Several) else [self.within]
         object.__setattr__(self, "within", Several(n for n in within if n is not None) or None)
 
-    def _rows(self) -> PrevalenceRows:
-        return PrevalenceRows(self)
+    def _rows(self) -> PrevalenceTable:
+        return PrevalenceTable(self)

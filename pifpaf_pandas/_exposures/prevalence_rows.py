@@ -10,19 +10,22 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from .._counterfactuals.base import Change
+from .._counterfactuals.base import Change, PrevalenceChange
+from .._counterfactuals.effects import moves_levels
+from .._counterfactuals.targets import Column, Target
 from .._engine.domain_totals import DomainTotals
 from .._engine.interfaces import Exposure
 from .._engine.plan import Plan
-from .._engine.rows import OBSERVED, Rows
+from .._engine.rows import RowsOf
 from .._errors import PifError, few, refuse
 from .._inputs.by_stratum import ByColumn
 from .._inputs.labels import as_index
 from .._inputs.levels import REFERENCE, ROUNDING, exceeds_one
 from .._inputs.table import Table, is_column
-from .._methods.amounts import flat_amounts
+from .._methods.columns import PrevalenceColumns, PrevalenceRows
 from .._results.notices import name_rows
-from .._risks.base import Risk, dose_responses
+from .._risks.base import Risk
+from .._risks.composite import curves_by_code, reads_amount
 from .._typing import Codes, Floats, Mask, Values
 from .amounts import read_amounts
 from .draws import draw_moments, draw_shares
@@ -36,7 +39,7 @@ _SHARE_NOT_DOSE = "A counterfactual share (not a dose)"
 
 
 @dataclass(frozen=True, eq=False)
-class PrevalenceRows(Summaries):
+class PrevalenceTable(Summaries):
     @property
     def gives(self) -> str:  # type: ignore[override]
         spread = any(each.sd is not None or each.var is not None for each in self._amounts.values())
@@ -77,13 +80,19 @@ class PrevalenceRows(Summaries):
                     "dose, give each one's as amount=."
                 )
             return amount
-        return self.names + amount * risk.reads_amount
+        return self.names + amount * reads_amount(risk)
 
     def check(self, risk: Risk, change: Change) -> None:
-        if self._amounts and not change.moves_levels:
+        only = change.part(0)
+        if self._amounts and not moves_levels(only):
             change.check([None])
-        else:
-            change.check([risk.levels()])
+            return
+        change.check([risk.levels()])
+        if not (moves_levels(only) or isinstance(only, PrevalenceChange | Column | Target)):
+            raise PifError(
+                f"{only!r} changes amounts, but the table has only prevalences. Give each level's "
+                "amount as amount=."
+            )
 
     def needs(self, changes: Sequence[Change], names: list[Hashable]) -> list[tuple[Any, str]]:
         levels = [] if self.spec.level is None else [(self.spec.level, "level")]
@@ -98,79 +107,78 @@ class PrevalenceRows(Summaries):
     def pooled_by(self, column: Hashable) -> Exposure:
         return self if self.spec.within else replace(self.spec, within=[column])._rows()
 
-    def amounts(self, rows: Rows) -> dict[str, tuple[Floats, Values, Mask | None]]:
+    def amounts(self, rows: PrevalenceRows) -> dict[str, tuple[Floats, Values, Mask | None]]:
         if not self._amounts:
             return {}
-        (mean, variance), (read,) = rows.columns["amount", OBSERVED], rows.columns["dosed"]
-        read = read & cast(Mask, rows.used)[:, None]
+        mean, variance = rows.columns.amount_moments
+        read = cast(Mask, rows.columns.has_amount) & cast(Mask, rows.used)[:, None]
         return {repr(next(iter(self._amounts.values())).mean): (mean[read], variance[read], None)}
 
-    def drawn(
-        self, rows: Rows, count: int, rng: np.random.Generator
-    ) -> dict[Hashable, list[Values]]:
-        drawn: dict[Hashable, list[Values]] = {}
-        if {"n", "se", "root"} & rows.columns.keys():
-            drawn["p"] = [draw_shares(rows, count, rng)]
-        if ("amount", "se") in rows.columns:
-            each = draw_moments(flat_amounts(rows), count, rng)
-            drawn["amount", OBSERVED] = [
-                x.reshape(len(rows), -1, count).swapaxes(1, 2) for x in each
+    def drawn(self, rows: PrevalenceRows, count: int, rng: np.random.Generator) -> dict[str, Any]:
+        drawn: dict[str, Any] = {}
+        if rows.columns.shares_have_error:
+            drawn["p"] = draw_shares(rows.columns, count, rng)
+        if rows.columns.amount_se is not None:
+            moments = draw_moments(rows.columns.amounts_as_rows(), count, rng)
+            drawn["amount_moments"] = [
+                moment.reshape(len(rows), -1, count).swapaxes(1, 2) for moment in moments
             ]
         return drawn
 
-    def read(self, plan: Plan, table: Table) -> tuple[Rows, DomainTotals]:
-        reader, spec = Reader(plan, table), self.spec
+    def read(self, plan: Plan, table: Table) -> tuple[PrevalenceRows, DomainTotals]:
+        spec = self.spec
+        reader = Reader(plan, table)
         grid = self._grid(reader)
-        shares = _read_shares(reader, spec, grid)
-        columns: dict[Hashable, list[Values]] = {name: [x] for name, x in shares.items()}
+        p, se, targets = _read_shares(reader, spec, grid)
         n = None if spec.n is None else reader.numbers(spec.n, "n", least=1)
-        for name in cov_columns(spec.cov):
+        for name in cov_columns(spec.cov):  # A row that lacks one of these counts as missing.
             reader.numbers(name, "cov")
         complete: Values = ~reader.absent[grid.rows].any(axis=1)
-        for outcome, risk in enumerate(plan.risks):
-            columns[outcome, None] = [self._codes(risk, grid, complete, columns["p"][0])]
+        codes = [self._codes(risk, grid, complete, p) for risk in plan.risks]
+        first_rows = grid.rows[:, 0]
+        columns = PrevalenceColumns(
+            p=p,
+            codes=codes,
+            is_exposed=_is_exposed(plan.risks, codes),
+            unit=_unit(spec),
+            targets=targets,
+            n=None if n is None else n[first_rows],
+            se=se,
+            ci_level=None if spec.ci is None else spec.ci_level,
+        )
         if self._amounts:
-            columns |= read_amounts(reader, self._amounts, grid, columns)
+            columns = read_amounts(reader, self._amounts, grid, columns)
 
         usable = reader.usable()
-        lookup, first = plan.locate(table, usable), grid.rows[:, 0]
+        lookup = plan.locate(table, usable)
         used: Values = usable[grid.rows].all(axis=1)
-        for change in [] if spec.percent or self._amounts else plan.changes:
-            change.check_fractions(lookup)
-        for name, same in (("n", n), ("weights", reader.weight)):
-            if same is not None:
-                problem = (
-                    f"{name} is that of the whole stratum, so it must be the same for its levels"
-                )
-                refuse(
-                    (same[grid.rows] != same[first, None]) & used[:, None], same[grid.rows], problem
-                )
-        columns |= {} if n is None else {"n": [n[first]]}
-        if spec.ci is not None:
-            columns["ci_level"] = [spec.ci_level]
+        if not (spec.percent or self._amounts):
+            for change in plan.changes:
+                if isinstance(change, PrevalenceChange):
+                    change.check_fractions(lookup)
+        _check_same_for_levels("n", n, grid, used)
+        _check_same_for_levels("weights", reader.weight, grid, used)
         if spec.cov is not None:
             values, vectors = np.linalg.eigh(level_covariance(reader, spec.cov, grid, used))
-            columns["root"] = [vectors * np.sqrt(np.maximum(values, 0))[:, None, :] / _unit(spec)]
-        unlisted = (getattr(risk.levels(), "unlisted", REFERENCE) for risk in plan.risks)
-        raised = [columns[at, None][0] != code for at, code in enumerate(unlisted)]
-        columns |= {"exposed": [np.any(raised, axis=0)], "unit": [_unit(spec)]}
+            root = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+            columns = replace(columns, covariance_root=root / _unit(spec))
         if self.estimated():
-            columns["could occur"] = [self._could_occur(plan, grid, columns)]
+            columns = replace(columns, could_occur=self._could_occur(plan, grid, columns))
 
-        weight = None if reader.weight is None else reader.weight[first]
-        rows = Rows(table.groups.codes[first], weight, columns, lookup.take(grid.rows), used)
-        return rows, reader.domain_totals(rows, ~used, None if n is None else n[first])
+        weight = None if reader.weight is None else reader.weight[first_rows]
+        rows = RowsOf(table.groups.codes[first_rows], weight, columns, lookup.take(grid.rows), used)
+        return rows, reader.domain_totals(rows, ~used, columns.n)
 
-    def _could_occur(self, plan: Plan, grid: Grid, columns: dict[Hashable, list[Values]]) -> Mask:
+    def _could_occur(self, plan: Plan, grid: Grid, columns: PrevalenceColumns) -> Mask:
         """The levels that a population could have, though its sample has nobody there."""
-        (p,), (exposed,) = columns["p"], columns["exposed"]
         could_occur = grid.present.copy()
-        lists_reference = self.bands | (grid.present & ~exposed).any(axis=1)
-        could_occur[:, -1] = (p[:, -1] > 1e-9) | ~lists_reference
-        if self._amounts:  # a level with no people need not have an amount
-            for outcome, risk in enumerate(plan.risks):
-                needs_amount = np.isin(columns[outcome, None][0], list(dose_responses(risk)))
-                could_occur &= ~(needs_amount & np.isnan(columns["amount", OBSERVED][0]))
+        lists_reference = self.bands | (grid.present & ~columns.is_exposed).any(axis=1)
+        could_occur[:, -1] = (columns.p[:, -1] > 1e-9) | ~lists_reference
+        if self._amounts:  # A level with no people need not have an amount.
+            mean, _ = columns.amount_moments
+            for risk, codes in zip(plan.risks, columns.codes, strict=True):
+                needs_amount = np.isin(codes, list(curves_by_code(risk)))
+                could_occur &= ~(needs_amount & np.isnan(mean))
         return could_occur
 
     def _grid(self, reader: Reader) -> Grid:
@@ -200,57 +208,87 @@ class PrevalenceRows(Summaries):
             listed = ((own == levels.unlisted) & (codes >= 0)).any(axis=1)
             apart = listed & (p[:, -1] > ROUNDING * (codes >= 0).sum(axis=1))
             past = len(cast(pd.Index, levels.listed))
-            flat = np.where(np.isin(own, list(risk.dose_responses())), own, own + past)
+            flat = np.where(np.isin(own, list(curves_by_code(risk))), own, own + past)
             own[apart] = np.where(codes >= 0, flat, REFERENCE)[apart]
         return own
 
 
-def _read_shares(reader: Reader, spec: Any, grid: Grid) -> dict[Hashable, Floats]:
-    """`p`, its standard error and any targets, as fractions."""
+def _is_exposed(risks: Sequence[Risk], codes: Sequence[Codes]) -> Mask:
+    """The levels that some risk does not count as its reference."""
+    is_exposed = np.zeros(codes[0].shape, bool)
+    for risk, its_codes in zip(risks, codes, strict=True):
+        levels = risk.levels()
+        is_exposed |= its_codes != (REFERENCE if levels is None else levels.unlisted)
+    return is_exposed
+
+
+def _check_same_for_levels(name: str, values: Floats | None, grid: Grid, used: Mask) -> None:
+    if values is None:
+        return
+    by_level = values[grid.rows]
+    problem = f"{name} is that of the whole stratum, so it must be the same for its levels"
+    refuse((by_level != by_level[:, :1]) & used[:, None], by_level, problem)
+
+
+def _read_shares(
+    reader: Reader, spec: Any, grid: Grid
+) -> tuple[Floats, Floats | None, dict[int | None, Floats]]:
+    """`p`, its standard error and, by scenario, any targets. All are fractions."""
 
     def read(given: Any, role: str, percent: bool = spec.percent) -> Floats:
         return grid.numbers(given, role, partial(_shares, reader, role=role, percent=percent))
 
-    shares: dict[Hashable, Floats] = {"p": read(spec.p, "p")}
+    p = read(spec.p, "p")
+    se = None
     if spec.se is not None:
-        shares["se"] = read(spec.se, "se")
+        se = read(spec.se, "se")
     elif spec.var is not None:
         variance = partial(reader.numbers, role="var, a variance,", least=0)
-        shares["se"] = np.sqrt(grid.numbers(spec.var, "var", variance)) / _unit(spec)
+        se = np.sqrt(grid.numbers(spec.var, "var", variance)) / _unit(spec)
     elif spec.ci is not None:
         low, high = (read(end, "ci") for end in spec.ci)
-        shares["se"] = interval_se(shares["p"], low, high, spec.ci_level)
-    if not spec.percent and (spec.se is not None or spec.var is not None):
-        _check_points(reader, spec, grid, shares["p"], shares["se"])
-    for at, change in enumerate(reader.plan.changes):
-        if change.columns or change.target:
-            p, percent = (
-                (change.target.p, change.target.percent)
-                if change.target
-                else (change.columns[0], spec.percent)
-            )
-            if len(grid.labels) > 1 and grid.wide and not isinstance(p, dict):
-                raise PifError(
-                    "The target needs a column for each level, as in pp.Prevalence({...})."
-                )
-            if change.target and change.target.amount not in (None, spec.amount):
-                raise PifError(
-                    "A target changes the shares only. Give new amounts by pp.scale or the like."
-                )
-            role = "counterfactual" if spec.amount is None else _SHARE_NOT_DOSE
-            shares["target", at] = read(p, role, percent)
+        se = interval_se(p, low, high, spec.ci_level)
+    if se is not None and spec.ci is None and not spec.percent:
+        _check_points(reader, spec, grid, p, se)
 
-    for name, values in shares.items():
-        if name != "se" and (over := exceeds_one(values)).any():
-            strata = few(name_rows(reader.groups.labels, reader.groups.codes[grid.rows[over, 0]]))
-            role = f"Prevalence ({spec.p!r})" if name == "p" else "The counterfactual prevalence"
-            raise PifError(
-                f"{role} must sum to at most {_unit(spec):g} over a stratum's levels; got "
-                f"{few(_unit(spec) * values[over].sum(axis=1))}"
-                f"{f' in {strata}' if strata else ''}. List each level once, with no total row."
-            )
-    shares["p"][:, -1] = np.maximum(1 - shares["p"].sum(axis=1), 0)
-    return shares
+    targets: dict[int | None, Floats] = {}
+    role = "counterfactual" if spec.amount is None else _SHARE_NOT_DOSE
+    for scenario, change in enumerate(reader.plan.changes):
+        if isinstance(change, Column):
+            _check_target(spec, grid, change.name, amount=None)
+            targets[scenario] = read(change.name, role)
+        elif isinstance(change, Target):
+            target = change.description
+            _check_target(spec, grid, target.p, target.amount)
+            targets[scenario] = read(target.p, role, target.percent)
+
+    _check_sum(reader, spec, grid, p, f"Prevalence ({spec.p!r})")
+    for target in targets.values():
+        _check_sum(reader, spec, grid, target, "The counterfactual prevalence")
+    p[:, -1] = np.maximum(1 - p.sum(axis=1), 0)
+    return p, se, targets
+
+
+def _check_target(spec: Any, grid: Grid, p: Any, amount: Any) -> None:
+    if len(grid.labels) > 1 and grid.wide and not isinstance(p, dict):
+        raise PifError("The target needs a column for each level, as in pp.Prevalence({...}).")
+    if amount not in (None, spec.amount):
+        raise PifError(
+            "A target changes the shares only. Give new amounts by pp.scale or the like."
+        )
+
+
+def _check_sum(reader: Reader, spec: Any, grid: Grid, shares: Floats, role: str) -> None:
+    is_over = exceeds_one(shares)
+    if not is_over.any():
+        return
+    strata = few(name_rows(reader.groups.labels, reader.groups.codes[grid.rows[is_over, 0]]))
+    in_strata = f" in {strata}" if strata else ""
+    raise PifError(
+        f"{role} must sum to at most {_unit(spec):g} over a stratum's levels; got "
+        f"{few(_unit(spec) * shares[is_over].sum(axis=1))}{in_strata}. List each level once, with "
+        "no total row."
+    )
 
 
 def _check_points(reader: Reader, spec: Any, grid: Grid, p: Floats, se: Floats) -> None:

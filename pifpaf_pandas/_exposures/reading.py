@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._engine.interfaces import Exposure
 from .._errors import PifError
+from .._risks.model import Model
 from .people import People
 from .study import StudyPeople
 
@@ -16,7 +17,7 @@ from .study import StudyPeople
 def as_exposure(given: Any, rr: Any, method: Any) -> tuple[Exposure, Any]:
     """The kind of row, and `rr` as it serves that kind. Only people are named by their columns."""
     risks = list(rr.values()) if isinstance(rr, Mapping) else [rr]
-    models = [risk.regression for risk in risks if getattr(risk, "regression", None)]
+    models = [risk.regression for risk in risks if isinstance(risk, Model)]
     if models and len(models) < len(risks):
         raise PifError("Outcomes from pp.from_model and from other risks need separate calls.")
     if hasattr(given, "_rows"):

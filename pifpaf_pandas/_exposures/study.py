@@ -11,10 +11,10 @@ import numpy as np
 from .._counterfactuals.base import Change
 from .._engine.domain_totals import DomainTotals
 from .._engine.plan import Plan
-from .._engine.rows import Rows
 from .._errors import PifError, few, warn
 from .._inference.designs import Design
 from .._inputs.table import Table
+from .._methods.columns import PeopleRows
 from .._risks.model import NOT_CASE_BASED, Model
 from .people import People
 from .study_proof import prove
@@ -37,7 +37,7 @@ class StudyPeople(People):
         more = [*self.predictors, *(name for name in self.optional if name in names)]
         return super().needs(changes, names) + [(name, "The model's formula") for name in more]
 
-    def read(self, plan: Plan, table: Table) -> tuple[Rows, DomainTotals]:
+    def read(self, plan: Plan, table: Table) -> tuple[PeopleRows, DomainTotals]:
         if self.fixed:
             _check_fixed(plan)
         risks = cast(list[Model], plan.risks)
@@ -50,11 +50,11 @@ class StudyPeople(People):
         selection = replace(selection, incomplete=incomplete, counted=counted)
         rows, domain_totals = self.assemble(plan, table, selection)
 
-        columns, influence = dict(rows.columns), {}
+        columns = rows.columns
+        influence = {}
         for outcome, (risk, reading) in enumerate(zip(risks, readings, strict=True)):
             reading = prove(risk, outcome, reading, plan, table, rows)
-            for scenario in [None, *range(len(plan.changes))]:
-                columns[outcome, scenario] = columns[outcome, scenario] + reading.columns()
+            columns = columns.extended(outcome, reading.columns())
             if reading.influence is not None and not self.fixed:
                 influence[risk.parameters] = reading.influence
         if influence and plan.call.resample is not None:

@@ -17,9 +17,10 @@ from .._counterfactuals.base import UNCHANGED, Change
 from .._counterfactuals.per_exposure import PerExposure
 from .._counterfactuals.remove import REMOVED
 from .._engine.plan import Plan
-from .._engine.rows import Rows
+from .._engine.rows import RowsOf
 from .._errors import PifError, few
 from .._inputs.table import Table
+from .._methods.columns import PeopleRows
 from .._models.columns import plain
 from .._models.estimability import SEPARATED, BlindSpots, Estimation, examine
 from .._models.independence import check_beside, check_row_by_row
@@ -37,16 +38,13 @@ _COMPARED = 500
 
 @np.errstate(all="ignore")
 def prove(
-    risk: Model, outcome: int, reading: ModelRows, plan: Plan, table: Table, rows: Rows
+    risk: Model, outcome: int, reading: ModelRows, plan: Plan, table: Table, rows: PeopleRows
 ) -> ModelRows:
     """The reading, with its influence, and scaled so that the engine's sums keep their digits."""
     model, by_cases = risk.regression, plan.estimator.name == "case-based"
-    columns = {
-        scenario: rows.columns[outcome, scenario] + reading.covariates
-        for scenario in [None, *range(len(plan.changes))]
-    }
+    columns = rows.columns.extended(outcome, reading.covariates)
     used = both(rows.used, reading.events > 0 if by_cases else ~reading.incomplete)
-    people = Rows(rows.cell, None, columns, rows.lookup, used).in_use()
+    people = RowsOf(rows.cell, None, columns, rows.lookup, used).in_use()
 
     blind_spots = model.blind_spots
     if reading.place is not None:
@@ -56,7 +54,7 @@ def prove(
     if not len(people):
         return reading
 
-    ((_, frame),) = risk.frames(UNCHANGED, people.columns[None], people.lookup)
+    ((_, frame),) = risk.frames(UNCHANGED, people.columns.observed[outcome], people.lookup)
     terms = _proved_terms(model, frame)
     predictor = terms @ model.beta
     if reading.place is not None and model.rows.estimation is not None:
@@ -68,8 +66,10 @@ def prove(
         _check_people(model, blind_spots, terms)
     if plan.drawn is None:
         # A level with no cases shows only in the rows that are not cases.
-        everyone = Rows(rows.cell, None, columns, rows.lookup, rows.used)
-        _prove_changes(risk, plan, everyone.in_use() if blind_spots else people, blind_spots)
+        everyone = RowsOf(rows.cell, None, columns, rows.lookup, rows.used)
+        _prove_changes(
+            risk, outcome, plan, everyone.in_use() if blind_spots else people, blind_spots
+        )
 
     offset, size = np.zeros((2, len(rows)))
     if by_cases:  # each case's ratio is 1 as observed
@@ -159,18 +159,20 @@ def _changes(risk: Model, plan: Plan, every_subset: bool) -> Iterator[tuple[int 
         yield None, REMOVED
 
 
-def _prove_changes(risk: Model, plan: Plan, people: Rows, blind_spots: BlindSpots) -> None:
+def _prove_changes(
+    risk: Model, outcome: int, plan: Plan, people: PeopleRows, blind_spots: BlindSpots
+) -> None:
     model = risk.regression
     if not blind_spots:  # what holds of a formula holds in every row, so some rows will do
         some = slice(None, None, 1 + len(people) // (4 * _COMPARED))
         people = people.take(some)
-    ((_, observed),) = risk.frames(UNCHANGED, people.columns[None], people.lookup)
+    ((_, observed),) = risk.frames(UNCHANGED, people.columns.observed[outcome], people.lookup)
     terms = model.terms(observed)
     for variant, (scenario, change) in product(
         range(plan.variants if blind_spots else 1), _changes(risk, plan, bool(blind_spots))
     ):
         lookup = replace(people.lookup, variant=variant)
-        for share, frame in risk.frames(change, people.columns[scenario], lookup):
+        for share, frame in risk.frames(change, people.columns.exposure(outcome, scenario), lookup):
             changed = _proved_terms(model, frame)
             check_beside(model.formula, observed, frame)
             if not blind_spots:

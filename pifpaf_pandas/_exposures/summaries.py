@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._counterfactuals.base import Change
+from .._counterfactuals.effects import columns_of, target_of
 from .._engine.domain_totals import DomainTotals
 from .._engine.interfaces import Exposure
 from .._engine.plan import Plan
@@ -77,10 +78,10 @@ class Summaries(Exposure):
         return f"pp.{type(self.spec).__name__}"
 
     def needs(self, changes: Sequence[Change], names: list[Hashable]) -> list[tuple[Any, str]]:
-        specs = [self.spec, *(change.target for change in changes if change.target)]
+        specs = [self.spec, *filter(None, map(target_of, changes))]
         for spec in specs:
-            check_target(spec, self.title)
-        return [(name, "counterfactual") for change in changes for name in change.columns] + [
+            check_target(spec, self)
+        return [(name, "counterfactual") for change in changes for name in columns_of(change)] + [
             (leaf, role)
             for spec in specs
             for role, value in given(spec).items()
@@ -94,9 +95,11 @@ def given(spec: Any) -> dict[str, Any]:
     return {role: value for role in spec._NUMBERS if (value := getattr(spec, role)) is not None}
 
 
-def check_target(target: Any, title: str) -> None:
-    if target is not None and not title.startswith(own := f"pp.{type(target).__name__}"):
-        raise PifError(f"A {own} target cannot be used with {title}.")
+def check_target(target: Any, exposure: Exposure) -> None:
+    """Refuse a target that is not the same kind of table as the exposure."""
+    is_alike = isinstance(exposure, Summaries) and isinstance(target, type(exposure.spec))
+    if target is not None and not is_alike:
+        raise PifError(f"A pp.{type(target).__name__} target cannot be used with {exposure.title}.")
 
 
 class Reader:

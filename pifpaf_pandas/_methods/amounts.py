@@ -1,4 +1,4 @@
-"""Prevalences with amounts, as in Kehoe et al.'s method for alcohol.
+"""Prevalences with amounts, as in the method of Kehoe et al. (2012) for alcohol.
 
 E[RR] = 1 + sum of p (E[RR | level] - 1), where a level's risk is a number or, for a level with a
 dose-response, the mean of that over the distribution of its amount.
@@ -6,141 +6,125 @@ dose-response, the mean of that over the distribution of its amount.
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
-from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import Estimator, Exposure, RowStatistic
-from .._engine.rows import OBSERVED, Rows
+from .._counterfactuals.base import UNCHANGED, Change, LevelChange
+from .._counterfactuals.remove import RemoveAll
+from .._engine.interfaces import Estimator, Exposure
 from .._errors import refuse
-from .._inference.parameters import Gradient, scaled
-from .._inference.sparse import added
 from .._inputs.by_stratum import StratumLookup
-from .._risks.base import Risk, dose_responses
-from .._risks.composite import on_rows, terms_on_rows
+from .._inputs.levels import Levels
+from .._risks.base import Risk
+from .._risks.composite import curves_by_code, without_amounts
+from .._risks.evaluated import Evaluated
 from .._typing import Codes, Floats, Values
 from .approximate import Taylor
-from .categorical import by_level, share_noise
-from .distribution import FATAL_FLAGS, Distribution, Expected, moment_contributions
+from .columns import PrevalenceRows
+from .distribution import FATAL_FLAGS, Distribution, moment_contributions
 from .method import Method
+from .over_levels import Level, OverLevels
 from .response import Response
-from .row_by_row import RowByRow
 from .standard import Matched, Standard
+
+#: As the source of an amount: the table does not list the level that people move to.
+_UNLISTED = -1
+
+
+@dataclass(kw_only=True)
+class _LevelRisk(Evaluated):
+    """A level's mean RR - 1, with its derivatives in the amount that it rests on."""
+
+    #: For each row, the level whose amount that is.
+    source: Codes
+    #: In the amount's mean and in its variance: shape (2, rows).
+    slopes: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class WithAmounts(RowByRow):
+class WithAmounts(OverLevels):
+    """The estimator for prevalences of levels, some of which have a mean and spread of amount."""
+
     distribution: Distribution
 
     fatal_flags: ClassVar[Mapping[str, float]] = FATAL_FLAGS
 
-    def expect(
-        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
-    ) -> RowStatistic:
-        (observed,), target = rows.columns["p"], rows.columns.get(("target", scenario))
-        statistic, excess = RowStatistic(np.zeros(len(rows))), np.zeros(observed.shape)
-        moved = np.zeros((2, *observed.shape))  # the derivatives in each amount's mean and variance
-        for at, lookup in by_level(rows):
-            p = (target[0] if target else observed)[:, at]
-            level, source = self._level(rows, outcome, scenario, at, lookup, with_derivatives)
-            excess[:, at] = level.excess
-            statistic.values += p * level.excess
-            statistic.gradient += scaled(level.gradient, p)
-            statistic.flags = added(
-                statistic.flags, {text: x & (p > 0) for text, x in level.flags.items()}
-            )
-            for total, slope in zip(moved, level.slopes, strict=False):
-                total[np.arange(len(rows)), source] += p * slope
-        if with_derivatives:
-            statistic.levels = (target[0] if target else observed, excess)
-            statistic.error_contributions = share_noise(
-                rows, (excess - excess[:, -1:]) * (not target)
-            )
-            statistic.error_contributions += _amount_noise(rows, moved)
-        return statistic
-
-    def input_gradient(self, rows: Rows, outcome: int, scenario: int | None) -> Gradient:
-        (p,) = rows.columns.get(("target", scenario)) or rows.columns["p"]
-
-        def part(at: int, lookup: StratumLookup) -> Values:
-            return p[:, at] * self._level(rows, outcome, scenario, at, lookup, False)[0].excess
-
-        risk, change = self.risks[outcome], self.change(scenario)
-        points = not rows.columns["amount", OBSERVED][1].any()
-        return [
-            term
-            for at, lookup in by_level(rows)
-            for term in Response(risk, change, lookup).in_inputs(partial(part, at), points)
-        ]
-
-    def _level(
+    def level(
         self,
-        rows: Rows,
+        rows: PrevalenceRows,
         outcome: int,
         scenario: int | None,
-        at: int,
+        level: int,
         lookup: StratumLookup,
         with_derivatives: bool,
-    ) -> tuple[Expected, Codes]:
-        """E[RR] - 1 of the people who were at one level, and the column of their amount."""
-        risk, change, (codes,) = (
-            self.risks[outcome],
-            self.change(scenario),
-            rows.columns[outcome, None],
-        )
-        code, source = codes[:, at], rows.columns["source"][0][:, at]
-        level = Expected(np.zeros(len(rows)), slopes=list(np.zeros((2, len(rows)))))
-        if change.moves_levels:
-            levels = risk.levels()
-            recoded = None if levels is None else change.recode(code, levels)
-            if recoded is None:  # it removes them all
-                return level, source
-            # Those who move take the amount of the level that they join.
-            there = codes == recoded[:, None]
-            joined = rows.columns["source"][0][np.arange(len(rows)), there.argmax(axis=1)]
-            source = np.where(recoded == code, source, np.where(there.any(axis=1), joined, -1))
-            code, change = recoded, UNCHANGED
+    ) -> Level:
+        columns = rows.columns
+        risk = self.risks[outcome]
+        change = self.change(scenario)
+        share = columns.targets.get(scenario, columns.p)[:, level]
+        share_slope = 0.0 if scenario in columns.targets else 1.0
+        codes = columns.codes[outcome][:, level]
+        source = cast(Codes, columns.amount_source)[:, level]
+        slopes = np.zeros((2, len(rows)))
+
+        total = Evaluated(np.zeros(len(rows)))
+        if isinstance(change, RemoveAll):
+            return Level(share, share_slope, _LevelRisk(total.values, source=source, slopes=slopes))
+        if isinstance(change, LevelChange):
+            new_codes = change.new_codes(codes, cast(Levels, risk.levels()))
+            source = np.where(new_codes == codes, source, _source_of(new_codes, rows, outcome))
+            codes = new_codes
+            change = UNCHANGED
         if risk.levels():
-            level.excess, level.gradient, _ = risk.without_amounts().under(
-                UNCHANGED, [code], lookup, with_derivatives
-            )
+            total = without_amounts(risk).under(UNCHANGED, [codes], lookup, with_derivatives)
 
-        mean, variance = (x[np.arange(len(rows)), source] for x in rows.columns["amount", OBSERVED])
-        (p,) = rows.columns.get(("target", scenario)) or rows.columns["p"]
-        for own, curve in dose_responses(risk).items():
-            lacking = (code == own) & (np.isnan(mean) | (source < 0))
-            refuse(lacking & (p[:, at] > 0), mean, "The level that people move to needs an amount")
-            if (dosed := (code == own) & ~lacking).any():
-                response = Response(curve, change, lookup.take(dosed))
-                found = self.distribution.expect(
-                    [mean[dosed], variance[dosed]], response, with_derivatives
-                )
-                level.excess = level.excess + on_rows(found.excess, dosed)
-                level.gradient += terms_on_rows(found.gradient, dosed)
-                level.flags = added(
-                    level.flags, {k: on_rows(x, dosed) for k, x in found.flags.items()}
-                )
-                for total, slope in zip(level.slopes, found.slopes, strict=False):
-                    total[dosed] = slope
-        return level, source
+        mean, variance = (moment[np.arange(len(rows)), source] for moment in columns.amount_moments)
+        lacks_amount = np.isnan(mean) | (source == _UNLISTED)
+        for code, curve in curves_by_code(risk).items():
+            is_stranded = (codes == code) & lacks_amount & (share > 0)
+            refuse(is_stranded, mean, "The level that people move to needs an amount")
+            dosed = (codes == code) & ~lacks_amount
+            if not dosed.any():
+                continue
+            response = Response(curve, change, lookup.take(dosed))
+            moments = [mean[dosed], variance[dosed]]
+            expected = self.distribution.expect(moments, response, with_derivatives)
+            total = total.plus(expected.on_rows(dosed))
+            for moment, slope in enumerate(expected.slopes):
+                slopes[moment, dosed] = slope
+        level_risk = _LevelRisk(
+            total.values, total.gradient, total.flags, source=source, slopes=slopes
+        )
+        return Level(share, share_slope, level_risk)
+
+    def error_contributions(self, rows: PrevalenceRows, levels: list[Level]) -> list[Values]:
+        contributions = super().error_contributions(rows, levels)
+        if rows.columns.amount_se is None:
+            return contributions
+        # Levels that share one estimate of an amount add their slopes in it.
+        slopes = np.zeros((2, *rows.columns.p.shape))
+        for level in levels:
+            risk = cast(_LevelRisk, level.risk)
+            slopes[:, np.arange(len(rows)), risk.source] += level.share * risk.slopes
+        amounts = rows.columns.amounts_as_rows()
+        for of_moment in moment_contributions(amounts, list(slopes.reshape(2, -1))):
+            contributions += list(of_moment.reshape(len(rows), -1).T)
+        return contributions
+
+    def has_points(self, rows: PrevalenceRows) -> bool:
+        _, variance = rows.columns.amount_moments
+        return not variance.any()
 
 
-def flat_amounts(rows: Rows) -> dict[Hashable, list[Values]]:
-    """Every level's amount and its errors, as the columns of a table of moments."""
-    return {
-        name: [x.ravel() for x in rows.columns["amount", name]] for name in (OBSERVED, "n", "se")
-    }
-
-
-def _amount_noise(rows: Rows, slopes: Floats) -> list[Values]:
-    if ("amount", "se") not in rows.columns:
-        return []
-    error_contributions = moment_contributions(flat_amounts(rows), list(slopes.reshape(2, -1)))
-    return [column for each in error_contributions for column in each.reshape(len(rows), -1).T]
+def _source_of(new_codes: Codes, rows: PrevalenceRows, outcome: int) -> Codes:
+    """Those who move take the amount of the level that they join."""
+    is_joined = rows.columns.codes[outcome] == new_codes[:, None]
+    sources = cast(Codes, rows.columns.amount_source)
+    source = sources[np.arange(len(rows)), is_joined.argmax(axis=1)]
+    return np.where(is_joined.any(axis=1), source, _UNLISTED)
 
 
 def _approximate(

@@ -69,10 +69,7 @@ class Taylor(Distribution):
         chain = np.where(sd[0] > 0, 0.5 / sd[0], 0) if self.use_sd else 1
         expected.slopes += [share * h * chain for share, h in zip(shares, hessian, strict=True)]
         second = sum(s * v * h for s, v, h in zip(shares, upper, hessian, strict=True))
-        flags = (
-            response.risk.row_warnings(response.change.apply(mean, response.lookup), centre)
-            | expected.flags
-        )
+        flags = response.risk.row_warnings(response.new_amounts(mean), centre) | expected.flags
         flags[STEEP] = np.abs(second) > LARGEST_SECOND_TERM * (1 + centre)
         inside, at_or_below_zero = _kinks_in_spread(response, mean, sd)
         flags[KINK] = flags.get(KINK, False) | inside
@@ -99,7 +96,7 @@ def _exactly(
 ) -> Expansion:
     """Near the mean, RR = exp(eta) has Hessian RR s s', where s is the slope of eta."""
     risk, lookup = response.shape, response.lookup
-    pairs, moved = triangle(len(mean)), response.change.apply(mean, lookup)
+    pairs, moved = triangle(len(mean)), response.new_amounts(mean)
     centre = risk.excess(moved, lookup)
     terms = [response.slope_terms(mean, at) for at in range(len(mean))]
     s = [risk.combine(each, lookup) for each in terms]
@@ -107,7 +104,7 @@ def _exactly(
     hessian = [curvature * s[a] * s[b] for a, b in pairs]
     expected = Expected(centre + sum(v * h for v, h in zip(spread, hessian, strict=True)))
     if with_derivatives:
-        growth = 1 + expected.excess if risk.exponential else np.ones_like(centre)
+        growth = 1 + expected.values if risk.exponential else np.ones_like(centre)
         expected.slopes = [growth * slope for slope in s]
         expected.gradient = [
             (risk.parameters, at, growth * dose) for at, dose in risk.doses(moved, lookup)
@@ -165,7 +162,7 @@ def _numerically(
         )
 
     def along(at: int, shift: Floats) -> Floats:
-        return expand(_moved(mean, at, shift))[0].excess
+        return expand(_moved(mean, at, shift))[0].values
 
     expected, centre, hessian = expand(mean)
     if with_derivatives:

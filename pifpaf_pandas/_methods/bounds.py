@@ -7,16 +7,17 @@ two points, one of them an end of the range (the Markov-Krein theorem).
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import Exposure, RowStatistic
-from .._engine.rows import OBSERVED, Rows
+from .._engine.interfaces import Exposure
+from .._engine.row_statistic import RowStatistic
 from .._errors import PifError, few, refuse
 from .._risks.base import Risk
 from .._typing import Floats
+from .columns import MomentRows
 from .method import need_numbers, need_one_exposure
 from .response import Response
 from .row_by_row import RowByRow
@@ -30,12 +31,14 @@ class Extremes(RowByRow):
     """Each risk comes twice: for the least, and then for the greatest."""
 
     ends: ClassVar[tuple[str, ...]] = ("bound_low", "bound_high")
-    observed_role: ClassVar[Any] = None  # the risks of the worst case, not of the data
+    #: These are the risks of the worst case, and not of the data.
+    observed_role: ClassVar[Literal["risk", "other"]] = "other"
 
     def expect(
-        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+        self, rows: MomentRows, outcome: int, scenario: int | None, with_derivatives: bool
     ) -> RowStatistic:
-        (mean, variance), (low, high) = rows.columns[OBSERVED], rows.columns["support"]
+        mean, variance = rows.columns.moments
+        low, high = rows.columns.support
         response = Response(self.risks[outcome], UNCHANGED, rows.lookup)
         _check(response, mean, variance, low, high)
         ends = [_two_points(response, mean, variance, end) for end in (low, high)]

@@ -1,32 +1,41 @@
-"""The case-based estimator of Miettinen and Bruzzi, which holds for an adjusted relative risk.
+"""The case-based estimator of Miettinen (1974) and Bruzzi et al. (1985).
 
-PAF = 1 - mean(1 / RR(x)) and PIF = 1 - mean(RR(g(x)) / RR(x)), with means over the cases.
+PAF = 1 - mean(1 / RR(x)) and PIF = 1 - mean(RR(g(x)) / RR(x)), with means over the cases. It holds
+for an adjusted relative risk.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import cast
+from typing import ClassVar, Literal
 
 import numpy as np
 
-from .._counterfactuals.base import UNCHANGED, Change
+from .._counterfactuals.base import UNCHANGED, Change, LevelChange, Thinning
+from .._counterfactuals.effects import moves_levels
 from .._counterfactuals.remove import REMOVED
-from .._engine.interfaces import RowStatistic
-from .._engine.rows import OBSERVED, Cells, Rows
+from .._counterfactuals.targets import Column, Target
+from .._engine.interfaces import Exposure
+from .._engine.row_statistic import RowStatistic
+from .._engine.rows import Cells
 from .._errors import PifError
-from .._inference.parameters import Gradient, scaled
+from .._inference.parameters import scaled
 from .._inference.sparse import added
 from .._inputs.by_stratum import StratumLookup
 from .._risks.base import Risk
-from .._risks.composite import on_rows, terms_on_rows
-from .._risks.model import EVENTS
+from .._risks.composite import reads_amount
+from .._risks.evaluated import Evaluated
+from .._risks.model import EVENTS, Model
 from .._typing import Values
-from .categorical import by_level, share_noise
+from .columns import PeopleRows, PrevalenceRows
 from .compared import Compared
 from .method import Method
-from .response import Response
+from .over_levels import Level, OverLevels
+
+_NO_MEANING = (
+    "Prevalences among cases do not tell how many people a policy moves. With the case-based "
+    "method, use pp.recode, or pp.scale with a factor up to 1."
+)
 
 
 def _ratio(
@@ -36,133 +45,110 @@ def _ratio(
     after: list[Values],
     lookup: StratumLookup,
     with_derivatives: bool,
-) -> RowStatistic:
-    """RR(g(x)) / RR(x) - 1."""
-    old, old_terms, flags = risk.under(UNCHANGED, before, lookup, with_derivatives)
-    if change is REMOVED and risk.regression is None:
-        new, new_terms = np.zeros_like(old), cast(Gradient, [])
+) -> Evaluated:
+    """RR(g(x)) / RR(x) - 1, where `after` is `before` with any recoding done."""
+    old = risk.under(UNCHANGED, before, lookup, with_derivatives)
+    if change is REMOVED and not isinstance(risk, Model):
+        new = Evaluated(np.zeros_like(old.values))
     else:
-        new, new_terms, more = risk.under(change, after, lookup, with_derivatives)
-        flags = added(flags, more)
-    gradient = scaled(new_terms, 1 / (1 + old)) + scaled(old_terms, -(1 + new) / (1 + old) ** 2)
-    return RowStatistic((new - old) / (1 + old), gradient, flags)
+        new = risk.under(change, after, lookup, with_derivatives)
+    old_risk = 1 + old.values
+    gradient = scaled(new.gradient, 1 / old_risk)
+    gradient += scaled(old.gradient, -(1 + new.values) / old_risk**2)
+    return Evaluated((new.values - old.values) / old_risk, gradient, added(old.flags, new.flags))
 
 
 @dataclass(frozen=True, eq=False)
 class AmongCases(Compared):
-    """Rows are cases or, with a model, count as often as they have its outcome."""
+    """The estimator for people who are cases; or, with a model, who count as often as they are."""
 
-    def prepare(self, rows: Rows, cells: Cells) -> Rows:
+    def prepare(self, rows: PeopleRows, cells: Cells) -> PeopleRows:
         if not self.needs_all_rows:
             return rows
-        events = [rows.columns[outcome, None][EVENTS] for outcome in range(len(self.risks))]
-        cases = np.any(np.greater(events, 0), axis=0)
-        return replace(rows, used=cases if rows.used is None else cases & rows.used)
+        events = [x[EVENTS] for x in rows.columns.observed]
+        is_case = np.any(np.greater(events, 0), axis=0)
+        return replace(rows, used=is_case if rows.used is None else is_case & rows.used)
 
     def after(
-        self, rows: Rows, outcome: int, x: list[Values], change: Change, with_derivatives: bool
+        self,
+        rows: PeopleRows,
+        outcome: int,
+        x: list[Values],
+        change: Change,
+        with_derivatives: bool,
     ) -> RowStatistic:
         risk = self.risks[outcome]
-        events = np.ones(len(rows)) if risk.regression is None else x[EVENTS]
+        events = np.ones(len(rows))
+        if isinstance(risk, Model):
+            risk = risk.as_ratios()
+            events = x[EVENTS]
         if change is UNCHANGED:
             return RowStatistic(events - 1)
-        ratio = _ratio(
-            risk.as_ratios(), change, rows.columns[outcome, None], x, rows.lookup, with_derivatives
-        )
+        observed = rows.columns.observed[outcome]
+        ratio = _ratio(risk, change, observed, x, rows.lookup, with_derivatives)
         return RowStatistic(
             events * ratio.values + events - 1, scaled(ratio.gradient, events), ratio.flags
         )
 
 
 @dataclass(frozen=True, eq=False)
-class ByLevel(Compared):
-    """Rows are prevalences among cases."""
+class ByLevel(OverLevels):
+    """The estimator for prevalences among cases. A level's "risk" is RR(g(x)) / RR(x)."""
 
-    def __post_init__(self) -> None:
-        for change in self.changes:
-            if change.target or change.columns:
-                raise PifError(_NO_MEANING)
+    of_points: ClassVar[bool] = True
+    observed_role: ClassVar[Literal["risk", "other"]] = "other"
 
-    def expect(
-        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
-    ) -> RowStatistic:
-        return self.after(rows, outcome, [], self.change(scenario), with_derivatives)
+    @classmethod
+    def build(
+        cls, name: str, exposure: Exposure, risks: list[Risk], changes: list[Change]
+    ) -> ByLevel:
+        if any(isinstance(change, Column | Target) for change in changes):
+            raise PifError(_NO_MEANING)
+        # A PAF is the PIF of removing the exposure.
+        return cls(name, risks, changes or [REMOVED])
 
-    def after(
-        self, rows: Rows, outcome: int, x: list[Values], change: Change, with_derivatives: bool
-    ) -> RowStatistic:
-        if ("amount", "se") in rows.columns:
+    def level(
+        self,
+        rows: PrevalenceRows,
+        outcome: int,
+        scenario: int | None,
+        level: int,
+        lookup: StratumLookup,
+        with_derivatives: bool,
+    ) -> Level:
+        if rows.columns.amount_se is not None:
             raise PifError(
                 "The case-based method takes each band's amount as exact. Drop its error."
             )
-        (p,) = rows.columns["p"]
-        levels = [
-            self._level(rows, outcome, change, at, lookup, with_derivatives)
-            for at, lookup in by_level(rows)
-        ]
-        ratios = np.column_stack([each.values for each in levels])
-        statistic = RowStatistic((p * ratios).sum(axis=1), levels=(p, ratios))
-        for share, each in zip(p.T, levels, strict=True) if with_derivatives else ():
-            statistic.gradient += scaled(each.gradient, share)
-            statistic.flags = added(statistic.flags, each.flags)
-        statistic.error_contributions = (
-            share_noise(rows, ratios - ratios[:, -1:]) if with_derivatives else []
-        )
-        return statistic
-
-    def input_gradient(self, rows: Rows, outcome: int, scenario: int | None) -> Gradient:
-        change, (p,) = self.change(scenario), rows.columns["p"]
-
-        def part(at: int, lookup: StratumLookup) -> Values:
-            return p[:, at] * self._level(rows, outcome, change, at, lookup, False).values
-
-        responses = (
-            (at, Response(self.risks[outcome], change, lookup)) for at, lookup in by_level(rows)
-        )
-        return [term for at, each in responses for term in each.in_inputs(partial(part, at), True)]
-
-    def _level(
-        self,
-        rows: Rows,
-        outcome: int,
-        change: Change,
-        at: int,
-        lookup: StratumLookup,
-        with_derivatives: bool,
-    ) -> RowStatistic:
-        risk, code = self.risks[outcome], rows.columns[outcome, None][0][:, at]
-        amount = [x[:, at] for x in rows.columns.get(("amount", OBSERVED), [])[:1]]
+        risk = self.risks[outcome]
+        change = self.change(scenario)
+        share = rows.columns.p[:, level]
+        no_change = Level(share, 1.0, Evaluated(np.zeros(len(rows))))
         if change is UNCHANGED:
-            return RowStatistic(np.zeros(len(rows)))
-        if (levels := risk.levels()) is None:
-            rows_in = (code == 0) & ~np.isnan(amount[0])
-            x = [amount[0][rows_in]]
-            own = _ratio(risk, change, x, x, lookup.take(rows_in), with_derivatives)
-            flags = {message: on_rows(mask, rows_in) for message, mask in own.flags.items()}
-            return RowStatistic(
-                on_rows(own.values, rows_in), terms_on_rows(own.gradient, rows_in), flags
-            )
-        recoded = change.recode(code, levels)
-        if recoded is None and not change.moves_levels:
-            if amount and not risk.reads_amount:
-                return RowStatistic(np.zeros(len(rows)))
-            if not amount and not change.thins:
+            return no_change
+        codes = rows.columns.codes[outcome][:, level]
+        amounts = [mean[:, level] for mean in rows.columns.amount_moments[:1]]
+
+        levels = risk.levels()
+        if levels is None:  # The risk is a dose-response, and the levels are bands.
+            is_dosed = (codes == 0) & ~np.isnan(amounts[0])
+            x = [amounts[0][is_dosed]]
+            ratio = _ratio(risk, change, x, x, lookup.take(is_dosed), with_derivatives)
+            return Level(share, 1.0, ratio.on_rows(is_dosed))
+
+        if not moves_levels(change):
+            if amounts and not reads_amount(risk):  # It changes what this outcome ignores.
+                return no_change
+            if not amounts and not isinstance(change, Thinning):
                 raise PifError(_NO_MEANING)
-        amount = amount * risk.reads_amount
-        return _ratio(
-            risk,
-            change,
-            [code, *amount],
-            [code if recoded is None else recoded, *amount],
-            lookup,
-            with_derivatives,
-        )
+        if not reads_amount(risk):
+            amounts = []
+        new_codes = change.new_codes(codes, levels) if isinstance(change, LevelChange) else codes
+        before = [codes, *amounts]
+        after = [new_codes, *amounts]
+        return Level(share, 1.0, _ratio(risk, change, before, after, lookup, with_derivatives))
 
 
-_NO_MEANING = (
-    "Prevalences among cases do not tell how many people a policy moves. With the case-based "
-    "method, use pp.recode, or pp.scale with a factor up to 1."
-)
 METHODS = (
     Method("case-based", ("values", "predictions"), AmongCases.build),
     Method("case-based", ("shares", "bands"), ByLevel.build),

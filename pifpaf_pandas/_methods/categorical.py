@@ -1,128 +1,92 @@
-"""Levin's and Walter's formulas.
+"""The formula of Levin (1953) for one exposed level, and of Walter (1976) for several.
 
-E[RR] = 1 + sum of p (RR - 1) over the listed levels, and PIF = 1 - E[RR after] / E[RR].
-Arrays have a row for each stratum and a column for each level. The last column is the
-prevalence that is not listed.
+E[RR] = 1 + sum of p (RR - 1) over the levels, and PIF = 1 - E[RR after] / E[RR].
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import cast
 
 import numpy as np
 
-from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import RowStatistic
-from .._engine.rows import Rows
+from .._counterfactuals.base import UNCHANGED, Change, LevelChange
+from .._counterfactuals.effects import amount_slope, is_piecewise_linear, new_amounts
+from .._counterfactuals.remove import RemoveAll
+from .._engine.row_statistic import LevelTable
 from .._errors import refuse
-from .._inference.parameters import Gradient, scaled
 from .._inputs.by_stratum import StratumLookup
 from .._inputs.functions import derivative, smooth_stencil
 from .._inputs.levels import Levels, exceeds_one
 from .._typing import Floats, Values
+from .columns import PrevalenceRows
 from .method import Method
-from .response import Response
-from .row_by_row import RowByRow
+from .over_levels import Level, OverLevels
 
 
 @dataclass(frozen=True, eq=False)
-class Walter(RowByRow):
-    def expect(
-        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
-    ) -> RowStatistic:
-        levels = [
-            self._level(rows, outcome, scenario, at, lookup, with_derivatives)
-            for at, lookup in by_level(rows)
-        ]
-        moved, slope, excess = np.stack([each[:3] for each in levels], axis=-1)
-        exposed = moved * (excess != 0)  # the reference takes whatever is left
-        if rows.lookup.drawn:  # a draw may ask for more than everyone
-            moved = np.maximum(moved, 0) / np.maximum(exposed.sum(axis=1, keepdims=True), 1)
-        elif scenario is not None:
-            _check(exposed)
+class Walter(OverLevels):
+    """The estimator for prevalences of levels that have one relative risk each."""
 
-        statistic = RowStatistic((moved * excess).sum(axis=1), levels=(moved, excess))
-        if with_derivatives:
-            statistic.gradient = [term for p, *_, terms in levels for term in scaled(terms, p)]
-            # What a listed level gains, the unlisted remainder loses.
-            statistic.error_contributions = share_noise(rows, slope * excess - excess[:, -1:])
-        return statistic
-
-    def input_gradient(self, rows: Rows, outcome: int, scenario: int | None) -> Gradient:
-        def part(at: int, lookup: StratumLookup) -> Values:
-            p, _, excess, _ = self._level(rows, outcome, scenario, at, lookup, False)
-            return p * excess
-
-        # Level by level, since each may have an entry of its own.
-        risk, change = self.risks[outcome], self.change(scenario)
-        return [
-            term
-            for at, lookup in by_level(rows)
-            for term in Response(risk, change, lookup).in_inputs(partial(part, at))
-        ]
-
-    def _level(
+    def level(
         self,
-        rows: Rows,
+        rows: PrevalenceRows,
         outcome: int,
         scenario: int | None,
-        at: int,
+        level: int,
         lookup: StratumLookup,
         with_derivatives: bool,
-    ) -> tuple[Floats, Floats, Floats, Gradient]:
-        """A level's prevalence and its slope in the observed one, then RR - 1 and its gradient."""
-        risk, change = self.risks[outcome], self.change(scenario)
-        p, code = (rows.columns[name][0][:, at] for name in ("p", (outcome, None)))
-        recoded, slope = change.recode(code, cast(Levels, risk.levels())), np.ones_like(p)
-        if ("target", scenario) in rows.columns:
-            p, slope = rows.columns["target", scenario][0][:, at], 0 * slope
-        elif change.moves_levels and recoded is None:  # it removes them all
-            p, slope = 0 * p, 0 * slope
-        elif scenario is not None and recoded is None:
-            p, slope = _move(change, p, lookup, *rows.columns["unit"])
-        excess, gradient, _ = risk.under(
-            UNCHANGED, [code if recoded is None else recoded], lookup, with_derivatives
-        )
-        return p, slope, excess, gradient
+    ) -> Level:
+        risk = self.risks[outcome]
+        change = self.change(scenario)
+        codes = rows.columns.codes[outcome][:, level]
+        share = rows.columns.p[:, level]
+        slope: Values = 1.0
+        if scenario in rows.columns.targets:
+            share = rows.columns.targets[scenario][:, level]
+            slope = 0.0
+        elif isinstance(change, LevelChange):
+            codes = change.new_codes(codes, cast(Levels, risk.levels()))
+        elif isinstance(change, RemoveAll):
+            share = 0 * share
+            slope = 0.0
+        elif scenario is not None:
+            share, slope = _new_prevalence(change, share, lookup, rows.columns.unit)
+        return Level(share, slope, risk.under(UNCHANGED, [codes], lookup, with_derivatives))
 
-
-def by_level(rows: Rows) -> list[tuple[int, StratumLookup]]:
-    return [
-        (at, rows.lookup.take((slice(None), at))) for at in range(rows.columns["p"][0].shape[1])
-    ]
+    def feasible(self, rows: PrevalenceRows, scenario: int | None, table: LevelTable) -> LevelTable:
+        # The reference takes whatever the exposed levels leave.
+        exposed = table.shares * (table.excess != 0)
+        if rows.lookup.drawn:  # A draw may ask for more than everyone.
+            total = np.maximum(exposed.sum(axis=1, keepdims=True), 1)
+            return table._replace(shares=np.maximum(table.shares, 0) / total)
+        if scenario is not None:
+            _check_shares(exposed)
+        return table
 
 
 METHOD = Method("categorical", ("shares",), lambda name, _, *asked: Walter(name, *asked))
 
 
-def _move(change: Change, p: Floats, lookup: StratumLookup, unit: float) -> tuple[Floats, Values]:
-    """The new prevalence and its slope. A counterfactual is in the user's own `unit`."""
+def _new_prevalence(
+    change: Change, p: Floats, lookup: StratumLookup, unit: float
+) -> tuple[Floats, Values]:
+    """g(p) and its slope. A counterfactual is in the user's own `unit`."""
 
-    def moved(share: Floats) -> Floats:
-        return change.apply([share * unit], lookup)[0] / unit
+    def changed(share: Floats) -> Floats:
+        return new_amounts(change, [share * unit], lookup)[0] / unit
 
-    if change.piecewise:
-        return moved(p), change.slope(p * unit, lookup, 0) + np.zeros_like(p)
-    at = np.where(p > 0, p, 0.5)
-    slope = derivative(moved, at, 1e-3 * at, smooth_stencil(moved, at, 1e-3 * at))
-    return moved(p), np.where(p > 0, slope, 0)
-
-
-def share_noise(rows: Rows, slopes: Floats) -> list[Values]:
-    if "root" in rows.columns:
-        return list(np.einsum("ra,rab->br", slopes[:, :-1], rows.columns["root"][0]))
-    if "se" in rows.columns:
-        return list((slopes * rows.columns["se"][0]).T)
-    if "n" not in rows.columns:
-        return []
-    (p,), (n,) = rows.columns["p"], rows.columns["n"]
-    centred = slopes - (p * slopes).sum(axis=1, keepdims=True)
-    return list((centred * np.sqrt(p / n[:, None])).T)  # cov = (diag(p) - p p') / n
+    if is_piecewise_linear(change):
+        return changed(p), amount_slope(change, p * unit, lookup)
+    # A user's function need not be defined below 0, so no slope is taken there.
+    positive = np.where(p > 0, p, 0.5)
+    step = 1e-3 * positive
+    slope = derivative(changed, positive, step, smooth_stencil(changed, positive, step))
+    return changed(p), np.where(p > 0, slope, 0)
 
 
-def _check(p: Floats) -> None:
-    name, cure = "The counterfactual prevalence", "Make the change smaller."
-    refuse((p < 0) | (p > 1 + 1e-12), p, f"{name} must lie between 0 and 1", cure)
+def _check_shares(p: Floats) -> None:
+    name = "The counterfactual prevalence"
+    is_impossible = (p < 0) | (p > 1 + 1e-12)
+    refuse(is_impossible, p, f"{name} must lie between 0 and 1", "Make the change smaller.")
     refuse(exceeds_one(p), p.sum(axis=1), f"{name} must sum to at most 1 over a stratum's levels")

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Literal, Self
 
 from .._counterfactuals.base import Change
 from .._counterfactuals.remove import REMOVED
-from .._engine.interfaces import Exposure, RowStatistic
-from .._engine.rows import Rows
+from .._engine.interfaces import Exposure
+from .._engine.row_statistic import RowStatistic
 from .._risks.base import Risk
+from .._risks.model import Model
 from .._typing import Values
+from .columns import PeopleRows
 from .row_by_row import RowByRow
 
 
@@ -23,7 +25,7 @@ class Compared(RowByRow):
     asked: bool = True
 
     of_points: ClassVar[bool] = True
-    observed_role: ClassVar[Any] = None
+    observed_role: ClassVar[Literal["risk", "other"]] = "other"
 
     @classmethod
     def build(cls, name: str, exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Self:
@@ -31,19 +33,24 @@ class Compared(RowByRow):
 
     @abstractmethod
     def after(
-        self, rows: Rows, outcome: int, x: list[Values], change: Change, with_derivatives: bool
+        self,
+        rows: PeopleRows,
+        outcome: int,
+        x: list[Values],
+        change: Change,
+        with_derivatives: bool,
     ) -> RowStatistic:
         """The number less 1, where `x` is the exposure with any recoding done."""
 
     def expect(
-        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+        self, rows: PeopleRows, outcome: int, scenario: int | None, with_derivatives: bool
     ) -> RowStatistic:
-        x = rows.columns[outcome, scenario if self.asked else None]
+        x = rows.columns.exposure(outcome, scenario if self.asked else None)
         return self.after(rows, outcome, x, self.change(scenario), with_derivatives)
 
     @property
     def needs_all_rows(self) -> bool:
-        return any(risk.regression for risk in self.risks)  # to know the model's own rows
+        return any(isinstance(risk, Model) for risk in self.risks)  # to know the model's own rows
 
     @property
     def reweighs(self) -> bool:

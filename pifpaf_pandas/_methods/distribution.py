@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, cast
 
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import Estimator, Exposure, RowStatistic
-from .._engine.rows import OBSERVED, Cells, Rows
+from .._counterfactuals.effects import columns_of
+from .._engine.interfaces import Estimator, Exposure
+from .._engine.row_statistic import RowStatistic
+from .._engine.rows import Cells
 from .._engine.sums import WEIGHT, Linearised, Sums
 from .._errors import PifError
-from .._inference.parameters import Gradient, as_matrices, scaled
+from .._inference.parameters import as_matrices, scaled
 from .._inference.sparse import added, indicator_matrix
 from .._inputs.by_stratum import StratumLookup, take
 from .._inputs.numbers import triangle
 from .._risks.base import Risk
+from .._risks.evaluated import Evaluated
 from .._typing import Floats, Mask, Values
+from .columns import MomentColumns, MomentRows, PeopleRows
 from .method import need_numbers, need_one_exposure
 from .response import Response
 from .row_by_row import RowByRow
@@ -52,13 +56,11 @@ FATAL_FLAGS = {
 
 
 @dataclass
-class Expected:
-    """E[RR] - 1 for each row, with its derivatives in beta and in the parameters."""
+class Expected(Evaluated):
+    """E[RR] - 1 for each row, under a distribution of exposure."""
 
-    excess: Floats
-    gradient: Gradient = field(default_factory=list)
+    #: Its derivative in each parameter of that distribution.
     slopes: list[Values] = field(default_factory=list)
-    flags: dict[str, Mask] = field(default_factory=dict)
     #: Flags that hold only if some exposures are negative, which a mean and SD do not show.
     if_signed: dict[str, Mask] = field(default_factory=dict)
 
@@ -79,16 +81,16 @@ class Distribution(ABC):
         self, parameters: list[Floats], response: Response, with_derivatives: bool
     ) -> Expected: ...
 
-    def prepare(self, rows: Rows, cells: Cells) -> Rows:
+    def prepare(self, rows: PeopleRows, cells: Cells) -> PeopleRows:
         return rows
 
     def size(self, exposures: int) -> int:
         """How many statistics there are."""
         return exposures + len(triangle(exposures))
 
-    def statistics(self, rows: Rows) -> list[Floats]:
+    def statistics(self, rows: PeopleRows) -> list[Floats]:
         """What to average over people."""
-        x = rows.columns[OBSERVED]
+        x = rows.columns.observed[0]
         return [*x, *(x[a] * x[b] for a, b in triangle(len(x)))]
 
     def fit(self, means: list[Values]) -> list[Values]:
@@ -113,7 +115,7 @@ def with_distribution(
     changes: list[Change],
 ) -> Estimator:
     need_numbers(name, exposure, risks)
-    if any(change.columns for change in changes):
+    if any(columns_of(change) for change in changes):
         raise PifError(
             f"A column of counterfactual values does not fit the {name} method. Use "
             "pp.scale, pp.shift or a function; for a table, a second pp.Moments is a target."
@@ -150,19 +152,16 @@ class FromSummaries(RowByRow):
         return self.distribution.spreads_below_zero
 
     def expect(
-        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+        self, rows: MomentRows, outcome: int, scenario: int | None, with_derivatives: bool
     ) -> RowStatistic:
-        target = rows.columns.get(("target", scenario))
         response = Response(self.risks[outcome], self.change(scenario), rows.lookup)
-        expected = self.distribution.expect(
-            target or rows.columns[OBSERVED], response, with_derivatives
-        )
-        error_contributions = (
-            moment_contributions(rows.columns, expected.slopes)
-            if expected.slopes and not target
-            else []
-        )
-        return RowStatistic(expected.excess, expected.gradient, expected.flags, error_contributions)
+        moments = rows.columns.targets.get(scenario, rows.columns.moments)
+        expected = self.distribution.expect(moments, response, with_derivatives)
+        statistic = RowStatistic.of(expected)
+        # A target has no sampling error.
+        if expected.slopes and scenario not in rows.columns.targets:
+            statistic.error_contributions = moment_contributions(rows.columns, expected.slopes)
+        return statistic
 
 
 def sd_and_root(moments: list[Floats], width: int) -> tuple[Floats, Floats]:
@@ -183,32 +182,39 @@ def _relative_error(n: Floats) -> Floats:
     return np.sqrt(2 / np.where(n > 1, n - 1, np.inf))
 
 
-def moment_contributions(
-    columns: Mapping[Hashable, list[Values]], slopes: list[Values]
-) -> list[Values]:
+def moment_contributions(columns: MomentColumns, slopes: list[Values]) -> list[Values]:
     """var(mean) = se^2 or var / n, and var(variance) = 2 var^2 / (n - 1), or their matrix forms."""
-    moments, se, n = columns[OBSERVED], columns.get("se"), columns.get("n")
-    if se is None and n is None:
+    moments = columns.moments
+    n = columns.n
+    if columns.se is None and n is None:
         return []
     width = exposures_in(moments)
-    if width == 1:  # the same, without the matrices
-        mean_error = slopes[0] * (se[0] if se else np.sqrt(moments[1] / cast(list[Floats], n)[0]))
-        return [mean_error] + [slopes[1] * moments[1] * _relative_error(each) for each in n or ()]
+    if width == 1:  # This is the same, and quicker without the matrices.
+        variance = moments[1]
+        se = columns.se[0] if columns.se else np.sqrt(variance / cast(Floats, n))
+        if n is None:
+            return [slopes[0] * se]
+        return [slopes[0] * se, slopes[1] * variance * _relative_error(n)]
     sd, root = sd_and_root(moments, width)
-    mean_se = (
-        sd / np.sqrt(n[0])[:, None] if se is None and n is not None else np.column_stack(se or [])
-    )
-    error_contributions = list(
-        np.einsum("ra,rab->br", np.column_stack(slopes[:width]) * mean_se, root)
-    )
+    mean_se = standard_errors_of_means(columns, sd)
+    contributions = list(np.einsum("ra,rab->br", np.column_stack(slopes[:width]) * mean_se, root))
     if n is not None:
+        # Off the diagonal, one entry of the triangle stands for two of the matrix.
         halves = [
-            s / (1 + (a != b)) for (a, b), s in zip(triangle(width), slopes[width:], strict=True)
+            slope if a == b else slope / 2
+            for (a, b), slope in zip(triangle(width), slopes[width:], strict=True)
         ]
         root = root * sd[:, :, None]
-        moved = np.einsum("rab,rac,rcd->bdr", root, symmetric(halves, width), root)
-        error_contributions += list(moved.reshape(width**2, -1) * _relative_error(n[0]))
-    return error_contributions
+        whitened = np.einsum("rab,rac,rcd->bdr", root, symmetric(halves, width), root)
+        contributions += list(whitened.reshape(width**2, -1) * _relative_error(n))
+    return contributions
+
+
+def standard_errors_of_means(columns: MomentColumns, sd: Floats) -> Floats:
+    """Shape (rows, exposures), as is `sd`."""
+    if columns.se:
+        return np.column_stack(columns.se)
+    return sd / np.sqrt(cast(Floats, columns.n))[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,19 +225,22 @@ class FromPeople(Estimator):
     exposures: int
 
     needs_subdomains: ClassVar[bool] = True
-    broadcasts: ClassVar[bool] = True
     fatal_flags: ClassVar[Mapping[str, float]] = FATAL_FLAGS
+
+    @property
+    def broadcasts(self) -> bool:
+        return True
 
     @property
     def needs_all_rows(self) -> bool:
         return self.distribution.needs_all_rows
 
-    def prepare(self, rows: Rows, cells: Cells) -> Rows:
+    def prepare(self, rows: PeopleRows, cells: Cells) -> PeopleRows:
         return self.distribution.prepare(rows, cells)
 
-    def statistics(self, rows: Rows, with_derivatives: bool) -> Iterator[RowStatistic]:
+    def statistics(self, rows: PeopleRows, with_derivatives: bool) -> Iterator[RowStatistic]:
         first, *rest = self.distribution.statistics(rows)
-        signed = np.any([x < 0 for x in rows.columns[OBSERVED]], axis=0)
+        signed = np.any([x < 0 for x in rows.columns.observed[0]], axis=0)
         return iter([RowStatistic(first, flags={_SIGNED: signed}), *map(RowStatistic, rest)])
 
     def supports(self) -> list[tuple[int, ...]]:
@@ -257,7 +266,7 @@ class FromPeople(Estimator):
             def excess(lookup: StratumLookup) -> Floats:
                 return self.distribution.expect(
                     parameters, replace(response, lookup=lookup), False
-                ).excess
+                ).values
 
             expected.gradient += response.in_inputs(excess) if with_derivatives else []
             flags = added(expected.flags, {m: x & signed for m, x in expected.if_signed.items()})
@@ -267,10 +276,10 @@ class FromPeople(Estimator):
                 )
                 for at, column in enumerate(jacobian, start=1)
             }
-            slopes[WEIGHT] = expected.excess - sum(slopes[at] * means[at - 1] for at in slopes)
+            slopes[WEIGHT] = expected.values - sum(slopes[at] * means[at - 1] for at in slopes)
             gradients = as_matrices(scaled(expected.gradient, weight.value[filled]), len(filled))
             return Linearised(
-                weight.value * (place @ expected.excess),
+                weight.value * (place @ expected.values),
                 {at: place @ slope for at, slope in slopes.items()},
                 {of: place @ gradient for of, gradient in gradients.items()},
                 {message: place @ mask > 0 for message, mask in flags.items()},

@@ -8,34 +8,31 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import ClassVar
 
-from .._engine.interfaces import RowStatistic
-from .._engine.rows import Rows
-from .._inputs.levels import REFERENCE
-from .head_counts import LISTED
+from .._counterfactuals.effects import is_piecewise_linear
+from .._engine.row_statistic import RowStatistic
+from .._risks.dose_response import Piecewise
+from .columns import PeopleRows
 from .method import Method
 from .row_by_row import RowByRow
 
 
 @dataclass(frozen=True, eq=False)
 class Empirical(RowByRow):
+    """The estimator that takes each person's own exposure."""
+
     of_points: ClassVar[bool] = True
 
     @property
-    def broadcasts(self) -> bool:  # type: ignore[override]
-        return all(risk.broadcasts for risk in self.risks) and all(
-            c.piecewise for c in self.changes
-        )
+    def broadcasts(self) -> bool:
+        risks_do = all(isinstance(risk, Piecewise) for risk in self.risks)
+        return risks_do and all(map(is_piecewise_linear, self.changes))
 
     def expect(
-        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+        self, rows: PeopleRows, outcome: int, scenario: int | None, with_derivatives: bool
     ) -> RowStatistic:
-        risk, x = self.risks[outcome], rows.columns[outcome, scenario]
-        statistic = RowStatistic(
-            *risk.under(self.change(scenario), x, rows.lookup, with_derivatives)
-        )
-        if with_derivatives and scenario is None and len(x) == 1 and (levels := risk.levels()):
-            statistic.people = {LISTED: (x[0] != REFERENCE) & (x[0] != levels.unlisted)}
-        return statistic
+        x = rows.columns.exposure(outcome, scenario)
+        change = self.change(scenario)
+        return RowStatistic.of(self.risks[outcome].under(change, x, rows.lookup, with_derivatives))
 
 
 METHOD = Method("empirical", ("values",), lambda name, _, *asked: Empirical(name, *asked))

@@ -43,7 +43,7 @@ def integrate(
 ) -> Integral:
     count, sources = (
         len(fitted.a),
-        [of for of in response.risk.sources() if with_gradient and not of.exact],
+        [of for of in response.risk.parameter_sets() if with_gradient and not of.exact],
     )
     totals, rough = np.zeros((1 + len(nearby), count)), np.zeros(count, bool)
     gradients = {of: np.zeros((count, of.width)) for of in sources}

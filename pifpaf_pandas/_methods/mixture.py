@@ -11,12 +11,13 @@ import numpy as np
 
 from .._counterfactuals.base import Change
 from .._engine.interfaces import Estimator, Exposure
-from .._engine.rows import OBSERVED, Cells, Rows
+from .._engine.rows import Cells
 from .._errors import refuse
 from .._inference.parameters import scaled
 from .._lazy import special
 from .._risks.base import Risk
 from .._typing import Codes, Floats, Values
+from .columns import PeopleRows
 from .distribution import EMPTY_RANGE, ONE_POSITIVE_VALUE, Distribution, Expected, with_distribution
 from .families import FAMILIES, FamilyName, read_family
 from .fitted import Fitted
@@ -66,24 +67,26 @@ class ZeroInflated(Distribution):
     def size(self, exposures: int) -> int:
         return 7 if self.needs_all_rows else 3
 
-    def prepare(self, rows: Rows, cells: Cells) -> Rows:
+    def prepare(self, rows: PeopleRows, cells: Cells) -> PeopleRows:
         if not self.needs_all_rows:
             return rows
         rows = rows.in_use()
-        (x,), own, weight = rows.columns[OBSERVED], cells.subdomain[rows.cell], rows.weights
+        (x,), own, weight = rows.columns.observed[0], cells.subdomain[rows.cell], rows.weights
         used = (x > 0) & (weight != 0)
         with np.errstate(all="ignore"):
             solution = _weibull_shape(
                 np.log(x[used]), weight[used], own[used], len(cells.domain_of_subdomain)
             )
-        return replace(rows, columns={**rows.columns, "weibull": [each[own] for each in solution]})
+        return replace(
+            rows, columns=replace(rows.columns, prepared=[each[own] for each in solution])
+        )
 
-    def statistics(self, rows: Rows) -> list[Floats]:
-        (x,) = rows.columns[OBSERVED]
+    def statistics(self, rows: PeopleRows) -> list[Floats]:
+        (x,) = rows.columns.observed[0]
         refuse(x < 0, x, "pp.Mixture needs an exposure of 0 or more")
         log = np.log(np.where(x > 0, x, 1))
         if self.method.family == "weibull":
-            shape, centre = rows.columns["weibull"]
+            shape, centre = rows.columns.prepared
             log = log - centre
             power = np.exp(shape * log)
             columns = [shape, centre, log, power, power * log, power * log**2]
@@ -126,9 +129,9 @@ class ZeroInflated(Distribution):
         positive.flags[EMPTY_RANGE] &= share > 0
         positive.flags[ONE_POSITIVE_VALUE] = ~np.isfinite(a + b) & (share > 0)
         at_zero = np.where(share < 1, response.excess(zero), 0)
-        expected = Expected(share * positive.excess + (1 - share) * at_zero, flags=positive.flags)
+        expected = Expected(share * positive.values + (1 - share) * at_zero, flags=positive.flags)
         if with_derivatives:
-            expected.slopes = [positive.excess - at_zero, *(share * s for s in positive.slopes)]
+            expected.slopes = [positive.values - at_zero, *(share * s for s in positive.slopes)]
             expected.gradient = scaled(positive.gradient, share)
             expected.gradient += scaled(response.gradient(zero), 1 - share)
         return expected

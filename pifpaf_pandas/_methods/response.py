@@ -7,14 +7,24 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 from .._counterfactuals.base import Change
+from .._counterfactuals.effects import (
+    amount_slope,
+    is_piecewise_linear,
+    known_kinks,
+    new_amounts,
+    removals_in,
+)
 from .._inference.parameters import Gradient, far_gradient, input_gradient
 from .._inputs.by_stratum import StratumLookup, sources_of
-from .._risks.base import Doses, Piecewise, Risk
+from .._risks.base import Risk
+from .._risks.dose_response import Doses, Piecewise
 from .._typing import Floats, Values
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
+    """A risk after a change, for rows whose by-stratum arguments are in `lookup`."""
+
     risk: Risk
     change: Change
     lookup: StratumLookup
@@ -22,7 +32,7 @@ class Response:
     @property
     def piecewise(self) -> bool:
         """Whether h = exp(eta) or 1 + eta, with eta linear between known kinks."""
-        return self.risk.piecewise and self.change.piecewise
+        return isinstance(self.risk, Piecewise) and is_piecewise_linear(self.change)
 
     @property
     def exponential(self) -> bool:
@@ -36,37 +46,47 @@ class Response:
     def take(self, rows: Any) -> Response:
         return replace(self, lookup=self.lookup.take(rows))
 
+    def new_amounts(self, x: Sequence[Values]) -> list[Values]:
+        """g(x)."""
+        return new_amounts(self.change, x, self.lookup)
+
     def excess(self, x: Sequence[Values]) -> Floats:
-        return self.risk.under(self.change, x, self.lookup, False)[0]
+        """h(x) - 1."""
+        return self.risk.under(self.change, x, self.lookup, False).values
 
     def gradient(self, x: Sequence[Values]) -> Gradient:
+        """The derivative of h in the risk's parameters."""
         return self.risk.gradient_under(self.change, x, self.lookup)
 
     def in_inputs(
         self, function: Callable[[StratumLookup], Values], of_points: bool = False
     ) -> Gradient:
-        """The derivative in the uncertain arguments of something that follows from h."""
+        """The derivative, in the uncertain arguments, of something that follows from h."""
+        inputs = sources_of([*self.risk.arguments(), *self.change.arguments()])
+        at_jumps = []
+        if of_points:
+            removals = removals_in(self.change)
+            at_jumps = sources_of(edge for removal in removals for edge in removal.arguments())
+        smooth = [parameters for parameters in inputs if parameters not in at_jumps]
         # The mean of a general h may rest on a Hessian by differences. That carries rounding,
         # which a short step would magnify.
         step = 1e-4 if of_points or self.piecewise else 1e-3
-        inputs = sources_of([*self.risk.arguments(), *self.change.arguments()])
+        gradient = input_gradient(function, smooth, self.lookup, step)
         # Single values cross a jump one by one, so only a long step shows the trend.
-        jumps = (each for each in map(self.change.part, range(self.change.width)) if each.jumps)
-        rough = sources_of(x for each in jumps for x in each.arguments()) if of_points else []
-        others = [each for each in inputs if each not in rough]
-        smooth = input_gradient(function, others, self.lookup, step)
-        chords = far_gradient(function, inputs, self.lookup)
-        return smooth + input_gradient(function, rough, self.lookup, step=1) + chords
+        gradient += input_gradient(function, at_jumps, self.lookup, step=1)
+        return gradient + far_gradient(function, inputs, self.lookup)
 
     def kinks(self, exposure: int = 0) -> list[Values]:
         """Every known kink, and perhaps some points that are none or are not finite."""
-        return self.change.kinks(self.risk.kinks(self.lookup, exposure), self.lookup, exposure)
+        of_risk = self.risk.kinks(self.lookup, exposure)
+        return known_kinks(self.change.part(exposure), of_risk, self.lookup)
 
     def slope_terms(self, x: Sequence[Values], exposure: int = 0) -> Doses:
-        """The slope of eta in one exposure, split by parameter."""
-        inner = self.change.slope(x[exposure], self.lookup, exposure)
-        outer = self.shape.dose_slopes(self.change.apply(x, self.lookup), self.lookup, exposure)
-        return [(at, slope * inner) for at, slope in outer]
+        """The slope of eta in one exposure, split by parameter: the chain rule."""
+        inner = amount_slope(self.change.part(exposure), x[exposure], self.lookup)
+        outer = self.shape.dose_slopes(self.new_amounts(x), self.lookup, exposure)
+        return [(position, slope * inner) for position, slope in outer]
 
     def slope(self, x: Sequence[Values], exposure: int = 0) -> Floats:
+        """The slope of eta in one exposure."""
         return self.shape.combine(self.slope_terms(x, exposure), self.lookup)

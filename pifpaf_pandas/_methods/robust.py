@@ -9,8 +9,10 @@ from typing import ClassVar
 import numpy as np
 
 from .._counterfactuals.base import Change
-from .._engine.interfaces import Exposure, RowStatistic
-from .._engine.rows import OBSERVED, Cells, Rows
+from .._engine.interfaces import Exposure
+from .._engine.row_statistic import RowStatistic
+from .._engine.rows import Cells
+from .._engine.sums import KEPT
 from .._errors import PifError
 from .._inference.parameters import scaled
 from .._inputs.by_stratum import StratumLookup
@@ -18,6 +20,7 @@ from .._inputs.labels import distinct_rows
 from .._inputs.numbers import as_number
 from .._risks.base import Risk
 from .._typing import Codes, Floats, Mask
+from .columns import PeopleRows
 from .empirical import Empirical
 from .method import Method, need_numbers
 
@@ -60,14 +63,17 @@ class Robust:
 class Trimmed(Empirical):
     fence: float
 
-    own_weight: ClassVar[bool] = True
-    broadcasts: ClassVar[bool] = False
+    has_own_weight: ClassVar[bool] = True
+
+    @property
+    def broadcasts(self) -> bool:
+        return False
 
     @property
     def needs_all_rows(self) -> bool:
         return True
 
-    def prepare(self, rows: Rows, cells: Cells) -> Rows:
+    def prepare(self, rows: PeopleRows, cells: Cells) -> PeopleRows:
         rows = rows.in_use()
         part, parts = cells.subdomain[rows.cell], len(cells.domain_of_subdomain)
         wheres = [replace(rows.lookup, variant=at) for at in range(cells.variants)]
@@ -75,10 +81,12 @@ class Trimmed(Empirical):
             ~np.column_stack([self._wild(risk, rows, lookup, part, parts) for lookup in wheres])
             for risk in self.risks
         ]
-        return replace(rows, varying={**rows.varying, "kept": kept})
+        return replace(rows, varying={**rows.varying, "prepared": kept})
 
-    def _wild(self, risk: Risk, rows: Rows, lookup: StratumLookup, part: Codes, parts: int) -> Mask:
-        x, weight = rows.columns[OBSERVED], rows.weights
+    def _wild(
+        self, risk: Risk, rows: PeopleRows, lookup: StratumLookup, part: Codes, parts: int
+    ) -> Mask:
+        x, weight = rows.columns.observed[0], rows.weights
         size = _size(risk, x, lookup)
         wild = self._past_fence(size, weight, part, parts)
         keys = [key for each in risk.tables() if np.ndim(key := lookup.keys[each.token])]
@@ -101,15 +109,15 @@ class Trimmed(Empirical):
         median, high = _quantiles(size[exposed], weight[exposed], part[exposed], parts)
         return size > (high + self.fence * np.maximum(high - median, median))[part]
 
-    def statistics(self, rows: Rows, with_derivatives: bool) -> Iterator[RowStatistic]:
-        for outcome, kept in enumerate(rows.columns["kept"]):
-            yield RowStatistic(kept * 1.0, role="kept")
+    def statistics(self, rows: PeopleRows, with_derivatives: bool) -> Iterator[RowStatistic]:
+        for outcome, kept in enumerate(rows.columns.prepared):
+            yield RowStatistic(kept * 1.0, counts={KEPT: kept})
             # Those left out take a kept person's exposure, so that no check trips on them.
             stand_in = np.where(kept, np.arange(len(rows)), kept.argmax())
             for each in self.outcome_statistics(rows.take(stand_in), outcome, with_derivatives):
                 flags = {message: mask & kept for message, mask in each.flags.items()}
                 values, gradient = np.where(kept, each.values, 0), scaled(each.gradient, kept)
-                yield RowStatistic(values, gradient, flags, role=each.role)
+                yield RowStatistic(values, gradient, flags, meaning=each.meaning)
 
 
 def _build(option: Robust, exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Trimmed:

@@ -9,51 +9,58 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar, Literal, NamedTuple
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import Estimator, RowStatistic
+from .._engine.interfaces import Estimator
+from .._engine.row_statistic import Meaning, RowStatistic
 from .._engine.rows import Rows
 from .._engine.sums import WEIGHT, Linearised, Sums
 from .._inference.parameters import Gradient
 from .._inputs.by_stratum import StratumLookup
 from .._typing import Values
-from .head_counts import count_affected, count_exposed
 from .response import Response
+
+
+class _Statistics(NamedTuple):
+    """The numbers of the row statistics that one estimate is made of."""
+
+    weight: int
+    excess: int
+    averted: int
 
 
 @dataclass(frozen=True, eq=False)
 class RowByRow(Estimator):
-    #: Whether each risk's features start with one that stands in for the weight.
-    own_weight: ClassVar[bool] = False
+    """An estimator whose statistics are, for each outcome, RR - 1 and what each scenario averts."""
+
+    #: Whether each outcome's statistics start with one that stands in for the weight.
+    has_own_weight: ClassVar[bool] = False
     #: Whether a row is one value of exposure, and not a distribution.
     of_points: ClassVar[bool] = False
-    #: None if what is observed is no relative risk, for the checks to judge.
-    observed_role: ClassVar[Any] = "risk"
+    #: "other" if what is observed is no relative risk, so that no check judges it as one.
+    observed_role: ClassVar[Literal["risk", "other"]] = "risk"
 
     @abstractmethod
     def expect(
         self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
     ) -> RowStatistic:
-        """Each row's RR - 1: as observed if `scenario` is None, or else under that change."""
+        """Each row's RR - 1: as observed if `scenario` is None, or else under that change.
+
+        Its gradient is in the risk's parameters alone. `input_gradient` adds the rest.
+        """
 
     def change(self, scenario: int | None) -> Change:
         return UNCHANGED if scenario is None else self.changes[scenario]
 
     def input_gradient(self, rows: Rows, outcome: int, scenario: int | None) -> Gradient:
+        """The derivative of `expect` in the uncertain arguments."""
+
         def values(lookup: StratumLookup) -> Values:
             return self.expect(replace(rows, lookup=lookup), outcome, scenario, False).values
 
         response = Response(self.risks[outcome], self.change(scenario), rows.lookup)
         return response.in_inputs(values, self.of_points)
-
-    def _expect(
-        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
-    ) -> RowStatistic:
-        statistic = self.expect(rows, outcome, scenario, with_derivatives)
-        if with_derivatives:
-            statistic.gradient = statistic.gradient + self.input_gradient(rows, outcome, scenario)
-        return statistic
 
     def statistics(self, rows: Rows, with_derivatives: bool) -> Iterator[RowStatistic]:
         for outcome in range(len(self.risks)):
@@ -62,37 +69,20 @@ class RowByRow(Estimator):
     def outcome_statistics(
         self, rows: Rows, outcome: int, with_derivatives: bool
     ) -> Iterator[RowStatistic]:
-        observed = replace(
-            self._expect(rows, outcome, None, with_derivatives), role=self.observed_role
-        )
-        if with_derivatives:
-            observed.people |= count_exposed(rows, observed)
+        observed = self._with_inputs(rows, outcome, None, with_derivatives)
+        observed.meaning = Meaning(self.observed_role, outcome, observed.levels)
         yield observed
-        for scenario in range(len(self.changes)):
-            changed = self._expect(rows, outcome, scenario, with_derivatives)
-            error_contributions = [
-                a - b
-                for a, b in zip(
-                    observed.error_contributions, changed.error_contributions, strict=False
-                )
-            ]
-            yield replace(
-                changed,
-                values=observed.values - changed.values,
-                error_contributions=error_contributions or observed.error_contributions,
-                role="averted",
-                people=count_affected(rows, observed, changed) if with_derivatives else {},
-            )
+        yield from self.averted(rows, outcome, observed, with_derivatives)
 
-    @cached_property
-    def _layout(self) -> list[tuple[int, int, int]]:
-        """For each estimate, the features that hold the weight, RR - 1 and the RR averted."""
-        width = self.own_weight + 1 + len(self.changes)
-        return [
-            (excess - 1 if self.own_weight else WEIGHT, excess, excess + scenario)
-            for excess in range(1 + self.own_weight, 1 + len(self.risks) * width, width)
-            for scenario in range(1, len(self.changes) + 1) or [0]
-        ]
+    def averted(
+        self, rows: Rows, outcome: int, observed: RowStatistic, with_derivatives: bool
+    ) -> Iterator[RowStatistic]:
+        """For each scenario, the observed RR less the changed one."""
+        for scenario in range(len(self.changes)):
+            changed = self._with_inputs(rows, outcome, scenario, with_derivatives)
+            averted = observed.minus(changed)
+            averted.meaning = Meaning("averted", outcome, observed.levels, changed.levels)
+            yield averted
 
     def supports(self) -> list[tuple[int, ...]]:
         return [tuple(sorted(set(statistics))) for statistics in self._layout]
@@ -102,6 +92,27 @@ class RowByRow(Estimator):
     ) -> Iterator[tuple[Linearised, Linearised]]:
         for statistics in self._layout:
             weight, excess, averted = map(sums.linearised, statistics)
-            if self.changes:  # the rows gave the gradient of the changed RR alone
-                averted.gradients = (excess - averted).gradients
             yield weight + excess, averted
+
+    def _with_inputs(
+        self, rows: Rows, outcome: int, scenario: int | None, with_derivatives: bool
+    ) -> RowStatistic:
+        statistic = self.expect(rows, outcome, scenario, with_derivatives)
+        if with_derivatives:
+            statistic.gradient = statistic.gradient + self.input_gradient(rows, outcome, scenario)
+        return statistic
+
+    @cached_property
+    def _layout(self) -> list[_Statistics]:
+        layout = []
+        last = WEIGHT
+        for _ in self.risks:
+            weight = WEIGHT
+            if self.has_own_weight:
+                weight = last = last + 1
+            excess = last + 1
+            last = excess + len(self.changes)
+            # A PAF averts the whole excess.
+            for averted in range(excess + 1, last + 1) or [excess]:
+                layout.append(_Statistics(weight, excess, averted))
+        return layout

@@ -6,27 +6,29 @@ A person's relative risk is split among the factors, so the rows are reduced onc
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
-from typing import Any, ClassVar
+from itertools import compress, product
+from typing import Any, cast
 
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._counterfactuals.per_exposure import PerExposure
 from .._counterfactuals.remove import REMOVED
-from .._engine.interfaces import Estimator, Exposure, RowStatistic
+from .._engine.interfaces import Estimator, Exposure
 from .._engine.plan import named
-from .._engine.rows import Cells, Rows
+from .._engine.row_statistic import Meaning, RowStatistic
+from .._engine.rows import Cells
 from .._errors import PifError
-from .._inference.parameters import gathered, scaled
-from .._inference.sparse import added
+from .._inference.parameters import gathered
 from .._inputs.by_stratum import StratumLookup
 from .._risks.base import Risk, as_risk
+from .._risks.evaluated import Evaluated
 from .._typing import Floats, Values
 from . import case_based, standardised
+from .columns import PeopleRows
 from .compared import Compared
 from .empirical import Empirical
 from .method import Method
@@ -37,98 +39,118 @@ MOST_FACTORS = 12
 
 @dataclass(frozen=True, eq=False)
 class Shares(Empirical):
-    """`changes` only counts the factors."""
+    """The empirical estimator, in which a factor's share stands for what a scenario averts.
 
-    broadcasts: ClassVar[bool] = False
+    `changes` only counts the factors.
+    """
 
-    def outcome_statistics(
-        self, rows: Rows, outcome: int, with_derivatives: bool
+    @property
+    def broadcasts(self) -> bool:
+        return False
+
+    def averted(
+        self, rows: PeopleRows, outcome: int, observed: RowStatistic, with_derivatives: bool
     ) -> Iterator[RowStatistic]:
-        risk, x = self.risks[outcome], rows.columns[outcome, None]
-        yield (
-            observed := replace(self._expect(rows, outcome, None, with_derivatives), role="risk")
-        )
+        risk = self.risks[outcome]
 
-        def values(lookup: StratumLookup) -> Floats:
-            return np.array([each[0] for each in risk.shares(x, lookup, False)])
+        def shares_at(lookup: StratumLookup, with_derivatives: bool) -> Sequence[Evaluated]:
+            return risk.shares(rows.columns.observed[outcome], lookup, with_derivatives)
 
-        inputs = (
-            Response(risk, UNCHANGED, rows.lookup).in_inputs(values) if with_derivatives else []
-        )
-        for factor, (share, gradient, _) in enumerate(
-            risk.shares(x, rows.lookup, with_derivatives)
-        ):
-            gradient = gradient + [(of, at, slopes[factor]) for of, at, slopes in inputs]
-            # As for a scenario, the gradient is that of the risk which is left.
-            left = observed.gradient + [(of, at, -slope) for of, at, slope in gradient]
-            yield RowStatistic(share, left, role="averted")
+        for share in _with_inputs(shares_at, risk, rows.lookup, with_derivatives):
+            yield RowStatistic(share.values, share.gradient, meaning=Meaning("averted", outcome))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SharesBySubset(Compared):
     """For a method that cannot split a row's risk: each row is tried under every subset."""
 
-    inner: Any = None
+    inner: Compared
     #: The place of each factor among the exposures, and how many these are.
-    places: Sequence[int] = ()
-    exposures: int = 0
+    places: Sequence[int]
+    exposures: int
 
-    def prepare(self, rows: Rows, cells: Cells) -> Rows:
+    def prepare(self, rows: PeopleRows, cells: Cells) -> PeopleRows:
         return self.inner.prepare(rows, cells)
 
     def after(
-        self, rows: Rows, outcome: int, x: list[Values], change: Change, with_derivatives: bool
+        self,
+        rows: PeopleRows,
+        outcome: int,
+        x: list[Values],
+        change: Change,
+        with_derivatives: bool,
     ) -> RowStatistic:
         return self.inner.after(rows, outcome, x, change, with_derivatives)
 
-    def outcome_statistics(
-        self, rows: Rows, outcome: int, with_derivatives: bool
+    def averted(
+        self, rows: PeopleRows, outcome: int, observed: RowStatistic, with_derivatives: bool
     ) -> Iterator[RowStatistic]:
-        def values(lookup: StratumLookup) -> Floats:
-            return np.array(
-                [each.values for each in self._left(replace(rows, lookup=lookup), outcome, False)]
-            )
+        def remainders_at(lookup: StratumLookup, with_derivatives: bool) -> Sequence[Evaluated]:
+            return self._remainders(replace(rows, lookup=lookup), outcome, with_derivatives)
 
-        yield (observed := self._expect(rows, outcome, None, with_derivatives))
-        inputs = (
-            Response(self.risks[outcome], UNCHANGED, rows.lookup).in_inputs(values)
-            if with_derivatives
-            else []
-        )
-        for factor, left in enumerate(self._left(rows, outcome, with_derivatives)):
-            gradient = left.gradient + [(of, at, slopes[factor]) for of, at, slopes in inputs]
-            yield RowStatistic(observed.values - left.values, gradient, left.flags, role="averted")
+        risk = self.risks[outcome]
+        for remainder in _with_inputs(remainders_at, risk, rows.lookup, with_derivatives):
+            share = observed.minus(RowStatistic.of(remainder))
+            share.meaning = Meaning("averted", outcome)
+            yield share
 
-    def _left(self, rows: Rows, outcome: int, with_derivatives: bool) -> list[RowStatistic]:
-        """For each factor, the observed number less its share."""
-        count, x = len(self.places), rows.columns[outcome, None]
-        left = [RowStatistic(0.0) for _ in self.places]
-        for gone in product([False, True], repeat=count):
-            removed, size = (
-                {at for at, out in zip(self.places, gone, strict=True) if out},
-                sum(gone),
-            )
-            parts = tuple(REMOVED if at in removed else UNCHANGED for at in range(self.exposures))
-            own = self.after(
-                rows, outcome, x, PerExposure(parts) if size else UNCHANGED, with_derivatives
-            )
-            for each, out in zip(left, gone, strict=True):
-                # Shapley's weight for the step that removes the factor, which ends or starts here.
-                weight = (1 if out else -1) / (count * math.comb(count - 1, size - out)) + (
-                    not size
-                )
-                each.values = each.values + weight * own.values
-                each.gradient = gathered(each.gradient + scaled(own.gradient, weight))
-                each.flags = added(each.flags, own.flags)
-        return left
+    def _remainders(
+        self, rows: PeopleRows, outcome: int, with_derivatives: bool
+    ) -> list[Evaluated]:
+        """For each factor, the observed number less that factor's share."""
+        factors = len(self.places)
+        x = rows.columns.observed[outcome]
+        remainders = [Evaluated(0.0) for _ in self.places]
+        for are_removed in product([False, True], repeat=factors):
+            left = self.after(rows, outcome, x, self._removal(are_removed), with_derivatives)
+            for factor, is_removed in enumerate(are_removed):
+                # Shapley (1953) weighs each step by the share of all orders that take it.
+                removed_before = sum(are_removed) - is_removed
+                weight = 1 / (factors * math.comb(factors - 1, removed_before))
+                if not is_removed:  # That step starts at this subset, and does not end at it.
+                    weight = -weight
+                if not any(are_removed):  # This is also the observed number.
+                    weight += 1
+                remainders[factor] = remainders[factor].plus(left.times(weight))
+                remainders[factor].gradient = gathered(remainders[factor].gradient)
+        return remainders
+
+    def _removal(self, are_removed: Sequence[bool]) -> Change:
+        if not any(are_removed):
+            return UNCHANGED
+        changes: list[Change] = [UNCHANGED] * self.exposures
+        for place in compress(self.places, are_removed):
+            changes[place] = REMOVED
+        return PerExposure(tuple(changes))
+
+
+def _with_inputs(
+    by_factor: Callable[[StratumLookup, bool], Sequence[Evaluated]],
+    risk: Risk,
+    lookup: StratumLookup,
+    with_derivatives: bool,
+) -> Sequence[Evaluated]:
+    """A number for each factor, whose gradient takes in the uncertain arguments too."""
+
+    def values(moved: StratumLookup) -> Floats:
+        return np.array([factor.values for factor in by_factor(moved, False)])
+
+    factors = by_factor(lookup, with_derivatives)
+    if with_derivatives:
+        for parameters, position, slopes in Response(risk, UNCHANGED, lookup).in_inputs(values):
+            for factor, slope in zip(factors, slopes, strict=True):
+                factor.gradient = [*factor.gradient, (parameters, position, slope)]
+    return factors
 
 
 def _by_subset(
     method: Method, name: str, exposure: Exposure, risks: list[Risk], changes: list[Change]
 ) -> Estimator:
     places = [exposure.names.index(each) for each in risks[0].factors(exposure.names)]
-    inner = method.build(name, exposure, risks, [])
-    return SharesBySubset(name, risks, changes, False, inner, places, len(exposure.names))
+    inner = cast(Compared, method.build(name, exposure, risks, []))
+    return SharesBySubset(
+        name, risks, changes, asked=False, inner=inner, places=places, exposures=len(exposure.names)
+    )
 
 
 def factors_of(exposure: Exposure, rr: Any) -> dict[Hashable, Change]:

@@ -11,7 +11,7 @@ from .._counterfactuals.base import Change
 from .._engine.interfaces import Estimator, Exposure
 from .._inference.parameters import scaled
 from .._risks.base import Risk
-from .._risks.composite import on_rows, terms_on_rows
+from .._risks.evaluated import gradient_on_rows, on_rows
 from .._typing import Floats, Mask
 from .approximate import Taylor
 from .distribution import (
@@ -95,12 +95,12 @@ def expect_under(
     )
     if not with_derivatives:
         return expected
-    expected.gradient = terms_on_rows(integral.gradient, rows)
+    expected.gradient = gradient_on_rows(integral.gradient, rows)
     for step, up, down in zip(steps, integral.nearby[::2], integral.nearby[1::2], strict=True):
         expected.slopes.append(on_rows((up - down) / (2 * step), rows))
     expected.flags[ROUGH] = on_rows(integral.rough, rows)
     for share in (0.01, 0.99):
-        x = own.change.apply([fitted.quantile(share)], own.lookup)
+        x = own.new_amounts([fitted.quantile(share)])
         for message, mask in own.risk.row_warnings(x, own.risk.excess(x, own.lookup)).items():
             expected.flags[message] = expected.flags.get(message, False) | on_rows(mask, rows)
     return expected
@@ -140,7 +140,7 @@ class Matched(Distribution):
         expected.flags[EMPTY_RANGE] |= ~not_positive & unfitted
         if point.any():
             exact = Taylor().expect([mean, variance * point], response, with_derivatives)
-            expected.excess = np.where(point, exact.excess, expected.excess)
+            expected.values = np.where(point, exact.values, expected.values)
             expected.gradient += scaled(exact.gradient, point)
             expected.slopes = [
                 np.where(point, *pair) for pair in zip(exact.slopes, expected.slopes, strict=False)

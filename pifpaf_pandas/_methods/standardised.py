@@ -9,10 +9,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .._counterfactuals.base import Change
-from .._engine.interfaces import RowStatistic
-from .._engine.rows import Rows
+from .._engine.row_statistic import RowStatistic
 from .._errors import PifError
+from .._risks.model import Model
 from .._typing import Values
+from .columns import PeopleRows
 from .compared import Compared
 from .method import Method
 
@@ -20,7 +21,7 @@ from .method import Method
 @dataclass(frozen=True, eq=False)
 class Standardised(Compared):
     def __post_init__(self) -> None:
-        for model in filter(None, (risk.regression for risk in self.risks)):
+        for model in (risk.regression for risk in self.risks if isinstance(risk, Model)):
             if not model.predicts:
                 raise PifError(
                     f"A {model.kind} model gives ratios but no risks, so it cannot be "
@@ -28,9 +29,14 @@ class Standardised(Compared):
                 )
 
     def after(
-        self, rows: Rows, outcome: int, x: list[Values], change: Change, with_derivatives: bool
+        self,
+        rows: PeopleRows,
+        outcome: int,
+        x: list[Values],
+        change: Change,
+        with_derivatives: bool,
     ) -> RowStatistic:
-        return RowStatistic(*self.risks[outcome].under(change, x, rows.lookup, with_derivatives))
+        return RowStatistic.of(self.risks[outcome].under(change, x, rows.lookup, with_derivatives))
 
 
 METHOD = Method("standardised", ("predictions",), Standardised.build)

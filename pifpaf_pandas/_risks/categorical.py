@@ -10,19 +10,23 @@ import numpy as np
 import pandas as pd
 
 from .._counterfactuals.base import Change
+from .._counterfactuals.effects import share_still_exposed
 from .._errors import PifError, check_choice, few, refuse
-from .._inference.parameters import Gradient, Parameters, scaled
+from .._inference.parameters import Gradient, scaled
 from .._inputs.by_stratum import StratumLookup
 from .._inputs.functions import call, derivative
 from .._inputs.labels import as_index
 from .._inputs.levels import REFERENCE, Levels, check_reference
 from .._inputs.numbers import is_vector
 from .._inputs.stratum_index import StratumIndex
+from .._printing import remembers_call
 from .._typing import ByStratumLike, Codes, Floats, Matrix, Numbers, Values
-from .base import RelativeRisk, Risk
+from .base import RelativeRisk, Risk, Table
 from .composite import as_part
+from .evaluated import Evaluated
 from .reading import read_parameters
 from .reference import fill_reference
+from .single import SingleRisk
 from .with_amounts import LevelsWithAmounts
 
 SHARED_REFERENCE = (
@@ -33,13 +37,12 @@ SHARED_REFERENCE = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Categorical(Risk):
+class Categorical(SingleRisk):
     """The exposure `x` holds each row's code among the levels.
 
     Under a floating reference, a code past the last level is that level, not divided by it.
     """
 
-    parameters: Parameters
     rr_link: str | Callable[[Any], Any]
     coding: Levels
     #: The name of the index level that lists the exposure's levels; empty for yes/no.
@@ -97,8 +100,11 @@ class Categorical(Risk):
     def levels(self, exposure: int = 0) -> Levels:
         return self.coding
 
-    def lookups(self) -> list[tuple[StratumIndex, frozenset[Hashable]]]:
-        return [(stratum_index, frozenset(self.axis)) for stratum_index in self.tables()]
+    def kinks(self, lookup: StratumLookup, exposure: int = 0) -> list[Values]:
+        return []
+
+    def lookups(self) -> list[Table]:
+        return [table._replace(skipped=frozenset(self.axis)) for table in super().lookups()]
 
     def specification_warnings(self) -> list[str]:
         stratum_index, parameters = self.parameters.stratum_index, self.parameters
@@ -113,10 +119,15 @@ class Categorical(Risk):
         uncertain = np.unique(stratum_index.codes(self.axis[0])[parameters.sd[:, 0] > 0])
         return [SHARED_REFERENCE] * (len(uncertain) > 1)
 
-    def changed(
-        self, change: Change, x: Sequence[Values], lookup: StratumLookup
-    ) -> tuple[list[Values], Values]:
-        return list(x), change.share(lookup)  # people whom it moves have their new codes already
+    def under(
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
+    ) -> Evaluated:
+        # People whom the change moves to another level have their new codes already.
+        risk = Evaluated(self.excess(x, lookup))
+        if with_derivatives:
+            risk.gradient = self._gradient(x, lookup, risk.values)
+        share = share_still_exposed(change, lookup)
+        return risk if share is None else risk.times(share)
 
     def excess(self, x: Sequence[Values], lookup: StratumLookup) -> Floats:
         if not self.coding.floating:
@@ -124,7 +135,7 @@ class Categorical(Risk):
         excess, base = (self._listed_excess(codes, lookup) for codes in self._and_baseline(x[0]))
         return (excess - base) / (1 + base)
 
-    def gradient(self, x: Sequence[Values], lookup: StratumLookup, excess: Floats) -> Gradient:
+    def _gradient(self, x: Sequence[Values], lookup: StratumLookup, excess: Floats) -> Gradient:
         if not self.coding.floating:
             return self._listed_slope(x[0], lookup)
         own, base = (self._listed_slope(codes, lookup) for codes in self._and_baseline(x[0]))
@@ -149,6 +160,7 @@ class Categorical(Risk):
         return [(self.parameters, position, slope)]
 
     def by_level(self) -> tuple[pd.Index, Floats, Floats]:
+        """For a plot: the levels' labels, relative risks and standard errors."""
         stratum_index, beta = self.parameters.stratum_index, self.parameters.beta[:, 0]
         index = (
             as_index(["exposed"])
@@ -180,6 +192,7 @@ class Categorical(Risk):
         return np.expm1(beta) if self.rr_link == "exponential" else beta - 1
 
 
+@remembers_call
 def categorical(
     rr: Numbers | Mapping[Any, ByStratumLike | RelativeRisk] | None = None,
     *,

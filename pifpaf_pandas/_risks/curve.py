@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,10 +14,12 @@ from .._errors import PifError, few, refuse, warn
 from .._inference.parameters import Parameters
 from .._inputs.by_stratum import Argument, StratumLookup, values_of
 from .._inputs.numbers import as_array, is_increasing, is_vector
+from .._printing import remembers_call
 from .._typing import Floats, Input, Mask, Matrix, Numbers, Values
-from .base import Doses, Piecewise, RelativeRisk
+from .base import RelativeRisk
 from .curve_draws import from_draws
 from .dose import FALLING, RISING, read_dose
+from .dose_response import Doses, Piecewise
 from .knots import beside, knot_columns, knot_matrix
 from .reading import read_parameters
 
@@ -32,17 +34,6 @@ class Curve(Piecewise):
     #: The reference knot, if it has an interval of its own (a floating absolute risk).
     floating: int | None
     two_sided: bool
-
-    def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Curve:
-        if len(exposures) != 1:
-            raise PifError(
-                f"pp.curve takes one exposure; got {few(exposures)}. For several, use pp.product "
-                "or pp.custom."
-            )
-        return self
-
-    def arguments(self) -> list[Argument | None]:
-        return [self.tmrel]
 
     def specification_warnings(self) -> list[str]:
         if self.tmrel is None:
@@ -136,6 +127,7 @@ class Curve(Piecewise):
         return [(start + left, 1 - share), (start + left + 1, share)]
 
 
+@remembers_call
 def curve(
     exposure: ArrayLike,
     rr: Numbers | None = None,

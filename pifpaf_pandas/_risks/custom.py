@@ -5,31 +5,32 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._errors import PifError, few
-from .._inference.parameters import Gradient, Parameters
+from .._inference.parameters import Gradient
 from .._inputs.by_stratum import StratumLookup
 from .._inputs.functions import call, derivative, stack
 from .._inputs.numbers import is_vector
+from .._printing import remembers_call
 from .._typing import Floats, Mask, Matrix, Numbers, Values
-from .base import RelativeRisk, Risk
+from .base import RelativeRisk
+from .dose_response import DoseResponse
 from .reading import read_parameters
 
 ROLE = "The function of pp.custom"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Custom(Risk):
-    parameters: Parameters
+class Custom(DoseResponse):
+    """A user's function of the exposures and beta. Nothing is known of its shape."""
+
     function: Callable[[Any, Any], Any]
     vector: bool
-
-    opaque: ClassVar[bool] = True
 
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Custom:
         return replace(self, parameters=self.parameters.in_order_of(exposures))
@@ -37,7 +38,7 @@ class Custom(Risk):
     def excess(self, x: Sequence[Values], lookup: StratumLookup) -> Floats:
         excess = np.empty(len(x[0]))
         for rows, beta in self._batches(lookup):
-            excess[rows] = self._call([column[rows] for column in x], beta) - 1
+            excess[rows] = self._risk([column[rows] for column in x], beta) - 1
         return excess
 
     def gradient(self, x: Sequence[Values], lookup: StratumLookup, excess: Floats) -> Gradient:
@@ -50,6 +51,9 @@ class Custom(Risk):
                 slopes[at, rows] = derivative(moved, beta[at], self._step(beta, at))
         start = self.parameters.start(lookup)
         return [(self.parameters, start + at, slope) for at, slope in enumerate(slopes)]
+
+    def kinks(self, lookup: StratumLookup, exposure: int = 0) -> list[Values]:
+        return []
 
     def row_warnings(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
         wrong = ~(excess > -1)
@@ -66,9 +70,9 @@ class Custom(Risk):
         return float(1e-3 * (max(abs(beta[at]), 0.1 * sd) or 1e-3))
 
     def _moved(self, x: Sequence[Values], beta: Floats, at: int, value: float) -> Floats:
-        return self._call(x, np.where(np.arange(len(beta)) == at, value, beta))
+        return self._risk(x, np.where(np.arange(len(beta)) == at, value, beta))
 
-    def _call(self, x: Sequence[Values], beta: Floats) -> Floats:
+    def _risk(self, x: Sequence[Values], beta: Floats) -> Floats:
         given = beta.copy() if self.vector else beta[0]
         return call(self.function, ROLE, (len(x[0]),), stack(x), given)
 
@@ -89,6 +93,7 @@ class Custom(Risk):
         ]
 
 
+@remembers_call
 def custom(
     func: Callable[[Floats, Any], ArrayLike],
     beta: Numbers,
@@ -109,7 +114,7 @@ def custom(
     Examples
     --------
     >>> pp.custom(lambda x, b: np.exp(b[0] * x + b[1] * x**2), [0.3, -0.01], [2e-3, 1e-5])
-    custom(beta=[0.3, -0.01])
+    custom(<lambda>, [0.3, -0.01], [0.002, 1e-05])
     """
     if not callable(func):
         raise PifError(f"func must be a function of (x, beta); got {func!r}.")

@@ -2,108 +2,107 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
-
-import pandas as pd
 
 from .._counterfactuals.base import Change
-from .._errors import PifError
 from .._inference.parameters import Gradient, scaled
+from .._inputs.arguments import arguments_in
 from .._inputs.by_stratum import Argument, Rule, StratumLookup, read_uncertain, stratum_indexes_of
-from .._inputs.stratum_index import StratumIndex
-from .._typing import Floats, Input, Mask, Values
-from .base import Evaluated, RelativeRisk, Risk
-from .composite import Composite, as_part
+from .._inputs.levels import Levels
+from .._printing import remembers_call
+from .._typing import Codes, Floats, Input, Mask, Values
+from .base import Piece, RelativeRisk, Risk, Table
+from .composite import (
+    Composite,
+    as_part,
+    curves_by_code,
+    reads_amount,
+    rows_that_need,
+    without_amounts,
+)
+from .evaluated import Evaluated
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Mediated(Composite):
-    """RR - 1 is scaled; all else is the inner risk's."""
+    """A risk whose excess is that of `inner`, less the mediated `share` of it."""
 
     inner: Risk
     share: Argument
-
-    def __repr__(self) -> str:
-        return f"mediated({self.inner!r}, {self.share!r})"
 
     @property
     def parts(self) -> list[Risk]:
         return [self.inner]
 
-    @property
-    def reads_amount(self) -> bool:  # type: ignore[override]
-        return self.inner.reads_amount
-
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Mediated:
         return replace(self, inner=self.inner.bind(exposures, columns))
 
-    def arguments(self) -> list[Argument | None]:
-        return [*self.inner.arguments(), self.share]
-
-    def lookups(self) -> list[tuple[StratumIndex, frozenset[Hashable]]]:
-        return self.inner.lookups() + [
-            (each, frozenset()) for each in stratum_indexes_of([self.share])
-        ]
-
-    def _direct(self, whole: Evaluated, lookup: StratumLookup) -> Evaluated:
-        direct = 1 - lookup.value(self.share)
-        return whole[0] * direct, scaled(whole[1], direct), whole[2]
+    def direct_share(self, lookup: StratumLookup) -> Values:
+        return 1 - lookup.value(self.share)
 
     def under(
         self, change: Change, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
     ) -> Evaluated:
-        return self._direct(self.inner.under(change, x, lookup, with_derivatives), lookup)
+        whole = self.inner.under(change, x, lookup, with_derivatives)
+        return whole.times(self.direct_share(lookup))
 
     def gradient_under(
         self, change: Change, x: Sequence[Values], lookup: StratumLookup
     ) -> Gradient:
-        return scaled(self.inner.gradient_under(change, x, lookup), 1 - lookup.value(self.share))
+        return scaled(self.inner.gradient_under(change, x, lookup), self.direct_share(lookup))
 
     def shares(
         self, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
     ) -> list[Evaluated]:
-        return [
-            self._direct(each, lookup) for each in self.inner.shares(x, lookup, with_derivatives)
-        ]
+        wholes = self.inner.shares(x, lookup, with_derivatives)
+        return [whole.times(self.direct_share(lookup)) for whole in wholes]
+
+    def arguments(self) -> list[Argument]:
+        return self.inner.arguments() + arguments_in(self)
+
+    def lookups(self) -> list[Table]:
+        return self.inner.lookups() + list(map(Table, stratum_indexes_of([self.share])))
+
+    def curves_by_code(self) -> dict[int, Risk]:
+        curves = curves_by_code(self.inner)
+        return {code: replace(self, inner=curve) for code, curve in curves.items()}
 
     def without_amounts(self) -> Risk:
-        return replace(self, inner=self.inner.without_amounts())
+        return replace(self, inner=without_amounts(self.inner))
 
-    def dose_responses(self) -> dict[int, Risk]:
-        return {code: replace(self, inner=x) for code, x in self.inner.dose_responses().items()}
+    # It reads its exposures just as the inner risk does.
 
-    def by_level(self) -> tuple[pd.Index, Floats, Floats] | None:
-        if (levels := self.inner.by_level()) is None:
-            return None
-        if stratum_indexes_of([self.share]):
-            raise PifError("Plot the risk before it is mediated: its share varies by stratum.")
-        direct = 1 - StratumLookup().value(self.share)
-        return levels[0], 1 + (levels[1] - 1) * direct, levels[2] * direct
+    @property
+    def reads_amount(self) -> bool:
+        return reads_amount(self.inner)
 
-    def __getattribute__(self, name: str) -> Any:
-        owner = super().__getattribute__("inner") if name in _INNER else super()
-        return owner.__getattribute__(name)
+    def rows_that_need(self, exposure: int, codes: Callable[[int], Codes]) -> Mask | None:
+        return rows_that_need(self.inner, exposure, codes)
 
+    def levels(self, exposure: int = 0) -> Levels | None:
+        return self.inner.levels(exposure)
 
-#: What is asked of the inner risk as it stands.
-_INNER = frozenset(
-    [
-        "levels",
-        "check",
-        "change_of",
-        "pieces",
-        "reads",
-        "kinks",
-        "row_warnings",
-        "factors",
-        "span",
-        "exposure_names",
-    ]
-)
+    def kinks(self, lookup: StratumLookup, exposure: int = 0) -> list[Values]:
+        return self.inner.kinks(lookup, exposure)
+
+    def factors(self, exposures: Sequence[Hashable]) -> list[Hashable]:
+        return self.inner.factors(exposures)
+
+    def check(self, change: Change, exposures: int) -> None:
+        self.inner.check(change, exposures)
+
+    def change_of(self, change: Change, exposure: int) -> Change:
+        return self.inner.change_of(change, exposure)
+
+    def pieces(self, change: Change, exposures: int) -> list[Piece]:
+        return self.inner.pieces(change, exposures)
+
+    def row_warnings(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
+        return self.inner.row_warnings(x, excess)
 
 
+@remembers_call
 def mediated(rr: RelativeRisk, share: Input) -> RelativeRisk:
     """1 + (RR - 1)(1 - share): the part of a risk that does not act through another factor.
 

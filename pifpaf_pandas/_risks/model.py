@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any, Literal, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
 
-from .._counterfactuals.base import UNCHANGED, Change
+from .._counterfactuals.base import Change
+from .._counterfactuals.effects import is_joint, keeps_risk, new_amounts, share_still_exposed
 from .._errors import PifError, few, suggest, warn
-from .._inference.parameters import Gradient, Parameters
 from .._inputs.by_stratum import StratumLookup
 from .._inputs.labels import as_index, match
 from .._inputs.levels import REFERENCE, Levels
@@ -21,9 +21,13 @@ from .._models.columns import holds_labels, plain
 from .._models.independence import check_row_by_row
 from .._models.likelihoods import expected_events
 from .._models.regression import Regression
+from .._printing import shown
 from .._typing import Floats, Values
-from .base import Evaluated, RelativeRisk, Risk
+from .base import Piece, RelativeRisk
 from .categorical import categorical
+from .evaluated import Evaluated
+from .product import LEVELS_AND_NUMBERS
+from .single import SingleRisk
 
 Variance: TypeAlias = Literal["unconditional", "conditional"]
 #: The values that an exposure may take after a change, each with the share of people who take it.
@@ -38,16 +42,15 @@ OFFSET, SIZE, EVENTS = -3, -2, -1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model(Risk):
+class Model(SingleRisk):
     """A fitted regression, as a risk.
 
     A row's "RR" is its size times its prediction, so that a sum of them counts expected events.
     With `as_ratio` it is exp(linear predictor + offset), whatever the model's link.
     """
 
-    parameters: Parameters
     reference: dict[Hashable, Any]
-    regression: Regression = field()
+    regression: Regression
     variance: Variance | None = None
     #: Once bound: the exposures, and the coding of those that are in categories.
     names: tuple[Hashable, ...] = ()
@@ -55,7 +58,12 @@ class Model(Risk):
     as_ratio: bool = False
 
     def __repr__(self) -> str:
-        return f"from_model({self.regression.kind}: {self.regression.text})"
+        arguments = [f"<{self.regression.kind}: {self.regression.text}>"]
+        if self.reference:
+            arguments.append(f"reference={shown(self.reference)}")
+        if self.variance:
+            arguments.append(f"variance={self.variance!r}")
+        return f"from_model({', '.join(arguments)})"
 
     @property
     def covariates(self) -> list[Hashable]:
@@ -91,20 +99,27 @@ class Model(Risk):
     def levels(self, exposure: int = 0) -> Levels | None:
         return self.codings[exposure] if self.codings else None
 
+    def kinks(self, lookup: StratumLookup, exposure: int = 0) -> list[Values]:
+        """No method integrates a model's risk."""
+        return []
+
     def check(self, change: Change, exposures: int) -> None:
-        if change.jointly and exposures > 1 and any(self.codings):
-            raise PifError(
-                "One function cannot change levels and numbers. Pass a list, with one for each."
-            )
+        if is_joint(change, exposures) and any(self.codings):
+            raise PifError(LEVELS_AND_NUMBERS)
         super().check(change, exposures)
 
-    def pieces(self, change: Change, exposures: int) -> list[tuple[Risk, list[int], Change]]:
-        if change.jointly and not any(self.codings):
+    def pieces(self, change: Change, exposures: int) -> list[Piece]:
+        if is_joint(change, exposures):
             return super().pieces(change, exposures)
-        numeric = (at for at, coding in enumerate(self.codings) if coding is None)
-        return [(replace(self, codings=()), [at], change.part(at)) for at in numeric]
+        of_numbers = replace(self, codings=())
+        return [
+            Piece(of_numbers, [exposure], change.part(exposure))
+            for exposure, coding in enumerate(self.codings)
+            if coding is None
+        ]
 
-    def as_ratios(self) -> Risk:
+    def as_ratios(self) -> Model:
+        """The same model, giving odds, rates or hazards, whose ratios are wanted."""
         return replace(self, as_ratio=True)
 
     def least(self, exposure: int) -> Any:
@@ -131,7 +146,7 @@ class Model(Risk):
             if with_derivatives:
                 gradient += terms.T * (share * x[SIZE] * slope)
         by_term = [(self.parameters, position, slope) for position, slope in enumerate(gradient)]
-        return total - 1, by_term if with_derivatives else [], {}
+        return Evaluated(total - 1, by_term if with_derivatives else [])
 
     def frames(
         self, change: Change, x: Sequence[Values], lookup: StratumLookup
@@ -139,8 +154,9 @@ class Model(Risk):
         """The predictors after a change, each version with the share of people who take it."""
         exposures = x[: len(self.names)]
         covariates = x[len(self.names) : len(self.regression.predictors)]
-        if change.jointly and not any(self.codings):
-            versions: list[_Versions] = [[(moved, 1)] for moved in change.apply(exposures, lookup)]
+        if is_joint(change, len(exposures)):
+            amounts = new_amounts(change, exposures, lookup)
+            versions: list[_Versions] = [[(amount, 1)] for amount in amounts]
         else:
             versions = [
                 self._versions(exposure, change.part(exposure), column, lookup)
@@ -154,10 +170,11 @@ class Model(Risk):
         self, exposure: int, change: Change, column: Values, lookup: StratumLookup
     ) -> _Versions:
         if (coding := self.codings[exposure]) is None:
-            (moved,), kept = change.apply([column], lookup), change.kept(column, lookup)
+            (moved,) = new_amounts(change, [column], lookup)
+            kept = keeps_risk(change, column, lookup)
             return [(moved if kept is None else np.where(kept, moved, self.least(exposure)), 1)]
         values = np.asarray(pd.Series(cast(pd.Index, coding.listed).tolist()))[column]
-        if (share := change.share(lookup)) is None:
+        if (share := share_still_exposed(change, lookup)) is None:
             return [(values, 1)]
         least = np.full(len(column), self.least(exposure), values.dtype)
         return [
@@ -181,15 +198,6 @@ class Model(Risk):
             return prediction, prediction
         risk = expected_events("logistic", predictor)
         return risk, risk * (1 - risk)
-
-    def excess(self, x: Sequence[Values], lookup: StratumLookup) -> Floats:
-        return self.under(UNCHANGED, x, lookup, False)[0]
-
-    def gradient(self, x: Sequence[Values], lookup: StratumLookup, excess: Floats) -> Gradient:
-        return self.under(UNCHANGED, x, lookup, True)[1]
-
-    def by_level(self) -> tuple[pd.Index, Floats, Floats] | None:
-        raise PifError("A model's risk depends on its other columns, so it has no one plot.")
 
     def of_levels(self, name: Hashable) -> RelativeRisk:
         """The ratios of one exposure's levels, for a table of cases."""

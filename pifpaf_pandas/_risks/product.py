@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
-from .._counterfactuals.base import UNCHANGED, Change, check_width
+from .._counterfactuals.base import UNCHANGED, Change
+from .._counterfactuals.effects import is_joint, new_amounts, parts_of
 from .._counterfactuals.per_exposure import PerExposure
 from .._errors import PifError, few, suggest
 from .._inference.parameters import scaled
@@ -16,139 +16,170 @@ from .._inference.sparse import added
 from .._inputs.by_stratum import StratumLookup
 from .._inputs.levels import Levels
 from .._inputs.table import as_names
-from .._typing import Codes, Mask, Values
-from .base import Evaluated, RelativeRisk, Risk
-from .composite import Composite, as_part, shares_of_product
+from .._printing import remembers_call
+from .._typing import Codes, Floats, Mask, Values
+from .base import Piece, RelativeRisk, Risk
+from .composite import Composite, as_part, rows_that_need, shares_of_product
+from .evaluated import Evaluated
+
+LEVELS_AND_NUMBERS = (
+    "One function cannot change levels and numbers. Pass a list, with one for each."
+)
+_NEEDS_PEOPLE = "pp.product needs people, or pp.Moments. For a table of factors, use Fit.joint."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Product(Composite):
-    risks: Mapping[Hashable, Risk]
-    #: Once bound, the places of each risk's exposures. The risks are then in their order.
-    places: tuple[tuple[int, ...], ...] = ()
+    """The product of several factors' relative risks, each of its own exposures."""
 
-    def __repr__(self) -> str:
-        return f"product({dict(self.risks)})"
+    #: By the name of an exposure, or a tuple of names.
+    risks: Mapping[Hashable, Risk]
+    #: Once it is bound, the places in `x` of each risk's exposures.
+    places: tuple[tuple[int, ...], ...] = ()
 
     @property
     def parts(self) -> list[Risk]:
         return list(self.risks.values())
 
-    def _places(self, exposures: Sequence[Hashable]) -> dict[Hashable, tuple[int, ...]]:
-        given, places = list(exposures), {}
+    def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Product:
+        places_by_key = self._find_places(exposures)
+        risks = {
+            key: self.risks[key].bind([exposures[place] for place in places], columns)
+            for key, places in places_by_key.items()
+        }
+        return Product(risks, tuple(places_by_key.values()))
+
+    def under(
+        self, change: Change, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
+    ) -> Evaluated:
+        first, *rest = factors = self._evaluate_factors(change, x, lookup, with_derivatives)
+        whole = Evaluated(first.values, [], first.flags)
+        for factor in rest:
+            # (1 + a)(1 + b) - 1, in a form that keeps the digits of small a and b.
+            whole.values = whole.values + factor.values + whole.values * factor.values
+            whole.flags = added(whole.flags, factor.flags)
+        for factor in factors:
+            if factor.gradient:
+                other_factors = (1 + whole.values) / (1 + factor.values)
+                whole.gradient += scaled(factor.gradient, other_factors)
+        return whole
+
+    def shares(
+        self, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
+    ) -> list[Evaluated]:
+        factors = self._evaluate_factors(UNCHANGED, x, lookup, with_derivatives)
+        return shares_of_product(factors, with_derivatives)
+
+    def factors(self, exposures: Sequence[Hashable]) -> list[Hashable]:
+        every_places = self.places or self._find_places(exposures).values()
+        return [exposures[places[0]] for places in every_places]
+
+    def levels(self, exposure: int = 0) -> Levels | None:
+        risk, places = self._reader_of(exposure)
+        return risk.levels(places.index(exposure))
+
+    def kinks(self, lookup: StratumLookup, exposure: int = 0) -> list[Values]:
+        risk, places = self._reader_of(exposure)
+        return risk.kinks(lookup, places.index(exposure))
+
+    def rows_that_need(self, exposure: int, codes: Callable[[int], Codes]) -> Mask | None:
+        risk, places = self._reader_of(exposure)
+        return rows_that_need(risk, places.index(exposure), lambda other: codes(places[other]))
+
+    def change_of(self, change: Change, exposure: int) -> Change:
+        risk, places = self._reader_of(exposure)
+        return risk.change_of(_change_at(change, places), places.index(exposure))
+
+    def check(self, change: Change, exposures: int) -> None:
+        levels = [self.levels(exposure) for exposure in range(exposures)]
+        if is_joint(change, exposures) and any(levels):
+            raise PifError(LEVELS_AND_NUMBERS)
+        # A list of one, for one factor, is for that factor's risk to judge.
+        if isinstance(change, PerExposure) and max(len(change.changes), len(self.risks)) > 1:
+            change.check_length(exposures)
+        for factor in self._split(change):
+            factor.risk.check(factor.change, len(factor.places))
+
+    def pieces(self, change: Change, exposures: int) -> list[Piece]:
+        if is_joint(change, exposures):
+            return [Piece(self, list(range(exposures)), change), *self.pieces(UNCHANGED, exposures)]
+        return [
+            piece._replace(places=[factor.places[place] for place in piece.places])
+            for factor in self._split(change)
+            for piece in factor.risk.pieces(factor.change, len(factor.places))
+        ]
+
+    def row_warnings(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
+        """Its factors' warnings rest on their own risks, so only `under` can give them."""
+        return {}
+
+    # No table of prevalences takes a product, so it is never taken apart by level.
+
+    @property
+    def reads_amount(self) -> bool:
+        return False
+
+    def curves_by_code(self) -> dict[int, Risk]:
+        return {}
+
+    def without_amounts(self) -> Risk:
+        return self
+
+    def _find_places(self, exposures: Sequence[Hashable]) -> dict[Hashable, tuple[int, ...]]:
+        """The places of each risk's exposures, with the risks in the order of those."""
+        given = list(exposures)
+        places_by_key = {}
         for key in self.risks:
-            for name in (names := as_names(key, given)):
+            names = as_names(key, given)
+            for name in names:
                 if name not in given:
                     raise PifError(
                         f"pp.product has a risk for {name!r}, which is not among the exposures. "
                         + suggest(name, given)
                     )
-            places[key] = tuple(map(given.index, names))
-        counts = Counter(at for own in places.values() for at in own)
-        if wrong := [name for at, name in enumerate(given) if counts[at] != 1]:
+            places_by_key[key] = tuple(map(given.index, names))
+        readers = Counter(place for places in places_by_key.values() for place in places)
+        if wrong := [name for place, name in enumerate(given) if readers[place] != 1]:
             raise PifError(
                 f"pp.product needs one risk for each exposure, but not for {few(wrong)}."
             )
-        return dict(sorted(places.items(), key=lambda each: each[1]))
+        return dict(sorted(places_by_key.items(), key=lambda item: item[1]))
 
-    def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Product:
-        places = self._places(exposures)
-        risks = {
-            k: self.risks[k].bind([exposures[at] for at in own], columns)
-            for k, own in places.items()
-        }
-        return Product(risks, tuple(places.values()))
+    def _reader_of(self, exposure: int) -> tuple[Risk, tuple[int, ...]]:
+        """The risk that reads an exposure, and the places of all that it reads."""
+        for risk, places in zip(self.parts, self.places, strict=False):
+            if exposure in places:
+                return risk, places
+        raise PifError(_NEEDS_PEOPLE)
 
-    def factors(self, exposures: Sequence[Hashable]) -> list[Hashable]:
-        return [exposures[own[0]] for own in self.places or self._places(exposures).values()]
-
-    def _owner(self, exposure: int) -> tuple[Risk, tuple[int, ...], int]:
-        """The risk that reads an exposure, all its places, and this one's among them."""
-        if not self.places:
-            raise PifError(
-                "pp.product needs people, or pp.Moments. For a table of factors, use Fit.joint."
-            )
-        risk, own = next(
-            each for each in zip(self.parts, self.places, strict=True) if exposure in each[1]
-        )
-        return risk, own, own.index(exposure)
-
-    def _each(self, change: Change) -> list[tuple[Risk, tuple[int, ...], Change]]:
+    def _split(self, change: Change) -> list[Piece]:
         return [
-            (r, own, _part(change, own)) for r, own in zip(self.parts, self.places, strict=True)
+            Piece(risk, list(places), _change_at(change, places))
+            for risk, places in zip(self.parts, self.places, strict=True)
         ]
 
-    def levels(self, exposure: int = 0) -> Levels | None:
-        risk, _, at = self._owner(exposure)
-        return risk.levels(at)
-
-    def kinks(self, lookup: StratumLookup, exposure: int = 0) -> list[Values]:
-        risk, _, at = self._owner(exposure)
-        return risk.kinks(lookup, at)
-
-    def reads(self, exposure: int, codes: Callable[[int], Codes]) -> Mask | None:
-        risk, own, at = self._owner(exposure)
-        return risk.reads(at, lambda other: codes(own[other]))
-
-    def change_of(self, change: Change, exposure: int) -> Change:
-        risk, own, at = self._owner(exposure)
-        return risk.change_of(_part(change, own), at)
-
-    def check(self, change: Change, exposures: int) -> None:
-        levels = [self.levels(at) for at in range(exposures)]
-        if change.jointly and exposures > 1 and any(levels):
-            raise PifError(
-                "One function cannot change levels and numbers. Pass a list, with one for each."
-            )
-        if given := max(change.width * (change.width > 1), len(change.columns)):
-            check_width(given, levels)
-        for risk, own, part in self._each(change):
-            risk.check(part, len(own))
-
-    def pieces(self, change: Change, exposures: int) -> list[tuple[Risk, list[int], Change]]:
-        if change.jointly and exposures > 1:
-            return [(self, list(range(exposures)), change), *self.pieces(UNCHANGED, exposures)]
-        return [
-            (piece, [own[at] for at in places], its)
-            for risk, own, part in self._each(change)
-            for piece, places, its in risk.pieces(part, len(own))
-        ]
-
-    def _factors(
+    def _evaluate_factors(
         self, change: Change, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
     ) -> list[Evaluated]:
-        if change.jointly and len(x) > 1:
-            x, change = change.apply(x, lookup), UNCHANGED
+        if is_joint(change, len(x)):
+            x = new_amounts(change, x, lookup)
+            change = UNCHANGED
         return [
-            r.under(part, [x[at] for at in own], lookup, with_derivatives)
-            for r, own, part in self._each(change)
+            risk.under(its_change, [x[place] for place in places], lookup, with_derivatives)
+            for risk, places, its_change in self._split(change)
         ]
 
-    def under(
-        self, change: Change, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
-    ) -> Evaluated:
-        factors = self._factors(change, x, lookup, with_derivatives)
-        excess = reduce(lambda a, b: a + b + a * b, (each[0] for each in factors))
-        gradient = [
-            t for own, terms, _ in factors if terms for t in scaled(terms, (1 + excess) / (1 + own))
-        ]
-        return excess, gradient, reduce(added, (each[2] for each in factors))
 
-    def shares(
-        self, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
-    ) -> list[Evaluated]:
-        return shares_of_product(
-            self._factors(UNCHANGED, x, lookup, with_derivatives), with_derivatives
-        )
-
-
-def _part(change: Change, places: tuple[int, ...]) -> Change:
-    """What a change does to some of the exposures."""
-    if len(places) == 1 or max(change.width, len(change.columns)) == 1:
+def _change_at(change: Change, places: tuple[int, ...]) -> Change:
+    """What a change does to the exposures at some places."""
+    if len(parts_of(change)) == 1:
+        return change
+    if len(places) == 1:
         return change.part(places[0])
     return PerExposure(tuple(map(change.part, places)))
 
 
+@remembers_call
 def product(risks: Mapping[Any, RelativeRisk]) -> RelativeRisk:
     """Risks that multiply within each person. Their exposures need not be independent.
 

@@ -9,14 +9,18 @@ from typing import Any, ClassVar
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
+from .._counterfactuals.effects import keeps_risk, new_amounts
 from .._errors import PifError, few, refuse
-from .._inputs.by_stratum import Argument, StratumLookup, values_of
+from .._inputs.by_stratum import StratumLookup, values_of
 from .._inputs.labels import match
 from .._inputs.stratum_index import StratumIndex
+from .._printing import remembers_call
 from .._typing import Codes, Floats, Inputs, Mask, Matrix, Numbers, Values
-from .base import Doses, Evaluated, Piecewise, RelativeRisk
+from .base import RelativeRisk
 from .composite import shares_of_product
 from .dose import NEEDS_TMREL, direction_doubts, read_dose
+from .dose_response import Doses, Piecewise
+from .evaluated import Evaluated
 from .reading import read_parameters
 
 _SETTINGS = ("per", "tmrel", "protective")
@@ -71,17 +75,17 @@ class LogLinear(Piecewise):
                 specification_warnings += direction_doubts(beta, sd, protective)
         return specification_warnings
 
-    def arguments(self) -> list[Argument | None]:
-        return [*self.per, *self.tmrel]
-
-    def changed(
+    def _changed(
         self, change: Change, x: Sequence[Values], lookup: StratumLookup
-    ) -> tuple[list[Values], Values]:
-        moved = change.apply(x, lookup)
-        for at, column in enumerate(x):
-            if (kept := change.part(at).kept(column, lookup)) is not None:
-                moved[at] = np.where(kept, moved[at], lookup.value(self.tmrel[at] or 0.0))
-        return moved, None
+    ) -> tuple[list[Values], None]:
+        """Each exposure's level of least risk is known, so a removal can move people to it."""
+        amounts = new_amounts(change, x, lookup)
+        for exposure, observed in enumerate(x):
+            at_risk = keeps_risk(change.part(exposure), observed, lookup)
+            if at_risk is not None:
+                least_risk = lookup.value(self.tmrel[exposure] or 0.0)
+                amounts[exposure] = np.where(at_risk, amounts[exposure], least_risk)
+        return amounts, None
 
     def shares(
         self, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
@@ -118,6 +122,7 @@ class LogLinear(Piecewise):
         return [] if tmrel is None else [lookup.value(tmrel)]
 
     def unanchored(self) -> list[int]:
+        """The exposures whose level of least risk was left at zero."""
         return [at for at, tmrel in enumerate(self.tmrel) if tmrel is None]
 
     def exposure_names(self) -> list[Hashable]:
@@ -132,17 +137,6 @@ class LogLinear(Piecewise):
         below, above = (4, 1) if self.protective[exposure] else (1, 4)
         low = tmrel.min() - below * per
         return low if tmrel.min() < 0 else max(low, 0), tmrel.max() + above * per
-
-    def __repr__(self) -> str:
-        shown = [str(self.parameters)]
-        for name, default in (("per", 1), ("tmrel", None), ("protective", False)):
-            values = getattr(self, name)
-            if isinstance(values, dict):
-                shown.append(f"{name}={values}")
-            elif any(value not in (default, None) for value in values):
-                values = list(values)
-                shown.append(f"{name}={values if len(values) > 1 else values[0]}")
-        return f"{type(self).__name__.lower()}({', '.join(shown)})"
 
     def _by_exposure(self) -> StratumIndex | None:
         """The labels of beta, if they name exposures and not strata."""
@@ -189,6 +183,7 @@ def _for_each(values: Any, name: str, exposures: Sequence[Hashable]) -> tuple[An
     return tuple(values * (len(exposures) // len(values)))
 
 
+@remembers_call
 def loglinear(
     rr: Numbers | None = None,
     *,
@@ -231,7 +226,7 @@ def loglinear(
     Examples
     --------
     >>> pp.loglinear(1.27, ci=(1.16, 1.38), per=355)
-    loglinear(beta=0.239017, per=355.0)
+    loglinear(1.27, ci=(1.16, 1.38), per=355)
     """
     parameters = read_parameters(
         rr=rr, ci=ci, beta=beta, var_beta=var_beta, ci_level=ci_level, correlation=correlation
@@ -239,6 +234,7 @@ def loglinear(
     return LogLinear(parameters, **read_dose(per, tmrel, protective))
 
 
+@remembers_call
 def linear(
     rr: Numbers | None = None,
     *,
@@ -259,7 +255,7 @@ def linear(
     Examples
     --------
     >>> pp.linear(1.27, per=355)
-    linear(beta=0.27, per=355.0)
+    linear(1.27, per=355)
     """
     parameters = read_parameters(
         rr=rr,

@@ -4,37 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from .._counterfactuals.base import UNCHANGED, Change
+from .._counterfactuals.effects import moves_levels, parts_of, share_still_exposed
 from .._errors import PifError, few, refuse
-from .._inference.parameters import scaled
-from .._inference.sparse import added
 from .._inputs.by_stratum import StratumLookup
 from .._inputs.labels import as_index, match
 from .._inputs.levels import REFERENCE, Levels
-from .._typing import Codes, Mask, Values
-from .base import Evaluated, Risk
-from .composite import Composite, on_rows, terms_on_rows
+from .._typing import Codes, Floats, Mask, Values
+from .base import Piece, Risk
+from .composite import Composite
+from .evaluated import Evaluated
+
+#: The places of its two exposures.
+LEVEL, AMOUNT = 0, 1
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LevelsWithAmounts(Composite):
-    """The exposures are the level and the amount. The levels of `curves` have the last codes."""
+    """A risk of a level and an amount, of which only some levels read the amount.
+
+    The levels of `flat` have the first codes, and those of `curves` follow.
+    """
 
     #: The levels that have one relative risk each.
     flat: Risk | None
+    #: The dose-response of each other level.
     curves: Mapping[Hashable, Risk]
     coding: Levels
-    levels_only: bool = False
-
-    reads_amount: ClassVar[bool] = True
-
-    def __repr__(self) -> str:
-        return f"categorical({self.flat and self.flat.parameters}, {dict(self.curves)})"
+    #: Whether the levels of `curves` count as having a relative risk of 1.
+    ignores_amounts: bool = False
 
     @property
     def parts(self) -> list[Risk]:
@@ -47,73 +50,104 @@ class LevelsWithAmounts(Composite):
                 "column and the amount's, as ['status', 'grams']; for a table, levels and amount= "
                 "in pp.Prevalence."
             )
-        flat = self.flat and self.flat.bind(exposures[:1], columns)
-        curves = {level: risk.bind(exposures[1:], columns) for level, risk in self.curves.items()}
-        if any(risk.levels() for risk in curves.values()):
+        flat = None
+        coding = self.coding
+        if self.flat is not None:
+            flat = self.flat.bind([exposures[LEVEL]], columns)
+            coding = cast(Levels, flat.levels())
+        curves = {
+            level: curve.bind([exposures[AMOUNT]], columns) for level, curve in self.curves.items()
+        }
+        if any(curve.levels() for curve in curves.values()):
             raise PifError("A level's risk must be a number, or a dose-response such as pp.curve.")
-        coding = (flat and flat.levels()) or self.coding
-        listed = as_index([*(() if coding.listed is None else coding.listed), *curves])
-        coding = replace(coding, listed=listed)
         if coding.reference is not None and match([coding.reference], list(curves), "rr")[0] >= 0:
             raise PifError(f"The reference {coding.reference!r} must have a relative risk of 1.")
+        flat_levels = () if coding.listed is None else coding.listed
+        coding = replace(coding, listed=as_index([*flat_levels, *curves]))
         return LevelsWithAmounts(flat, curves, coding)
-
-    def levels(self, exposure: int = 0) -> Levels | None:
-        return None if exposure else self.coding
-
-    def factors(self, exposures: Sequence[Hashable]) -> list[Hashable]:
-        return list(exposures[:1])
-
-    def dose_responses(self) -> dict[int, Risk]:
-        first = len(cast(pd.Index, self.coding.listed)) - len(self.curves)
-        return dict(enumerate(self.curves.values(), start=first))
-
-    def reads(self, exposure: int, codes: Callable[[int], Codes]) -> Mask | None:
-        return np.isin(codes(0), list(self.dose_responses())) if exposure else None
-
-    def check(self, change: Change, exposures: int) -> None:
-        if max(change.width, len(change.columns)) > 1:
-            return super().check(change, exposures)
-        return change.check([self.coding if change.moves_levels else None])
-
-    def change_of(self, change: Change, exposure: int) -> Change:
-        if max(change.width, len(change.columns)) > 1:
-            return change.part(exposure)
-        return change if change.moves_levels == (exposure == 0) else UNCHANGED
-
-    def pieces(self, change: Change, exposures: int) -> list[tuple[Risk, list[int], Change]]:
-        return [(risk, [exposures - 1], self.change_of(change, 1)) for risk in self.curves.values()]
-
-    def without_amounts(self) -> Risk:
-        return replace(self, levels_only=True)
-
-    def _flat(self, codes: Codes, lookup: StratumLookup, with_derivatives: bool) -> Evaluated:
-        if self.flat is None:
-            return np.zeros(len(codes)), [], {}
-        first = min(self.dose_responses())
-        own = np.where(codes < first, codes, codes - len(self.curves))
-        own = np.where((codes >= first) & (own < first), REFERENCE, own)
-        return self.flat.under(UNCHANGED, [own], lookup, with_derivatives)
 
     def under(
         self, change: Change, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
     ) -> Evaluated:
-        codes, amount, of_levels = x[0], x[-1], self.change_of(change, 0)
-        excess, gradient, flags = self._flat(codes, lookup, with_derivatives)
-        for code, risk in () if self.levels_only else self.dose_responses().items():
-            if not (rows := codes == code).any():
+        codes = x[LEVEL]
+        risk = self._of_flat_levels(codes, lookup, with_derivatives)
+        curves = {} if self.ignores_amounts else self.curves_by_code()
+        for code, curve in curves.items():
+            rows = codes == code
+            if not rows.any():
                 continue
+            amount = x[AMOUNT][rows]
             problem = f"People who move to {few(self.curves)} need an amount"
-            refuse(np.isnan(amount[rows]), amount[rows], problem, "Fill it in for them.")
-            own = risk.under(
-                self.change_of(change, 1), [amount[rows]], lookup.take(rows), with_derivatives
+            refuse(np.isnan(amount), amount, problem, "Fill it in for them.")
+            by_amount = curve.under(
+                self.change_of(change, AMOUNT), [amount], lookup.take(rows), with_derivatives
             )
-            excess = excess + on_rows(own[0], rows)
-            gradient = gradient + terms_on_rows(own[1], rows)
-            flags = added(flags, {message: on_rows(mask, rows) for message, mask in own[2].items()})
-        share = of_levels.share(lookup)
-        return (
-            (excess, gradient, flags)
-            if share is None
-            else (excess * share, scaled(gradient, share), flags)
-        )
+            risk = risk.plus(by_amount.on_rows(rows))
+        share = share_still_exposed(self.change_of(change, LEVEL), lookup)
+        return risk if share is None else risk.times(share)
+
+    def shares(
+        self, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
+    ) -> list[Evaluated]:
+        return [self.under(UNCHANGED, x, lookup, with_derivatives)]
+
+    def factors(self, exposures: Sequence[Hashable]) -> list[Hashable]:
+        return list(exposures[:1])
+
+    def levels(self, exposure: int = 0) -> Levels | None:
+        return self.coding if exposure == LEVEL else None
+
+    def kinks(self, lookup: StratumLookup, exposure: int = 0) -> list[Values]:
+        if exposure == LEVEL:
+            return []
+        return [kink for curve in self.curves.values() for kink in curve.kinks(lookup)]
+
+    def check(self, change: Change, exposures: int) -> None:
+        if len(parts_of(change)) > 1:
+            change.check([self.coding, None])
+        else:
+            change.check([self.coding if moves_levels(change.part(0)) else None])
+
+    def change_of(self, change: Change, exposure: int) -> Change:
+        parts = parts_of(change)
+        if len(parts) > 1:
+            return parts[exposure]
+        # One change acts either on the level or on the amount.
+        changed = LEVEL if moves_levels(parts[0]) else AMOUNT
+        return parts[0] if exposure == changed else UNCHANGED
+
+    def pieces(self, change: Change, exposures: int) -> list[Piece]:
+        of_amount = self.change_of(change, AMOUNT)
+        return [Piece(curve, [AMOUNT], of_amount) for curve in self.curves.values()]
+
+    def row_warnings(self, x: Sequence[Values], excess: Floats) -> dict[str, Mask]:
+        """Its curves' warnings rest on their own rows, so only `under` can give them."""
+        return {}
+
+    def rows_that_need(self, exposure: int, codes: Callable[[int], Codes]) -> Mask | None:
+        if exposure == LEVEL:
+            return None
+        return np.isin(codes(LEVEL), list(self.curves_by_code()))
+
+    @property
+    def reads_amount(self) -> bool:
+        return True
+
+    def curves_by_code(self) -> dict[int, Risk]:
+        first_code = len(cast(pd.Index, self.coding.listed)) - len(self.curves)
+        return dict(enumerate(self.curves.values(), start=first_code))
+
+    def without_amounts(self) -> Risk:
+        return replace(self, ignores_amounts=True)
+
+    def _of_flat_levels(
+        self, codes: Codes, lookup: StratumLookup, with_derivatives: bool
+    ) -> Evaluated:
+        if self.flat is None:
+            return Evaluated(np.zeros(len(codes)))
+        first_curve = min(self.curves_by_code())
+        has_curve = (codes >= first_curve) & (codes < first_curve + len(self.curves))
+        # Under a floating reference, second codes follow the last level. `flat` has fewer levels.
+        flat_codes = np.where(codes < first_curve, codes, codes - len(self.curves))
+        flat_codes = np.where(has_curve, REFERENCE, flat_codes)
+        return self.flat.under(UNCHANGED, [flat_codes], lookup, with_derivatives)

@@ -19,7 +19,6 @@ def choices(rows, results, repeats=1):
         "_engine.replicates.MOST_PRODUCTS": [0],
         "_engine.replicates._LONG_RUN": [0],
         "_methods.short_pieces._RISE": [0],
-        "_risks.base._LONG": [16],
         "_accessors.key_codes._STEP": [2, 16],
         "_accessors.blocks.BLOCK_CELLS": [results // 2 + 1, results // 3 + 1],
         "_accessors.chunks.FAN_IN": [2, 3],
