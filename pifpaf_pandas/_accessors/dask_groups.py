@@ -18,8 +18,11 @@ __all__ = ["GroupBy", "Grouping", "empty_like", "read_groupby"]
 
 @dataclass(frozen=True)
 class Grouping:
-    #: The columns or index levels to group a partition by, and their names in the result.
+    """The keys and options of a Dask groupby, with which pandas can group each partition."""
+
+    #: The columns or index levels to group by.
     columns: list[Hashable]
+    #: The names that those keys have in the result.
     names: list[Hashable]
     sort: bool
     observed: bool
@@ -27,27 +30,38 @@ class Grouping:
 
 
 def read_groupby(groupby: Any) -> tuple[Any, Grouping]:
-    """The frame, with a column for each key that was a Series, and its grouping."""
-    frame, columns, names = groupby.obj, [], []
-    for at, key in enumerate(groupby.by):
+    """The frame, with a new column for each key that was a Series, and its grouping."""
+    frame = groupby.obj
+    columns = []
+    names = []
+    for position, key in enumerate(groupby.by):
         if callable(key):
             raise PifError("A function cannot group a Dask frame here. Add its key as a column.")
-        if hasattr(key, "npartitions"):
-            series = key if isinstance(key, dd.Series) else new_collection(key)
-            key = f"__pif_key_{at}"
-            frame = frame.assign(**{key: series})
-            unnamed = "group" if len(groupby.by) == 1 else f"level_{at}"
-            names.append(unnamed if series.name is None else series.name)
-        else:
+        is_series = hasattr(key, "npartitions")
+        if not is_series:
+            columns.append(key)
             names.append(key)
-        columns.append(key)
-    observed = (
-        int(pd.__version__.split(".")[0]) >= 3 if groupby.observed is None else groupby.observed
-    )
+            continue
+        series = key if isinstance(key, dd.Series) else new_collection(key)
+        column = f"__pif_key_{position}"
+        frame = frame.assign(**{column: series})
+        default_name = "group" if len(groupby.by) == 1 else f"level_{position}"
+        columns.append(column)
+        names.append(default_name if series.name is None else series.name)
+
+    # Dask holds None for an option that was not given, which then takes pandas' default.
+    observed = groupby.observed
+    if observed is None:
+        observed = int(pd.__version__.split(".")[0]) >= 3
     return frame, Grouping(
-        columns, names, groupby.sort is not False, observed, groupby.dropna is not False
+        columns=columns,
+        names=names,
+        sort=groupby.sort is not False,
+        observed=observed,
+        dropna=groupby.dropna is not False,
     )
 
 
 def empty_like(frame: Any) -> pd.DataFrame:
+    """A pandas frame with the same columns and index levels, and no rows."""
     return frame._meta

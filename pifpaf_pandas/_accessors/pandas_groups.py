@@ -19,28 +19,40 @@ def read_groupby(groupby: Any) -> tuple[pd.DataFrame, Groups]:
     """The rows, in the order that the codes follow, and their groups."""
     if isinstance(groupby, Resampler):
         return _read_resampler(groupby)
+    groups = _quick_groups(groupby)
+    if groups is not None:
+        return groupby.obj, groups
+
     grouper = groupby._grouper
-    name = (
-        groupby.keys[0]
-        if isinstance(groupby.keys, list) and len(groupby.keys) == 1
-        else groupby.keys
-    )
-    if groupby.sort and isinstance(name, str) and list(groupby.obj.columns).count(name) == 1:
-        quick = sorted_codes(groupby.obj[name], groupby.observed, groupby.dropna)
-        if quick is not None:
-            return groupby.obj, Groups(quick[0], label_frame(quick[1].rename(name), "group"))
     index = grouper.result_index
-    if hasattr(grouper, "result_index_and_ids"):  # pandas 3
+    is_pandas_3 = hasattr(grouper, "result_index_and_ids")
+    if is_pandas_3:
         codes = grouper.ids
     else:
-        codes = grouper.group_info[0]
-        codes, index = _with_unobserved(groupby, codes, index)
+        codes, index = _with_unobserved(groupby, grouper.group_info[0], index)
     return groupby.obj, Groups(codes, label_frame(index, "group"))
 
 
-def places_before_sorting(groupby: Any) -> Codes | None:
+def _quick_groups(groupby: Any) -> Groups | None:
+    """The groups, if they are sorted and come from one column that has a quick way to its codes."""
+    key = groupby.keys
+    if isinstance(key, list) and len(key) == 1:
+        (key,) = key
+    is_one_column = isinstance(key, str) and list(groupby.obj.columns).count(key) == 1
+    if not (groupby.sort and is_one_column):
+        return None
+    codes_and_labels = sorted_codes(groupby.obj[key], groupby.observed, groupby.dropna)
+    if codes_and_labels is None:
+        return None
+    codes, labels = codes_and_labels
+    return Groups(codes, label_frame(labels.rename(key), "group"))
+
+
+def positions_before_sorting(groupby: Any) -> Codes | None:
     """Where each row of `read_groupby` stood in the user's frame, if pandas sorted them by time."""
-    return getattr(vars(groupby).get("_groupby", groupby)._grouper, "indexer", None)
+    # After groupby(...).resample(...), it is the outer groupby that holds the rows.
+    outer = vars(groupby).get("_groupby", groupby)
+    return getattr(outer._grouper, "indexer", None)
 
 
 def _read_resampler(resampler: Any) -> tuple[pd.DataFrame, Groups]:
@@ -53,7 +65,10 @@ def _read_resampler(resampler: Any) -> tuple[pd.DataFrame, Groups]:
 
 
 def _resample_each_group(outer: Any, period: Any) -> tuple[pd.DataFrame, Groups]:
-    """As in pandas, each group's bins run from its own first time to its last."""
+    """The rows and groups of ``groupby(...).resample(...)``, whose time bins `period` describes.
+
+    As in pandas, each group's bins run from its own first time to its last.
+    """
     frame, groups = read_groupby(outer)
     if period.key in frame.columns:
         times = pd.Index(frame[period.key])
@@ -62,14 +77,16 @@ def _resample_each_group(outer: Any, period: Any) -> tuple[pd.DataFrame, Groups]
     options = ("freq", "closed", "label", "origin", "offset", "convention")
     settings = {name: getattr(period, name) for name in options}
     rows = pd.DataFrame({"row": np.arange(len(frame)), "group": groups.codes})
-    rows = rows.set_axis(times.rename(None))[(groups.codes >= 0) & times.notna()]
+    has_bin = (groups.codes >= 0) & times.notna()
+    rows = rows.set_axis(times.rename(None))[has_bin]
 
     codes = np.full(len(frame), -1)
     group_of_bin: list[int] = []
     bin_labels = []
     for group, members in rows.groupby("group"):
-        in_order, bins = read_groupby(members.groupby(pd.Grouper(**settings)))
-        codes[in_order.row] = np.where(bins.codes >= 0, len(group_of_bin) + bins.codes, -1)
+        sorted_members, bins = read_groupby(members.groupby(pd.Grouper(**settings)))
+        bins_so_far = len(group_of_bin)
+        codes[sorted_members.row] = np.where(bins.codes >= 0, bins_so_far + bins.codes, -1)
         group_of_bin += [group] * len(bins)
         bin_labels.append(bins.labels.iloc[:, 0])
 
@@ -80,18 +97,25 @@ def _resample_each_group(outer: Any, period: Any) -> tuple[pd.DataFrame, Groups]
 
 
 def _with_unobserved(groupby: Any, codes: Any, index: pd.Index) -> tuple[Any, pd.Index]:
-    """pandas 2 numbers only the combinations it sees, and adds the others to results."""
+    """Add the combinations of categories that no row has, as pandas 2 does only to its results."""
     groupings = groupby._grouper.groupings
-    kinds = pd.Categorical | pd.CategoricalIndex
-    categorical = any(isinstance(g.grouping_vector, kinds) for g in groupings)
-    if groupby.observed or len(groupings) == 1 or not categorical:
+    has_categories = any(
+        isinstance(grouping.grouping_vector, pd.Categorical | pd.CategoricalIndex)
+        for grouping in groupings
+    )
+    if groupby.observed or len(groupings) == 1 or not has_categories:
         return codes, index
-    full = pd.MultiIndex.from_product([g._group_index for g in groupings], names=index.names)
-    full = full.sort_values() if groupby.sort else full
-    # MultiIndex.get_indexer cannot find missing labels, so match on codes.
-    both = [
-        pd.factorize(full.get_level_values(at).append(index.get_level_values(at)))[0]
-        for at in range(index.nlevels)
-    ]
-    places, _ = distinct_rows(both, len(full) + len(index))
-    return np.append(places[len(full) :], -1)[codes], full
+    labels_by_key = [grouping._group_index for grouping in groupings]
+    full_index = pd.MultiIndex.from_product(labels_by_key, names=index.names)
+    if groupby.sort:
+        full_index = full_index.sort_values()
+
+    # MultiIndex.get_indexer cannot find missing labels. So the two indexes are stacked and their
+    # distinct rows numbered, which gives each observed group its position in the full index.
+    stacked_codes = []
+    for level in range(index.nlevels):
+        stacked = full_index.get_level_values(level).append(index.get_level_values(level))
+        stacked_codes.append(pd.factorize(stacked)[0])
+    row_numbers, _ = distinct_rows(stacked_codes, len(full_index) + len(index))
+    new_codes = np.append(row_numbers[len(full_index) :], -1)
+    return new_codes[codes], full_index

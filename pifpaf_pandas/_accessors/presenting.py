@@ -16,8 +16,11 @@ if TYPE_CHECKING:
 
 
 class Presenting(ABC):
+    """The part of an accessor that presents a result which its container holds."""
+
     @abstractmethod
-    def _tidy(self) -> pd.DataFrame: ...
+    def _tidy(self) -> pd.DataFrame:
+        """The container as a tidy frame, with a row for each estimate."""
 
     def plot(
         self,

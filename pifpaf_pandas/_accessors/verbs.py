@@ -48,6 +48,8 @@ Dims: TypeAlias = Hashable | list[Any]
 
 
 class Options(TypedDict, total=False):
+    """The keyword arguments that the verbs share. `Accessor.paf` describes them."""
+
     weights: Weights
     design: Design | Replicates | None
     method: MethodLike
@@ -59,12 +61,31 @@ class Options(TypedDict, total=False):
     dim: Dims
 
 
-def make_call(exposure: Any, rr: Any, change: Any, method: Any, *options: Any) -> Call:
+def make_call(
+    exposure: Any,
+    rr: Any,
+    *,
+    counterfactual: Any = None,
+    method: MethodLike = None,
+    subset: SubsetLike = None,
+    **options: Any,
+) -> Call:
+    """Read a verb's arguments. The `options` are fields of `Call`, which takes them as they are."""
     exposure, rr = as_exposure(exposure, rr, method)
-    return _seeded(Call(exposure, rr, change, partial(choose, METHODS, method), CHECKS, *options))
+    call = Call(
+        exposure=exposure,
+        rr=rr,
+        counterfactual=counterfactual,
+        method=partial(choose, METHODS, method),
+        checks=CHECKS,
+        subset=Subset.of(subset),
+        **options,
+    )
+    return _with_seed(call)
 
 
-def _seeded(call: Call) -> Call:
+def _with_seed(call: Call) -> Call:
+    """Fix the seed of any resampling now, so that every pass over the data uses the same one."""
     if call.resample is None:
         return call
     if not isinstance(call.resample, Resampling):
@@ -89,10 +110,12 @@ class Accessor(ABC):
         self._data = data
 
     @abstractmethod
-    def _result(self, call: Call, dim: Any, as_dataset: bool) -> Any: ...
+    def _result(self, call: Call, dim: Any, as_dataset: bool) -> Any:
+        """Run the call on the container, and return a tidy frame or a Dataset."""
 
     @abstractmethod
-    def _fit(self, call: Call, dim: Any) -> Fit: ...
+    def _fit(self, call: Call, dim: Any) -> Fit:
+        """Run the call on the container, and keep the covariances between its estimates."""
 
     @overload
     def paf(
@@ -177,8 +200,19 @@ class Accessor(ABC):
         0  female     0.132     0.081      0.180
         1    male     0.209     0.124      0.285
         """
-        options = (weights, design, link, conf_level, resample, missing, Subset.of(subset))
-        return self._result(make_call(exposure, rr, None, method, *options), dim, as_dataset)
+        call = make_call(
+            exposure,
+            rr,
+            method=method,
+            weights=weights,
+            design=design,
+            link=link,
+            conf_level=conf_level,
+            resample=resample,
+            missing=missing,
+            subset=subset,
+        )
+        return self._result(call, dim, as_dataset)
 
     @overload
     def pif(
@@ -236,12 +270,22 @@ class Accessor(ABC):
         0       tax     0.021
         1  one less     0.121
         """
-        options = (weights, design, link, conf_level, resample, missing, Subset.of(subset))
         if counterfactual is None:
             raise PifError("pif needs a counterfactual. For no exposure at all, use paf.")
-        return self._result(
-            make_call(exposure, rr, counterfactual, method, *options), dim, as_dataset
+        call = make_call(
+            exposure,
+            rr,
+            counterfactual=counterfactual,
+            method=method,
+            weights=weights,
+            design=design,
+            link=link,
+            conf_level=conf_level,
+            resample=resample,
+            missing=missing,
+            subset=subset,
         )
+        return self._result(call, dim, as_dataset)
 
     def fit(
         self,
@@ -268,8 +312,21 @@ class Accessor(ABC):
         >>> fit = survey.groupby("state").pif.fit("ssb_ml", rr, design=design)
         >>> national = fit.cases(10_000).total().to_frame()
         """
-        options = (weights, design, link, conf_level, resample, missing, Subset.of(subset))
-        return self._fit(make_call(exposure, rr, counterfactual, method, *options, True), dim)
+        call = make_call(
+            exposure,
+            rr,
+            counterfactual=counterfactual,
+            method=method,
+            weights=weights,
+            design=design,
+            link=link,
+            conf_level=conf_level,
+            resample=resample,
+            missing=missing,
+            subset=subset,
+            joint=True,
+        )
+        return self._fit(call, dim)
 
     def apportion(self, exposures: ExposureLike, rr: Risks, **options: Unpack[Options]) -> Fit:
         """Each exposure's Shapley (average) fraction, as a `Fit` with a ``risk`` key.
@@ -294,19 +351,29 @@ class Accessor(ABC):
         0  ssb_ml   15.2% (9.1 to 20.8)
         1     bmi  24.2% (23.2 to 25.1)
         """
-        given: dict[str, Any] = dict(options)
-        if unknown := given.keys() - Options.__annotations__:
+        known = Options.__annotations__
+        unknown = options.keys() - known
+        if unknown:
             raise PifError(
-                f"apportion has no option {few(unknown)}. "
-                f"{suggest(min(unknown), Options.__annotations__)}"
+                f"apportion has no option {few(unknown)}. {suggest(min(unknown), known)}"
             )
-        dim, method = given.pop("dim", None), partial(choose, SHARES, given.pop("method", None))
-        given["subset"] = Subset.of(given.get("subset"))
-        exposure, rr = as_exposure(exposures, rr, options.get("method"))
+        call_options: dict[str, Any] = dict(options)
+        dim = call_options.pop("dim", None)
+        method = call_options.pop("method", None)
+        subset = call_options.pop("subset", None)
+        exposure, rr = as_exposure(exposures, rr, method)
         call = Call(
-            exposure, rr, factors_of(exposure, rr), method, CHECKS, joint=True, shares=True, **given
+            exposure=exposure,
+            rr=rr,
+            counterfactual=factors_of(exposure, rr),
+            method=partial(choose, SHARES, method),
+            checks=CHECKS,
+            subset=Subset.of(subset),
+            joint=True,
+            shares=True,
+            **call_options,
         )
-        return self._fit(_seeded(call), dim)
+        return self._fit(_with_seed(call), dim)
 
     @overload
     def bounds(
@@ -367,7 +434,14 @@ class Accessor(ABC):
            row quantity  bound_low  bound_high
         0    0      paf   0.334504    0.390406
         """
-        call = Call(with_support(exposure, support), rr, None, extremes, CHECKS, weights)
-        return self._result(
-            replace(call, missing=missing, subset=Subset.of(subset)), dim, as_dataset
+        call = Call(
+            exposure=with_support(exposure, support),
+            rr=rr,
+            counterfactual=None,
+            method=extremes,
+            checks=CHECKS,
+            weights=weights,
+            missing=missing,
+            subset=Subset.of(subset),
         )
+        return self._result(call, dim, as_dataset)
