@@ -1,13 +1,17 @@
-"""A cube as blocks, each of which is flattened to a table."""
+"""Cutting a cube into blocks, and flattening each block to a long table for the engine.
+
+A stratum's number is its position among all the combinations of the cube's axes, with the last
+axis changing fastest. Blocks identify their strata by these numbers.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,204 +24,297 @@ from .._inputs.groups import Groups, label_frame
 from .._inputs.labels import factorize
 from .._limits import check_size
 from .._results.notices import Notices
-from .._typing import Codes
+from .._typing import Codes, Values
 from .chunks import Task
-from .cube import CELL, Cube
+from .cube import DISTRIBUTION, Cube
+from .cube_subset import as_long_column
 
-#: Cells in memory are worked through this many at a time, where strata allow it.
+#: A Dataset in memory is solved in blocks of about this many estimates, where strata allow it.
 BLOCK_CELLS = 1 << 18
+#: This many draws take about the memory of one estimate.
+_DRAWS_PER_ESTIMATE = 16
 
-Slices = dict[Hashable, slice]
+#: A block, as its range along each dimension.
+Block = dict[Hashable, slice]
+#: For each dimension, the ranges that it is cut into.
+Cuts = dict[Hashable, list[slice]]
+Sizes = dict[Hashable, int]
+
+
+class _Key(NamedTuple):
+    """A column of the strata's labels. An axis with a MultiIndex has several."""
+
+    axis: Hashable
+    name: Hashable
+    labels: pd.Categorical
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A cube without its data."""
+    """A cube without its data, which is small enough to go with every Dask task."""
 
     plan: Plan
-    #: The name and dimensions of each variable; then the dimensions of each grouper's codes.
-    variables: dict[Hashable, tuple[Hashable, ...]]
-    groupers: list[tuple[Hashable, ...]]
+    #: The dimensions of each variable, and of each grouper's codes.
+    variable_dims: dict[Hashable, tuple[Hashable, ...]]
+    grouper_dims: list[tuple[Hashable, ...]]
+    #: These two are as in `Cube`.
     axes: dict[Hashable, pd.Index]
-    levels: tuple[Hashable, ...]
+    level_dims: tuple[Hashable, ...]
 
     @classmethod
-    def of(cls, cube: Cube) -> Layout:
-        dims = {name: variable.dims for name, variable in cube.variables.items()}
-        return cls(cube.plan, dims, [g.codes.dims for g in cube.groupers], cube.axes, cube.levels)
+    def from_cube(cls, cube: Cube) -> Layout:
+        return cls(
+            plan=cube.plan,
+            variable_dims={name: variable.dims for name, variable in cube.variables.items()},
+            grouper_dims=[grouper.codes.dims for grouper in cube.groupers],
+            axes=cube.axes,
+            level_dims=cube.level_dims,
+        )
 
     @property
     def shape(self) -> list[int]:
+        """The number of labels on each axis."""
         return [len(labels) for labels in self.axes.values()]
 
-    @cached_property
-    def _levels(self) -> list[tuple[Hashable, Hashable, pd.Categorical]]:
-        """Each key's axis and name, and its labels along that axis."""
-        frames = {name: _frame(name, labels) for name, labels in self.axes.items()}
-        return [
-            (axis, key, _coded(x)) for axis, frame in frames.items() for key, x in frame.items()
-        ]
+    @property
+    def stratum_dims(self) -> list[Hashable]:
+        """The axes that are dimensions of the Dataset. They follow those of the groupers."""
+        return list(self.axes)[len(self.grouper_dims) :]
 
-    def block_labels(self, slices: Slices) -> pd.DataFrame:
-        """As `labels`, and far quicker, for strata that fill a block."""
-        sizes = {name: slices[name].stop - slices[name].start for name in self.axes}
-        columns = [
-            pd.Categorical.from_codes(
-                _flat((axis,), x.codes[slices[axis]], sizes), dtype=x.dtype, validate=False
-            )
-            for axis, _, x in self._levels
-        ]
-        frame = pd.DataFrame(
-            dict(enumerate(columns)), pd.RangeIndex(math.prod(sizes.values())), copy=False
-        )
-        frame.columns = pd.Index([key for _, key, _ in self._levels], tupleize_cols=False)
+    def labels(self, strata: Codes, as_categories: bool = True) -> pd.DataFrame:
+        """The labels of the strata with these numbers. Categories take far less memory."""
+        if not self.axes:
+            return pd.DataFrame(index=pd.RangeIndex(len(strata)))
+        positions: Sequence[Codes]
+        if len(strata):
+            positions = np.unravel_index(strata, self.shape)
+        else:  # NumPy cannot unravel into a shape that has an empty axis.
+            positions = [strata] * len(self.axes)
+
+        frames = []
+        for (axis, labels), position in zip(self.axes.items(), positions, strict=True):
+            frame = _axis_frame(axis, labels)
+            if as_categories and len(frame):
+                frame = frame.apply(_as_categorical)
+            frames.append(frame.take(position).reset_index(drop=True))
+        return pd.concat(frames, axis=1)
+
+    def block_labels(self, block: Block) -> pd.DataFrame:
+        """The labels of all a block's strata, if it has no groupers. It is faster than `labels`."""
+        sizes = {axis: _length(block[axis]) for axis in self.axes}
+        columns = []
+        for key in self._keys:
+            codes = as_long_column((key.axis,), key.labels.codes[block[key.axis]], sizes)
+            columns.append(pd.Categorical.from_codes(codes, dtype=key.labels.dtype, validate=False))
+        index = pd.RangeIndex(math.prod(sizes.values()))
+        # The columns are named afterwards, because two keys may have the same name.
+        frame = pd.DataFrame(dict(enumerate(columns)), index, copy=False)
+        frame.columns = pd.Index([key.name for key in self._keys], tupleize_cols=False)
         return frame
 
-    def labels(self, strata: Codes, coded: bool = True) -> pd.DataFrame:
-        """The labels of numbered strata; as categories if `coded`, which is far smaller."""
-        parts = [pd.DataFrame(index=pd.RangeIndex(len(strata)))]
-        places = (
-            np.unravel_index(strata, self.shape)
-            if self.axes and len(strata)
-            else [strata] * len(self.axes)
-        )
-        for (name, labels), place in zip(self.axes.items(), places, strict=True):
-            frame = _frame(name, labels)
-            parts.append(
-                (frame.apply(_coded) if coded and len(frame) else frame)
-                .take(place)
-                .reset_index(drop=True)
-            )
-        return pd.concat(parts[1:], axis=1) if self.axes else parts[0]
-
-
-def _frame(name: Hashable, labels: pd.Index) -> pd.DataFrame:
-    return label_frame(labels if labels.nlevels > 1 else labels.rename(name), "")
-
-
-def _flat(dims: Any, values: Any, sizes: dict[Hashable, int]) -> Any:
-    return xr.Variable(dims, values).set_dims(sizes).to_numpy().reshape(-1)
-
-
-def _coded(values: Any) -> pd.Categorical:
-    return pd.Categorical.from_codes(*factorize(pd.Series(values)))
-
-
-def cuts(cube: Cube, split: bool) -> dict[Hashable, list[slice]]:
-    """Where to cut each dimension: at Dask's chunks or, if `split`, to bound memory."""
-    chunks: dict[Hashable, Any] = {name: (size,) for name, size in cube.sizes.items()}
-    if cube.lazy:
-        lazy = {str(at): each for at, each in enumerate(cube.arrays) if each.chunks is not None}
-        own = xr.Dataset(lazy).unify_chunks().chunksizes
-        chunks |= {name: sizes for name, sizes in own.items() if name not in cube.levels}
-    elif split:
-        resample = cube.plan.call.resample
-        draws = max(resample._count // 16, 1) if resample else 1  # far lighter than estimates
-        room = max(BLOCK_CELLS // len(cube.plan.questions) // draws, 1)
-        for name in reversed(cube.sizes):
-            size = cube.sizes[name]
-            step = size if name in cube.levels else min(room, size)
-            if size:
-                chunks[name] = [step] * (size // step) + [size % step] * (size % step > 0)
-                room = max(room // size, 1)
-    return {
-        name: [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]
-        for name, sizes in chunks.items()
-    }
-
-
-def map_blocks(
-    cube: Cube, edges: dict[Hashable, list[slice]], function: Callable[..., Any]
-) -> Iterator[tuple[Slices, Any]]:
-    """function(layout, slices, *arrays) for each block: delayed, or as a call to make."""
-    task = Task(function, Layout.of(cube))
-    chunks = {
-        name: tuple(part.stop - part.start for part in parts) for name, parts in edges.items()
-    }
-    lazy = {
-        at: each.chunk({name: chunks[name] for name in each.dims}).data.to_delayed()
-        for at, each in enumerate(cube.arrays)
-        if each.chunks is not None
-    }
-    run = task.delayed() if cube.lazy else partial(partial, task)
-    for numbers in product(*(range(len(parts)) for parts in edges.values())):
-        number = dict(zip(edges, numbers, strict=True))
-        slices = {name: edges[name][at] for name, at in number.items()}
-        arrays = [
-            lazy[at][tuple(number[name] for name in each.dims)]
-            if at in lazy
-            else each[tuple(slices[name] for name in each.dims)].to_numpy()
-            for at, each in enumerate(cube.arrays)
+    @cached_property
+    def _keys(self) -> list[_Key]:
+        return [
+            _Key(axis, name, _as_categorical(column))
+            for axis, labels in self.axes.items()
+            for name, column in _axis_frame(axis, labels).items()
         ]
-        yield slices, run(slices, *arrays)
+
+
+def _axis_frame(axis: Hashable, labels: pd.Index) -> pd.DataFrame:
+    """An axis's labels, with a column for each level of its index."""
+    if labels.nlevels == 1:
+        labels = labels.rename(axis)
+    return label_frame(labels, "")
+
+
+def _as_categorical(values: Values) -> pd.Categorical:
+    codes, labels = factorize(pd.Series(values))
+    return pd.Categorical.from_codes(codes, labels)
+
+
+def _length(span: slice) -> int:
+    return span.stop - span.start
+
+
+def result_shape(cube: Cube, block: Block) -> list[int]:
+    """The shape of a block's results: its stratum dimensions, then the estimates of a stratum."""
+    lengths = [_length(block[name]) for name in cube.stratum_dims]
+    return [*lengths, len(cube.plan.questions)]
+
+
+def cuts(cube: Cube, *, bound_memory: bool) -> Cuts:
+    """Cut a lazy cube at Dask's chunks. A cube in memory is cut only to `bound_memory`.
+
+    A level dimension is never cut, because a stratum's levels must be read together.
+    """
+    lengths: dict[Hashable, Sequence[int]] = {name: [size] for name, size in cube.sizes.items()}
+    if cube.is_lazy:
+        lengths |= _dask_chunk_lengths(cube)
+    elif bound_memory:
+        lengths |= _bounded_lengths(cube)
+    return {name: _as_slices(along_dim) for name, along_dim in lengths.items()}
+
+
+def _as_slices(lengths: Sequence[int]) -> list[slice]:
+    edges = np.cumsum([0, *lengths]).tolist()
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def _dask_chunk_lengths(cube: Cube) -> dict[Hashable, Sequence[int]]:
+    lazy_arrays = {
+        str(position): array
+        for position, array in enumerate(cube.arrays)
+        if array.chunks is not None
+    }
+    chunks = xr.Dataset(lazy_arrays).unify_chunks().chunksizes
+    return {name: lengths for name, lengths in chunks.items() if name not in cube.level_dims}
+
+
+def _bounded_lengths(cube: Cube) -> dict[Hashable, Sequence[int]]:
+    """Fill a block from the last dimension to the first, until it has no more room."""
+    room = BLOCK_CELLS // len(cube.plan.questions)
+    resample = cube.plan.call.resample
+    if resample:
+        room //= max(resample._count // _DRAWS_PER_ESTIMATE, 1)
+    room = max(room, 1)
+
+    lengths: dict[Hashable, Sequence[int]] = {}
+    for name, size in reversed(cube.sizes.items()):
+        if size == 0:
+            continue
+        step = size if name in cube.level_dims else min(room, size)
+        lengths[name] = [min(step, size - start) for start in range(0, size, step)]
+        room = max(room // size, 1)
+    return lengths
+
+
+def map_blocks(cube: Cube, cuts: Cuts, function: Callable[..., Any]) -> Iterator[tuple[Block, Any]]:
+    """Yield each block with the work `function(layout, block, *arrays)`, which has not yet run.
+
+    The work is a Dask Delayed if the cube is lazy, and otherwise a function with no arguments.
+    """
+    task = Task(function, Layout.from_cube(cube))
+    delayed_task = task.delayed() if cube.is_lazy else None
+    arrays = cube.arrays
+    delayed_chunks = [_delayed_chunks(array, cuts) for array in arrays]
+
+    for grid_position in product(*(range(len(spans)) for spans in cuts.values())):
+        position = dict(zip(cuts, grid_position, strict=True))
+        block = {name: cuts[name][position[name]] for name in cuts}
+        block_arrays = []
+        for array, chunks in zip(arrays, delayed_chunks, strict=True):
+            if chunks is None:
+                block_arrays.append(array[tuple(block[name] for name in array.dims)].to_numpy())
+            else:
+                block_arrays.append(chunks[tuple(position[name] for name in array.dims)])
+        if delayed_task is None:
+            yield block, partial(task, block, *block_arrays)
+        else:
+            yield block, delayed_task(block, *block_arrays)
+
+
+def _delayed_chunks(array: xr.Variable, cuts: Cuts) -> Any:
+    """A grid with a Delayed for each block of a lazy array, or None for an array in memory."""
+    if array.chunks is None:
+        return None
+    lengths = {name: tuple(_length(span) for span in cuts[name]) for name in array.dims}
+    return array.chunk(lengths).data.to_delayed()
 
 
 def reduce_block(
-    forced: frozenset[str], layout: Layout, slices: Slices, *arrays: Any
+    forced: frozenset[str], layout: Layout, block: Block, *arrays: Values
 ) -> DomainTotals:
-    """The block's tally, with groups labelled by their numbers among all the strata."""
-    frame, strata, groups = _flatten(layout, slices, arrays)
+    """A block's domain totals, labelled by the strata's numbers. `forced` is as in `Groups`."""
+    frame, strata, groups = _flatten(layout, block, arrays)
     groups = replace(groups, forced=forced)
-    return replace(
-        reduce_rows(layout.plan, frame, groups, _number(slices)), labels=pd.DataFrame({0: strata})
-    )
+    domain_totals = reduce_rows(layout.plan, frame, groups, _piece_number(block))
+    return replace(domain_totals, labels=pd.DataFrame({0: strata}))
 
 
-def solve_block(layout: Layout, slices: Slices, *arrays: Any) -> tuple[dict[str, Any], Notices]:
-    """The results of a block whose strata lie wholly inside it."""
-    frame, _, groups = _flatten(layout, slices, arrays)
-    notices, again = (
-        Notices(),
-        partial(reduce_rows, frame=frame, groups=groups, piece=_number(slices)),
-    )
-    return answer(layout.plan, again(layout.plan), again, notices)[0], notices
+def solve_block(layout: Layout, block: Block, *arrays: Values) -> tuple[dict[str, Any], Notices]:
+    """The result columns and warnings of a block whose strata lie wholly inside it."""
+    frame, _, groups = _flatten(layout, block, arrays)
+    reduce_data = partial(reduce_rows, frame=frame, groups=groups, piece=_piece_number(block))
+    notices = Notices()
+    columns, _ = answer(layout.plan, reduce_data(layout.plan), reduce_data, notices)
+    return columns, notices
 
 
-def _number(slices: Slices) -> int:
-    """A block's own number, which is 0 for the first."""
-    return sum(part.start << 32 * at for at, part in enumerate(slices.values()))
+def _piece_number(block: Block) -> int:
+    """A number that no other block has, and is 0 for the first. Each dimension takes 32 bits."""
+    return sum(span.start << (32 * position) for position, span in enumerate(block.values()))
 
 
-def _flatten(layout: Layout, slices: Slices, arrays: Any) -> tuple[pd.DataFrame, Codes, Groups]:
-    sizes = {name: part.stop - part.start for name, part in slices.items()}
-    cells = math.prod(sizes.values())
-    check_size("Chunk the Dataset with Dask.", cells_in_memory_at_once=cells)
+def _flatten(
+    layout: Layout, block: Block, arrays: Sequence[Values]
+) -> tuple[pd.DataFrame, Codes, Groups]:
+    """The block as a long table, the numbers of its strata, and its rows grouped by stratum."""
+    sizes = {name: _length(span) for name, span in block.items()}
+    check_size("Chunk the Dataset with Dask.", cells_in_memory_at_once=math.prod(sizes.values()))
+    variable_count = len(layout.variable_dims)
+    frame = _long_table(layout, sizes, arrays[:variable_count])
 
-    flat = partial(_flat, sizes=sizes)
+    codes = _number_combinations(layout.stratum_dims, sizes)
+    if not layout.grouper_dims:
+        strata = _stratum_numbers(layout, block, groups=np.zeros(1, dtype=np.int64))
+        return frame, strata, Groups(codes, layout.block_labels(block))
 
-    def numbered(dims: list[Hashable]) -> Codes:
-        shape = [sizes[name] for name in dims]
-        return flat(dims, np.arange(math.prod(shape)).reshape(shape))
+    group_of_row, groups = _combine_groupers(layout, sizes, arrays[variable_count:])
+    strata_per_group = math.prod(sizes[name] for name in layout.stratum_dims)
+    codes = np.where(group_of_row < 0, -1, group_of_row * strata_per_group + codes)
+    strata = _stratum_numbers(layout, block, groups)
+    return frame, strata, Groups(codes, layout.labels(strata))
 
+
+def _long_table(layout: Layout, sizes: Sizes, arrays: Sequence[Values]) -> pd.DataFrame:
+    row_count = math.prod(sizes.values())
     columns = {}
-    for (name, dims), values in zip(layout.variables.items(), arrays, strict=False):
+    for (name, dims), values in zip(layout.variable_dims.items(), arrays, strict=True):
         values = np.asarray(values)
-        if values.dtype.kind in "biuf" and not (dims == (name,) and values.size < cells):
-            columns[name] = flat(dims, values)
-        else:  # code labels while they are few
-            coded = _coded(values.ravel())
-            columns[name] = pd.Categorical.from_codes(
-                flat(dims, coded.codes.reshape(values.shape)), dtype=coded.dtype
-            )
-    kept = list(layout.axes)[len(layout.groupers) :]
-    if layout.levels and layout.plan.weights is not None:
-        columns[CELL] = numbered([name for name in sizes if name not in layout.levels])
-    frame = pd.DataFrame(columns, index=pd.RangeIndex(cells), copy=False)
+        is_repeated_coordinate = dims == (name,) and values.size < row_count
+        if values.dtype.kind in "biuf" and not is_repeated_coordinate:
+            columns[name] = as_long_column(dims, values, sizes)
+        else:
+            # Labels are coded before they are repeated, while they are still few.
+            labels = _as_categorical(values.ravel())
+            codes = as_long_column(dims, labels.codes.reshape(values.shape), sizes)
+            columns[name] = pd.Categorical.from_codes(codes, dtype=labels.dtype)
+    if layout.level_dims and layout.plan.weights is not None:
+        other_dims = [name for name in sizes if name not in layout.level_dims]
+        columns[DISTRIBUTION] = _number_combinations(other_dims, sizes)
+    return pd.DataFrame(columns, index=pd.RangeIndex(row_count), copy=False)
 
-    strata, codes = np.zeros(1, dtype=np.int64), numbered(kept)
-    if layout.groupers:
-        number, outside = np.zeros(cells, dtype=np.int64), np.zeros(cells, bool)
-        for dims, values, count in zip(
-            layout.groupers, arrays[len(layout.variables) :], layout.shape, strict=False
-        ):
-            part = flat(dims, np.asarray(values))
-            number, outside = number * count + part, outside | (part < 0)
-        group = np.full(cells, -1)
-        # In the order of the result, as on pandas, so that a seed gives the same draws.
-        group[~outside], strata = pd.factorize(number[~outside], sort=True)
-        codes = np.where(outside, -1, group * math.prod(sizes[name] for name in kept) + codes)
-    for name in kept:
-        along = np.arange(slices[name].start, slices[name].stop)
-        strata = (strata[:, None] * len(layout.axes[name]) + along).ravel()
-    labels = layout.labels(strata) if layout.groupers else layout.block_labels(slices)
-    return frame, strata, Groups(codes, labels)
+
+def _number_combinations(dims: list[Hashable], sizes: Sizes) -> Codes:
+    """For each row of the long table, the number of its combination of labels along `dims`."""
+    shape = [sizes[name] for name in dims]
+    return as_long_column(dims, np.arange(math.prod(shape)).reshape(shape), sizes)
+
+
+def _combine_groupers(
+    layout: Layout, sizes: Sizes, grouper_codes: Sequence[Values]
+) -> tuple[Codes, Codes]:
+    """Each row's group among those in the block, or -1; and those groups' numbers in the cube."""
+    row_count = math.prod(sizes.values())
+    label_counts = layout.shape[: len(grouper_codes)]
+    combination = np.zeros(row_count, dtype=np.int64)
+    in_group = np.ones(row_count, bool)
+    for dims, values, count in zip(layout.grouper_dims, grouper_codes, label_counts, strict=True):
+        codes = as_long_column(dims, np.asarray(values), sizes)
+        combination = combination * count + codes
+        in_group &= codes >= 0
+
+    group_of_row = np.full(row_count, -1)
+    # The groups take the order of the result, as on pandas, so that a seed gives the same draws.
+    group_of_row[in_group], groups = pd.factorize(combination[in_group], sort=True)
+    return group_of_row, groups
+
+
+def _stratum_numbers(layout: Layout, block: Block, groups: Codes) -> Codes:
+    """The numbers of the strata that cross these groups with the block's stratum dimensions."""
+    strata = groups
+    for name in layout.stratum_dims:
+        positions = np.arange(block[name].start, block[name].stop)
+        strata = (strata[:, None] * len(layout.axes[name]) + positions).ravel()
+    return strata

@@ -1,4 +1,8 @@
-"""`.pif` on xarray Datasets and their groupbys."""
+"""`.pif` on xarray Datasets and their groupbys.
+
+There are two ways to a result. If each stratum is one summary, every block is solved by itself.
+Otherwise every block is reduced to domain totals, which are merged and then solved together.
+"""
 
 from __future__ import annotations
 
@@ -25,52 +29,66 @@ from .._results.notices import Notices
 from .._threads import side_by_side
 from .._typing import Codes
 from . import blocks
-from .blocks import Layout, Slices
+from .blocks import Block, Layout
 from .chunks import Task, check_out_of_core, merge_tree
 from .cube import Cube, make_cube
 from .presenting import Presenting
 from .verbs import Accessor
 from .xarray_groups import DatasetGroupBy, DatasetResample, Grouper, read_groupby
 
-Arrays = dict[str, Any]
+#: A result's columns by name. Each is an array, or else one text that holds for every row.
+Columns = dict[str, Any]
 
 
 class DatasetGroupByAccessor(Accessor):
-    """``ds.groupby(...).pif``: the groups, and the dimensions not in `dim`, are strata."""
+    """The accessor ``ds.groupby(...).pif``. Groups, and the dimensions not in `dim`, are strata."""
 
-    def _cells(self) -> tuple[xr.Dataset, list[Grouper]]:
+    def _dataset_and_groupers(self) -> tuple[xr.Dataset, list[Grouper]]:
         return read_groupby(self._data)
 
+    def _cube(self, call: Call, dim: Any) -> Cube:
+        dataset, groupers = self._dataset_and_groupers()
+        return make_cube(dataset, groupers, call, dim)
+
     def _fit(self, call: Call, dim: Any) -> Fit:
-        cube = make_cube(*self._cells(), call, dim)
-        layout = Layout.of(cube)
-        strata, domain_totals = _in_order(layout, _computed(cube))
-        labelled = replace(domain_totals, labels=layout.labels(strata, coded=False))
-        coords = {name: each.copy() for name, each in cube.coords.items() if each.chunks is None}
-        return make_fit(cube.plan, labelled, partial(_again, cube), coords)
+        cube = self._cube(call, dim)
+        layout = Layout.from_cube(cube)
+        strata, domain_totals = _in_result_order(layout, _reduce_now(cube))
+        domain_totals = replace(domain_totals, labels=layout.labels(strata, as_categories=False))
+        coords = {
+            name: coordinate.copy()
+            for name, coordinate in cube.coords.items()
+            if coordinate.chunks is None
+        }
+        return make_fit(cube.plan, domain_totals, partial(_reduce_under_plan, cube), coords)
 
     def _result(self, call: Call, dim: Any, as_dataset: bool) -> Any:
-        cube = make_cube(*self._cells(), call, dim)
-        plan, layout = cube.plan, Layout.of(cube)
-        if as_dataset and cube.lazy:
-            return _dataset(cube, _lazy_arrays(cube), planned_attrs(plan))
-        if cube.cell_by_cell:
-            columns, attrs = _solve_cells(cube), planned_attrs(plan)
+        cube = self._cube(call, dim)
+        plan = cube.plan
+        if as_dataset and cube.is_lazy:
+            return _as_dataset(cube, _lazy_columns(cube), planned_attrs(plan))
+
+        layout = Layout.from_cube(cube)
+        if cube.solves_by_block:
+            columns = _solve_by_block(cube)
+            attrs = planned_attrs(plan)
             strata = np.arange(math.prod(layout.shape))
         else:
-            strata, columns, attrs = _solve_whole(layout, cube, _computed(cube))
+            strata, columns, attrs = _solve_together(layout, cube, _reduce_now(cube))
+            if as_dataset:
+                columns = _on_grid(layout, strata, columns)
         if as_dataset:
-            return _dataset(
-                cube, columns if cube.cell_by_cell else _on_grid(layout, strata, columns), attrs
-            )
-        rows = {name: x if isinstance(x, str) else x.ravel() for name, x in columns.items()}
-        return tidy(*in_subset(plan.keys_of(layout.labels(strata, coded=False)), rows), attrs)
+            return _as_dataset(cube, columns, attrs)
+
+        keys = plan.keys_of(layout.labels(strata, as_categories=False))
+        keys, columns = in_subset(keys, _reshaped(columns, (-1,)))
+        return tidy(keys, columns, attrs)
 
 
 class DatasetAccessor(DatasetGroupByAccessor, Presenting):
-    """``ds.pif``: the dimensions not in `dim` are strata."""
+    """The accessor ``ds.pif``. The dimensions not in `dim` are strata."""
 
-    def _cells(self) -> tuple[xr.Dataset, list[Grouper]]:
+    def _dataset_and_groupers(self) -> tuple[xr.Dataset, list[Grouper]]:
         return self._data, []
 
     def _tidy(self) -> pd.DataFrame:
@@ -78,144 +96,184 @@ class DatasetAccessor(DatasetGroupByAccessor, Presenting):
 
 
 def _reduce(cube: Cube, forced: frozenset[str] = frozenset()) -> Any:
-    """The tally for the whole cube, delayed if the cube is lazy."""
-    edges = blocks.cuts(cube, split=False)
-    if any(len(parts) > 1 for parts in edges.values()):
+    """The whole cube's domain totals, delayed if the cube is lazy. `forced` is as in `Groups`."""
+    cuts = blocks.cuts(cube, bound_memory=False)
+    if any(len(spans) > 1 for spans in cuts.values()):
         check_out_of_core(cube.plan)
-    reduce = partial(blocks.reduce_block, forced)
-    tallies = [domain_totals for _, domain_totals in blocks.map_blocks(cube, edges, reduce)]
-    if not cube.lazy:
-        return tallies[0]()
-    if not forced and any(grouper.name in cube.variables for grouper in cube.groupers):
-        return Task(_settle, cube).delayed()(merge_tree(tallies))
-    return merge_tree(tallies)
+    reduce_block = partial(blocks.reduce_block, forced)
+    tasks = [task for _, task in blocks.map_blocks(cube, cuts, reduce_block)]
+    if not cube.is_lazy:
+        (only_task,) = tasks
+        return only_task()
+
+    domain_totals = merge_tree(tasks)
+    key_is_also_variable = any(grouper.name in cube.variables for grouper in cube.groupers)
+    if key_is_also_variable and not forced:
+        return Task(_reduce_again_if_disputed, cube).delayed()(domain_totals)
+    return domain_totals
 
 
-def _computed(cube: Cube) -> DomainTotals:
-    return _reduce(cube).compute() if cube.lazy else _reduce(cube)
+def _reduce_now(cube: Cube) -> DomainTotals:
+    if cube.is_lazy:
+        return _reduce(cube).compute()
+    return _reduce(cube)
 
 
-def _again(cube: Any, plan: Plan) -> DomainTotals:
-    return _in_order(Layout.of(cube), _computed(replace(cube, plan=plan)))[1]
+def _reduce_under_plan(cube: Any, plan: Plan) -> DomainTotals:
+    """Read the cube again under another plan, as resampling does."""
+    domain_totals = _reduce_now(replace(cube, plan=plan))
+    _, domain_totals = _in_result_order(Layout.from_cube(cube), domain_totals)
+    return domain_totals
 
 
-def _settle(cube: Cube, domain_totals: DomainTotals) -> Any:
-    """Reduce again if the chunks disagree on a lookup, which is known only once they compute."""
+def _reduce_again_if_disputed(cube: Cube, domain_totals: DomainTotals) -> DomainTotals:
+    """If some chunks looked an argument up by a key and others by a variable, all use the key."""
     forced = disputed(domain_totals.evidence["notations"])
-    return _reduce(cube, forced).compute() if forced else domain_totals
+    if forced:
+        return _reduce(cube, forced).compute()
+    return domain_totals
 
 
-def _in_order(layout: Layout, domain_totals: DomainTotals) -> tuple[Codes, DomainTotals]:
-    """Empty bins are strata, but combinations of several keys that never occur are not."""
-    seen = domain_totals.labels[0].to_numpy()
-    strata = np.sort(seen) if len(layout.groupers) > 1 else np.arange(math.prod(layout.shape))
-    places = np.searchsorted(strata, seen)
-    return strata, regroup(domain_totals, places, layout.labels(strata))
+def _in_result_order(layout: Layout, domain_totals: DomainTotals) -> tuple[Codes, DomainTotals]:
+    """The numbers of the result's strata, and the domain totals in that order.
+
+    An empty bin is a stratum, but a combination of several keys that never occurs is not.
+    """
+    seen_strata = domain_totals.labels[0].to_numpy()
+    if len(layout.grouper_dims) > 1:
+        strata = np.sort(seen_strata)
+    else:
+        strata = np.arange(math.prod(layout.shape))
+    positions = np.searchsorted(strata, seen_strata)
+    return strata, regroup(domain_totals, positions, layout.labels(strata))
 
 
-def _solve_whole(
+def _solve_together(
     layout: Layout, cube: Cube | None, domain_totals: DomainTotals
-) -> tuple[Codes, Arrays, dict[str, Any]]:
-    strata, domain_totals = _in_order(layout, domain_totals)
+) -> tuple[Codes, Columns, dict[str, Any]]:
+    """The strata's numbers, and the result's columns and attrs. Only resampling needs `cube`."""
+    strata, domain_totals = _in_result_order(layout, domain_totals)
+    reduce_data = partial(_reduce_under_plan, cube)
     with Notices() as notices:
-        return strata, *answer(layout.plan, domain_totals, partial(_again, cube), notices)
+        columns, attrs = answer(layout.plan, domain_totals, reduce_data, notices)
+    return strata, columns, attrs
 
 
-def _on_grid(layout: Layout, strata: Codes, columns: Arrays) -> Arrays:
-    each = len(layout.plan.questions)
-    shape = [*layout.shape, each]
+def _grid_shape(layout: Layout) -> list[int]:
+    """The shape of a result column: the axes of the strata, then the estimates of a stratum."""
+    return [*layout.shape, len(layout.plan.questions)]
+
+
+def _on_grid(layout: Layout, strata: Codes, columns: Columns) -> Columns:
+    """Spread the columns over every combination of labels, with gaps where there is no stratum."""
+    shape = _grid_shape(layout)
     check_size("Use the tidy frame.", cells=math.prod(shape), columns=5)
-    return spread(columns, (strata[:, None] * each + np.arange(each)).ravel(), shape)
+    estimates_per_stratum = shape[-1]
+    positions = strata[:, None] * estimates_per_stratum + np.arange(estimates_per_stratum)
+    return spread(columns, positions.ravel(), shape)
 
 
-def _shape(cube: Cube, slices: Slices) -> list[int]:
-    """That of a block's results: its strata, then the estimates of each."""
-    return [
-        *(slices[name].stop - slices[name].start for name in cube.kept),
-        len(cube.plan.questions),
-    ]
+def _array_dtypes(plan: Plan) -> dict[str, Any]:
+    """The dtypes of the result's columns that are arrays."""
+    return {name: dtype for name, dtype in column_types(plan).items() if not isinstance(dtype, str)}
 
 
-def _solve_cells(cube: Cube) -> Arrays:
-    shape = [*map(len, cube.kept.values()), len(cube.plan.questions)]
+def _solve_by_block(cube: Cube) -> Columns:
+    """Solve each block by itself, and write its results into columns for the whole cube."""
+    shape = _grid_shape(Layout.from_cube(cube))
     cure = "Chunk the Dataset with Dask and use as_dataset=True."
     check_size(cure, strata_and_scenarios=math.prod(shape), columns=5)
-    arrays = {
-        n: x if isinstance(x, str) else np.empty(shape, x)
-        for n, x in column_types(cube.plan).items()
-    }
+    arrays = {name: np.empty(shape, dtype) for name, dtype in _array_dtypes(cube.plan).items()}
 
-    def store(slices: Slices, columns: Arrays, raised: Notices) -> Notices:
-        place = tuple(slices[name] for name in cube.kept)
+    def store(block: Block, solution: tuple[Columns, Notices]) -> Notices:
+        block_columns, block_notices = solution
+        region = tuple(block[name] for name in cube.stratum_dims)
+        block_shape = blocks.result_shape(cube, block)
         for name, array in arrays.items():
-            if not isinstance(array, str):
-                array[place] = columns[name].reshape(_shape(cube, slices))
-        return raised
+            array[region] = block_columns[name].reshape(block_shape)
+        return block_notices
 
-    tasks = list(blocks.map_blocks(cube, blocks.cuts(cube, split=True), blocks.solve_block))
-    if cube.lazy:
-        from dask.base import compute
+    def solve_and_store(block_and_task: tuple[Block, Any]) -> Notices:
+        block, task = block_and_task
+        return store(block, task())
 
-        results = compute(*(task for _, task in tasks))
-        raised = [
-            store(slices, *result) for (slices, _), result in zip(tasks, results, strict=True)
+    cuts = blocks.cuts(cube, bound_memory=True)
+    tasks = list(blocks.map_blocks(cube, cuts, blocks.solve_block))
+    if cube.is_lazy:
+        from dask.base import compute  # Dask is optional.
+
+        solutions = compute(*(task for _, task in tasks))
+        notices_by_block = [
+            store(block, solution) for (block, _), solution in zip(tasks, solutions, strict=True)
         ]
     else:
-        raised = side_by_side(lambda each: store(each[0], *each[1]()), tasks)
+        notices_by_block = side_by_side(solve_and_store, tasks)
+
     with Notices() as notices:
-        for each in raised:
-            notices.update(each)
-    return arrays
+        for block_notices in notices_by_block:
+            notices.update(block_notices)
+    return column_types(cube.plan) | arrays
 
 
-def _solve_and_warn(layout: Layout, slices: Slices, *arrays: Any) -> Arrays:
-    columns, notices = blocks.solve_block(layout, slices, *arrays)
+def _lazy_columns(cube: Cube) -> Columns:
+    """The result's columns as Dask arrays. Nothing is computed."""
+    import dask.array as da  # Dask is optional.
+
+    layout = Layout.from_cube(cube)
+    if cube.solves_by_block:
+        cuts = blocks.cuts(cube, bound_memory=False)
+        chunk_counts = [len(cuts[name]) for name in cube.stratum_dims]
+        shapes_and_tasks = [
+            (blocks.result_shape(cube, block), task)
+            for block, task in blocks.map_blocks(cube, cuts, _solve_block_and_warn)
+        ]
+    else:
+        chunk_counts = [1] * len(layout.axes)
+        # Only resampling reads the cube again, so only then does the task carry it.
+        cube_to_reread = cube if cube.plan.call.resample else None
+        solve = Task(_solve_on_grid, layout, cube_to_reread).delayed()
+        shapes_and_tasks = [(_grid_shape(layout), solve(_reduce(cube)))]
+
+    arrays = {}
+    for name, dtype in _array_dtypes(cube.plan).items():
+        chunks = np.empty(len(shapes_and_tasks), dtype=object)
+        for position, (shape, task) in enumerate(shapes_and_tasks):
+            chunks[position] = da.from_delayed(task[name].reshape(shape), shape, dtype)
+        # The last axis, which holds a stratum's estimates, is always one chunk.
+        arrays[name] = da.block(chunks.reshape([*chunk_counts, 1]).tolist())
+    return column_types(cube.plan) | arrays
+
+
+def _solve_block_and_warn(layout: Layout, block: Block, *arrays: Any) -> Columns:
+    columns, notices = blocks.solve_block(layout, block, *arrays)
     notices.warn()
     return columns
 
 
-def _solve_on_grid(layout: Layout, cube: Cube | None, domain_totals: DomainTotals) -> Arrays:
-    return _on_grid(layout, *_solve_whole(layout, cube, domain_totals)[:2])
+def _solve_on_grid(layout: Layout, cube: Cube | None, domain_totals: DomainTotals) -> Columns:
+    strata, columns, _ = _solve_together(layout, cube, domain_totals)
+    return _on_grid(layout, strata, columns)
 
 
-def _lazy_arrays(cube: Cube) -> Arrays:
-    import dask.array as da  # Dask is optional
-
-    layout = Layout.of(cube)
-    if cube.cell_by_cell:
-        edges = blocks.cuts(cube, split=False)
-        grid = [len(edges[name]) for name in cube.kept]
-        tasks = [
-            (_shape(cube, s), task) for s, task in blocks.map_blocks(cube, edges, _solve_and_warn)
-        ]
-    else:
-        grid = [1] * len(layout.axes)
-        # Only resampling reads the cube again, so only then does the task carry it.
-        whole = Task(_solve_on_grid, layout, cube if cube.plan.call.resample else None).delayed()(
-            _reduce(cube)
-        )
-        tasks = [([*layout.shape, len(cube.plan.questions)], whole)]
-    arrays = dict(column_types(cube.plan))
-    for name, dtype in column_types(cube.plan).items():
-        if not isinstance(dtype, str):
-            nested = np.empty(len(tasks), dtype=object)
-            for at, (shape, task) in enumerate(tasks):
-                nested[at] = da.from_delayed(task[name].reshape(shape), shape, dtype)
-            arrays[name] = da.block(nested.reshape([*grid, 1]).tolist())
-    return arrays
+def _reshaped(columns: Columns, shape: tuple[int, ...]) -> Columns:
+    return {
+        name: column if isinstance(column, str) else column.reshape(shape)
+        for name, column in columns.items()
+    }
 
 
-def _dataset(cube: Cube, arrays: Arrays, attrs: dict[str, Any]) -> xr.Dataset:
-    questions, arrays = cube.plan.axes, {n: x for n, x in arrays.items() if n != INSIDE}
-    names: list[Hashable] = distinct_names(cube.axes, [*questions, *arrays])
-    axes = dict(zip(names, cube.axes.values(), strict=True)) | questions
+def _as_dataset(cube: Cube, columns: Columns, attrs: dict[str, Any]) -> xr.Dataset:
+    columns = {name: column for name, column in columns.items() if name != INSIDE}
+    estimate_axes = cube.plan.axes
+    stratum_names: list[Hashable] = distinct_names(cube.axes, [*estimate_axes, *columns])
+    stratum_axes = dict(zip(stratum_names, cube.axes.values(), strict=True))
+    axes = stratum_axes | estimate_axes
     shape = tuple(len(labels) for labels in axes.values())
-    shaped = {name: x if isinstance(x, str) else x.reshape(shape) for name, x in arrays.items()}
-    return to_dataset(axes, shaped, attrs, cube.coords)
+    return to_dataset(axes, _reshaped(columns, shape), attrs, cube.coords)
 
 
 def register() -> None:
     xr.register_dataset_accessor("pif")(DatasetAccessor)
     # xarray has no hook for groupbys.
-    for grouped in (DatasetGroupBy, DatasetResample):
-        grouped.pif = property(DatasetGroupByAccessor)  # type: ignore[union-attr]
+    for groupby_class in (DatasetGroupBy, DatasetResample):
+        groupby_class.pif = property(DatasetGroupByAccessor)  # type: ignore[union-attr]
