@@ -16,7 +16,7 @@ from .formulas import Factor, Formula
 
 @np.errstate(all="ignore")
 def check_row_by_row(formula: Formula, frame: pd.DataFrame) -> None:
-    """Each factor must give some rows, taken by themselves, what it gives them among all."""
+    """Refuse a factor that gives some rows other values alone than it does among all rows."""
     for factor in formula.factors:
         if factor.is_column or not len(frame):
             continue
@@ -28,30 +28,31 @@ def check_row_by_row(formula: Formula, frame: pd.DataFrame) -> None:
                 f"columns: {error}"
             ) from error
         if len(np.atleast_1d(together)) != len(frame):
-            raise _dependence(factor)
-        for rows in _telling_rows(factor, frame, together):
+            raise _dependence_error(factor)
+        for rows in _trial_rows(factor, frame, together):
             try:
                 alone = factor.evaluate(frame.iloc[rows].reset_index(drop=True))
             except Exception as error:
-                raise _dependence(factor) from error
+                raise _dependence_error(factor) from error
             if not _agree(alone, together[rows]):
-                raise _dependence(factor)
+                raise _dependence_error(factor)
 
 
 def check_beside(formula: Formula, observed: pd.DataFrame, changed: pd.DataFrame) -> None:
-    """The same for the most extreme of the changed rows, among the observed ones.
+    """Make the same check on the observed rows together with the most extreme changed rows.
 
     A limit such as `x.clip(upper=x.quantile(0.99))` may bind in neither set by itself.
     """
     if all(factor.is_column for factor in formula.factors):
         return
     numbers = changed.select_dtypes("number").dropna(axis=1, how="all")
-    extremes = changed.loc[[*{*numbers.idxmin(), *numbers.idxmax()}]]
+    extreme_labels = {*numbers.idxmin(), *numbers.idxmax()}
+    extremes = changed.loc[list(extreme_labels)]
     if len(extremes):
         check_row_by_row(formula, pd.concat([observed, extremes], ignore_index=True))
 
 
-def _dependence(factor: Factor) -> PifError:
+def _dependence_error(factor: Factor) -> PifError:
     return PifError(
         f"The formula's {factor.name} does not follow from each row alone: it reads other rows, "
         "the index, or values from outside the data. Put the numbers into the formula, as in "
@@ -59,22 +60,34 @@ def _dependence(factor: Factor) -> PifError:
     )
 
 
-def _telling_rows(factor: Factor, frame: pd.DataFrame, values: Values) -> list[Codes]:
-    """A mean, a quantile or a rank shows at the extremes; a lag shows when the order changes."""
-    single = {0, len(frame) - 1}
-    for column in [values, *(frame[name].to_numpy() for name in factor.columns)]:
-        single.add(int(pd.isna(column).reshape(len(frame), -1).any(axis=1).argmax()))
-        if column.ndim == 1 and column.dtype.kind in "biuf" and not pd.isna(column).all():
-            single |= {int(np.nanargmin(column)), int(np.nanargmax(column))}
-    backwards = np.arange(len(frame))[:: -max(len(frame) // 500, 3)]
-    return [backwards, *(np.array([row]) for row in single)]
+def _trial_rows(factor: Factor, frame: pd.DataFrame, values: Values) -> list[Codes]:
+    """Sets of rows on which a dependence on other rows would show.
+
+    A mean, a quantile or a rank shows at the extremes, and a filled gap at a missing value. A lag
+    shows when the order changes.
+    """
+    single_rows = {0, len(frame) - 1}
+    input_columns = [frame[name].to_numpy() for name in factor.columns]
+    for column in [values, *input_columns]:
+        is_missing = pd.isna(column).reshape(len(frame), -1).any(axis=1)
+        single_rows.add(int(is_missing.argmax()))
+        if column.ndim == 1 and column.dtype.kind in "biuf" and not is_missing.all():
+            single_rows.add(int(np.nanargmin(column)))
+            single_rows.add(int(np.nanargmax(column)))
+    stride = max(len(frame) // 500, 3)
+    backwards = np.arange(len(frame))[::-stride]
+    return [backwards, *(np.array([row]) for row in single_rows)]
 
 
 def _agree(first: Values, second: Values) -> bool:
+    """Whether two arrays are equal but for rounding, and are missing in the same places."""
     if first.size != second.size:
         return False
-    first, second = first.ravel(), second.ravel()
+    first = first.ravel()
+    second = second.ravel()
     if first.dtype.kind in "biuf" and second.dtype.kind in "biuf":
         return bool(np.allclose(first, second, rtol=1e-9, atol=1e-12, equal_nan=True))
-    known = ~pd.isna(first)
-    return bool((known != pd.isna(second)).all() and (first[known] == second[known]).all())
+    is_missing = pd.isna(first)
+    if (is_missing != pd.isna(second)).any():
+        return False
+    return bool((first[~is_missing] == second[~is_missing]).all())

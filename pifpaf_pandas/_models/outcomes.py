@@ -23,16 +23,17 @@ _ROLE = "The model's outcome"
 
 
 class Outcome(ABC):
-    """The way from a table's columns to each row's number of events."""
+    """A rule for reading each row's number of events from a table's columns."""
 
     columns: list[Hashable]
 
     def is_in(self, table: Table) -> bool:
+        """Whether the table has the columns to read it from."""
         return all(name in table.names for name in self.columns)
 
     @abstractmethod
     def events(self, table: Table, checked: Mask) -> Floats:
-        """NaN where it is missing. A code with no meaning is refused in the `checked` rows."""
+        """Each row's events, or NaN. A code with no meaning is refused in the `checked` rows."""
 
 
 def evaluate(factor: Factor, table: Table) -> pd.Series:
@@ -55,7 +56,7 @@ class Counted(Outcome):
 
     columns: list[Hashable]
     factor: Factor
-    #: Whether the model saw only 0 and 1, so that a 2 or a 9 is a code and no count.
+    #: Whether the model saw only 0 and 1, so that a 2 or a 9 must be a code and not a count.
     yes_no: bool
     #: With events out of trials, the factor that counts those who had none.
     failures: Factor | None = None
@@ -81,7 +82,9 @@ class Labelled(Outcome):
 
     def events(self, table: Table, checked: Mask) -> Floats:
         codes, labels = pd.factorize(evaluate(self.factor, table))
-        events = np.append(match(labels, [self.no_disease, self.disease], _ROLE), np.nan)[codes]
+        # A label's position in this pair is its number of events. Any other label gets -1.
+        events_by_label = match(labels, [self.no_disease, self.disease], _ROLE)
+        events = np.append(events_by_label, np.nan)[codes]
         meaning = f"{self.disease!r} or {self.no_disease!r}"
         values = np.array([*labels, None], object)[codes]
         _refuse_codes(values, (events < 0) & checked, self.factor.name, meaning)
@@ -90,17 +93,20 @@ class Labelled(Outcome):
 
 @dataclass(frozen=True, eq=False)
 class StatusIsOne(Outcome):
-    """statsmodels' status, for which 1 is an event and any other code is censoring."""
+    """The status of a statsmodels Cox model, in which 1 is an event and all else is censoring."""
 
-    #: Every column that held the status; and the codes that it had.
+    #: Every column of the model's data that equalled the status.
     columns: list[Hashable]
+    #: The codes that the model saw.
     codes: list[float]
 
     def is_in(self, table: Table) -> bool:
         return any(name in table.names for name in self.columns)
 
     def events(self, table: Table, checked: Mask) -> Floats:
-        names = [name for name in self.columns if name in table.names] or self.columns
+        names = [name for name in self.columns if name in table.names]
+        if not names:  # Reading them will then say which column is missing.
+            names = self.columns
         status = agreed({name: table.numbers(name, _ROLE) for name in names}, "status")
         unknown = ~np.isin(status, [0, 1, *self.codes]) & ~np.isnan(status)
         meaning = f"{few(self.codes)}, with 1 for an event"
@@ -110,7 +116,7 @@ class StatusIsOne(Outcome):
 
 @dataclass(frozen=True, eq=False)
 class StatusIsNotZero(Outcome):
-    """lifelines' `event_col`, for which any code but 0 is an event."""
+    """The `event_col` of a lifelines model, for which any code but 0 is an event."""
 
     columns: list[Hashable]
 
@@ -118,7 +124,7 @@ class StatusIsNotZero(Outcome):
         (name,) = self.columns
         status = table.numbers(name, _ROLE)
         codes = np.unique(status[checked & ~np.isnan(status)])
-        # Causes are numbered from 1, so a 9 or a missing 0 speaks of another coding.
+        # Causes are numbered from 1, so a gap in the codes, or no 0, suggests another coding.
         if len(codes) > 1 and not np.array_equal(codes, np.arange(len(codes))):
             warn(
                 f"The outcome {name!r} holds {few(codes)}, and lifelines takes any code but 0 for "

@@ -26,13 +26,13 @@ CONVERGED = 0.01
 class FittedRows:
     """The rows that a model was fitted to. Each array has a value for each of them."""
 
-    #: The columns that are known of them: lifelines keeps only their follow-up.
+    #: The columns that the model read. For lifelines, which keeps no covariates, only follow-up.
     frame: pd.DataFrame
     #: The same columns, of the rows that it left out for a missing value.
     dropped: pd.DataFrame
     #: All their columns, which tell people apart better than the model's few.
     whole: pd.DataFrame | None = None
-    #: The events out of `trials`, which is 1 for a person.
+    #: Each row has `events` out of `trials`. A row that is one person has one trial.
     events: Floats
     trials: Floats
     weight: Floats
@@ -46,11 +46,11 @@ class FittedRows:
 
 @dataclass(frozen=True, eq=False)
 class Dependence:
-    """What a model says of how its rows depend on each other."""
+    """The dependence between rows that a model allows for, such as clusters."""
 
-    #: Completes "The model has ...".
+    #: Words that complete the sentence "The model has ...".
     description: str
-    #: For each way of clustering them, every row's cluster; none for a series.
+    #: For each way of clustering them, every row's cluster. It is empty for a time series.
     clusters: tuple[Codes, ...] = ()
     #: Whether it follows from the likelihood, and is not the user's choice of covariance.
     certain: bool = False
@@ -60,10 +60,12 @@ class Dependence:
 class Regression:
     """A fitted model: its coefficients, the way from a row to its terms, and its own rows."""
 
-    #: The library's object, and the function that made this from it.
+    #: The library's fitted object.
     result: Any
+    #: The function that made this description from `result`.
     reader: Callable[[Any], Regression]
     kind: Kind
+    #: The coefficients, and their covariance of shape (coefficients, coefficients).
     beta: Floats
     covariance: Floats
     #: The degrees of freedom of the library's own intervals.
@@ -73,12 +75,13 @@ class Regression:
     text: str
     #: The library's own linear predictor for a frame, less any offset; None if it has none.
     predict: Callable[[pd.DataFrame], Floats | None]
-    #: Of each predictor, its type in the fit; and its levels, if it is in categories or yes/no.
+    #: The type that each predictor had in the fit.
     dtypes: Mapping[Hashable, Any]
+    #: The levels of each predictor that is in categories, or is yes or no.
     levels: Mapping[Hashable, list[Any]]
     blind_spots: BlindSpots
     rows: FittedRows
-    #: How to read its outcome on other people, if that is known; and its offsets.
+    #: How to read its outcome on other people, if that is known.
     outcome: Outcome | None
     offsets: list[Offset] = field(default_factory=list)
     #: The columns that hold its weights.
@@ -103,10 +106,13 @@ class Regression:
 
     @property
     def other_columns(self) -> list[Hashable]:
-        """Those that tell its own rows, or give other people's outcome, offset or weight."""
-        traced = [name for part in self.offsets for name in [*part.origins, *part.suspects]]
-        outcome = self.outcome.columns if self.outcome else []
-        return [*self.rows.frame.columns, *traced, *outcome, *self.weight_columns]
+        """The columns that identify its own rows, or give others' outcome, offset or weight."""
+        columns = list(self.rows.frame.columns)
+        for offset in self.offsets:
+            columns += [*offset.origins, *offset.suspects]
+        if self.outcome is not None:
+            columns += self.outcome.columns
+        return columns + self.weight_columns
 
     @property
     def predicts(self) -> bool:
@@ -132,7 +138,7 @@ class Regression:
             )
         return terms
 
-    def same_predictor(self, ours: Floats, theirs: Floats) -> bool:
+    def same_predictor(self, first: Floats, second: Floats) -> bool:
         """Whether two linear predictors agree, but for rounding."""
         rounding = precision(self.dtypes)
-        return bool(np.allclose(ours, theirs, rtol=rounding, atol=10 * rounding))
+        return bool(np.allclose(first, second, rtol=rounding, atol=10 * rounding))
