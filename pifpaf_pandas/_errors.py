@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
+#: A message lists at most this many offending values.
 SHOWN = 5
 
 
 class PifError(ValueError):
-    """Input that cannot give a trustworthy result. The message names the cause.
+    """The error for input that cannot give a trustworthy result. The message names the cause.
 
     Examples
     --------
@@ -29,7 +30,7 @@ class PifError(ValueError):
 
 
 class PifWarning(UserWarning):
-    """A result that is missing or doubtful. The message names the strata.
+    """The warning that a result is missing or doubtful. The message names the strata.
 
     Examples
     --------
@@ -42,20 +43,24 @@ class PifWarning(UserWarning):
 
 def users_frame() -> tuple[int, FrameType | None]:
     """How many calls up the user's own line is, and its frame."""
-    level, frame = 0, inspect.currentframe()
+    level = 0
+    frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("pifpaf_pandas."):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     return level, frame
 
 
 def warn(message: str) -> None:
     """Raise a PifWarning at the user's own line."""
-    warnings.warn(message, PifWarning, stacklevel=users_frame()[0])
+    level, _ = users_frame()
+    warnings.warn(message, PifWarning, stacklevel=level)
 
 
 def _plain(value: Any) -> Any:
+    """A NumPy scalar as a Python one, so that it prints as 1.5 and not as np.float64(1.5)."""
     if isinstance(value, tuple):
-        return tuple(_plain(part) for part in value)
+        return tuple(_plain(item) for item in value)
     if isinstance(value, np.generic) and not isinstance(value, np.datetime64):
         return value.item()
     return value
@@ -66,21 +71,30 @@ def few(values: Iterable[Any], count: int | None = None) -> str:
     if count is None and isinstance(values, Sized):
         count = len(values)
     shown = [repr(_plain(value)) for value in islice(values, SHOWN)]
-    rest = (count or 0) - len(shown)
-    return ", ".join(shown) + (f" and {rest:,} more" if rest > 0 else "")
+    listed = ", ".join(shown)
+    if count is not None and count > len(shown):
+        return f"{listed} and {count - len(shown):,} more"
+    return listed
 
 
 def suggest(name: object, choices: Iterable[Any]) -> str:
     """Point to the nearest choice, or else list them."""
     choices = list(choices)
-    folded = {str(choice).casefold().strip(): choice for choice in choices}
-    near = difflib.get_close_matches(str(name).casefold().strip(), folded, n=1)
-    if near:
-        return f"Did you mean {_plain(folded[near[0]])!r}?"
-    return f"Choose from {few(choices)}." if choices else "There are none."
+    by_spelling = {_fold(choice): choice for choice in choices}
+    nearest = difflib.get_close_matches(_fold(name), by_spelling, n=1)
+    if nearest:
+        return f"Did you mean {_plain(by_spelling[nearest[0]])!r}?"
+    if choices:
+        return f"Choose from {few(choices)}."
+    return "There are none."
+
+
+def _fold(name: object) -> str:
+    return str(name).casefold().strip()
 
 
 def check_choice(argument: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse a value that is not one of the texts in `choices`."""
     choices = tuple(choices)
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))

@@ -1,22 +1,33 @@
-"""SciPy's parts, each imported when it is first used: together they take as long as pandas."""
+"""Short names for SciPy's submodules, which are imported only when they are first used.
+
+Together they take as long to import as pandas. `scipy.special.expit` after `import scipy` is just
+as lazy, but `from scipy import special` is not.
+"""
 
 from __future__ import annotations
 
-from importlib import import_module
 from typing import Any
+
+import scipy
 
 __all__ = ["linalg", "sparse", "special"]
 
 
-class _Module:
+class _LazySubmodule:
+    """A stand-in for a submodule of SciPy, which is imported when one of its names is used."""
+
     def __init__(self, name: str) -> None:
         self._name = name
 
     def __getattr__(self, attribute: str) -> Any:
+        # Tools that inspect objects ask for private names, which must not start the import.
         if attribute.startswith("_"):
             raise AttributeError(attribute)
-        vars(self)[attribute] = value = getattr(import_module(self._name), attribute)
+        value = getattr(getattr(scipy, self._name), attribute)
+        setattr(self, attribute, value)  # Later uses then find it without this method.
         return value
 
 
-linalg, sparse, special = (_Module(f"scipy.{name}") for name in __all__)
+linalg = _LazySubmodule("linalg")
+sparse = _LazySubmodule("sparse")
+special = _LazySubmodule("special")

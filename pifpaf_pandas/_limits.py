@@ -6,12 +6,13 @@ import math
 
 from ._errors import PifError
 
-#: 2 GB of float64.
+#: This many float64 numbers take 2 GB.
 MOST_NUMBERS = 250_000_000
+#: The most estimates whose covariance matrix is built in full.
 MOST_VCOV_ROWS = 10_000
-#: A file, or what its compression expands to.
+#: The largest file, measured after any decompression.
 MOST_FILE_BYTES = 2_000_000_000
-#: Rows times columns, from A1 to the last filled cell: 95 columns of Excel's 1,048,576 rows.
+#: The most cells from A1 to the last filled one. That is 95 columns of Excel's 1,048,576 rows.
 MOST_SHEET_CELLS = 100_000_000
 #: The sheets of an Excel workbook take about 50 bytes a cell, and are never held whole.
 MOST_SHEET_BYTES = 50 * MOST_SHEET_CELLS
@@ -19,11 +20,15 @@ _IN_PARTS = "with dask.dataframe.read_csv, or pandas.read_csv and chunksize="
 
 
 def check_size(cure: str, **sizes: int) -> None:
+    """Refuse an array with these dimensions if it is too large. The message shows their names."""
     total = math.prod(map(int, sizes.values()))
     if total > MOST_NUMBERS:
-        parts = " x ".join(f"{size:,} {name.replace('_', ' ')}" for name, size in sizes.items())
+        dimensions = " x ".join(
+            f"{size:,} {name.replace('_', ' ')}" for name, size in sizes.items()
+        )
         raise PifError(
-            f"This needs {parts} = {total:,} numbers, above the limit of {MOST_NUMBERS:,}. {cure}"
+            f"This needs {dimensions} = {total:,} numbers, above the limit of {MOST_NUMBERS:,}. "
+            f"{cure}"
         )
 
 

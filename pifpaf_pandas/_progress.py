@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
+#: Work that ends sooner than this shows no bar.
 DELAY_SECONDS = 2.0
 
 
 def progress(total: int, name: str, unit: str) -> Any:
-    from tqdm import tqdm  # only once there is long work
+    """A tqdm bar that counts up to `total` of `unit`. Use it in a `with` statement."""
+    from tqdm import tqdm  # Importing it here keeps the package quick to import.
 
     return tqdm(
         total=total, desc=name, unit=f" {unit}", unit_scale=True, delay=DELAY_SECONDS, leave=False

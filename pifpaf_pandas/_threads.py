@@ -12,28 +12,30 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-S = TypeVar("S")
-T = TypeVar("T")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
-#: The same on every machine, so that results never depend on the number of cores.
+#: A long input is split into this many runs of rows, called lanes. The number is the same on every
+#: machine, so that results never depend on the number of cores.
 LANES = 4
+#: An input is long if it has at least this many rows.
 LONG = 1 << 20
 
 
-class InCallersContext(Generic[T]):
+class InCallersContext(Generic[Result]):
     """A function that, in any thread, sees the settings of the thread that wrapped it."""
 
-    def __init__(self, work: Callable[..., T]) -> None:
+    def __init__(self, work: Callable[..., Result]) -> None:
         self.work = work
         self.context = contextvars.copy_context()
         # NumPy 1 keeps its handling of errors by thread, and not in a context variable.
         self.errors: dict[str, Any] = {**np.geterr(), "call": np.geterrcall()}
 
-    def __call__(self, *arguments: Any) -> T:
+    def __call__(self, *arguments: Any) -> Result:
         # Only one thread at a time can enter a context.
         return self.context.copy().run(self._run, *arguments)
 
-    def _run(self, *arguments: Any) -> T:
+    def _run(self, *arguments: Any) -> Result:
         with np.errstate(**self.errors):
             return self.work(*arguments)
 
@@ -42,15 +44,17 @@ class InCallersContext(Generic[T]):
         return partial, (self.work,)
 
 
-def in_lanes(work: Callable[[slice], T], rows: int) -> list[T]:
+def in_lanes(work: Callable[[slice], Result], rows: int) -> list[Result]:
     """Apply `work` to runs of the rows: one run if they are few, or else several at once."""
     if rows < LONG:
         return [work(slice(0, rows))]
-    lanes = [slice(*ends) for ends in pairwise(rows * at // LANES for at in range(LANES + 1))]
+    edges = [rows * lane // LANES for lane in range(LANES + 1)]
+    lanes = [slice(start, stop) for start, stop in pairwise(edges)]
     return side_by_side(work, lanes)
 
 
-def side_by_side(work: Callable[[S], T], items: Sequence[S]) -> list[T]:
+def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Apply `work` to the items in several threads, and return the results in the same order."""
     if len(items) < 2:
         return [work(item) for item in items]
     with ThreadPoolExecutor(min(LANES, os.cpu_count() or 1)) as pool:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from ._inputs.numbers import as_count
 from ._inputs.seeds import generator
-from ._lazy import special
+from ._typing import Floats, Mask, Values
 
 __all__ = ["simulated_survey"]
 
-# Invented states: usual intake of sugary drinks in ml a day, and adults in millions.
+#: Each invented state's usual intake of sugary drinks in ml a day, and its adults in millions.
 _STATES = {
     "Capital": (260, 7.0),
     "Central": (230, 5.5),
@@ -50,27 +51,30 @@ def simulated_survey(n: int = 12_000, *, rng: int | np.random.Generator | None =
     >>> pp.datasets.simulated_survey().shape
     (12000, 9)
     """
-    n, random = as_count(n, "n"), generator(rng)
-    intake, millions = np.array(list(_STATES.values())).T
-    psus = len(_STATES) * _STRATA_PER_STATE * _PSUS_PER_STRATUM
-    psu = np.sort(np.arange(n) * 37 % psus)  # the stride spreads a small sample over all states
+    n = as_count(n, "n")
+    random = generator(rng)
+    state_intake, state_millions = np.array(list(_STATES.values())).T
+
+    psu_count = len(_STATES) * _STRATA_PER_STATE * _PSUS_PER_STRATUM
+    psu = np.sort(np.arange(n) * 37 % psu_count)  # The stride spreads a small sample over states.
     stratum = psu // _PSUS_PER_STRATUM
     state = stratum // _STRATA_PER_STATE
-    habits = random.normal(0, 0.12, psus)[stratum] + random.normal(0, 0.25, psus)[psu]
+    # Neighbours share habits, which gives the survey its design effect.
+    stratum_effect = random.normal(0, 0.12, psu_count)[stratum]
+    psu_effect = random.normal(0, 0.25, psu_count)[psu]
+    habits = stratum_effect + psu_effect
 
     age = (20 + 70 * random.beta(1.3, 2.4, n)).astype(np.int64)
     male = random.random(n) < 0.47
-    usual = intake[state] * np.exp(habits + 0.4 * (male - 0.5) - 0.012 * (age - 45))
-    ssb_ml = np.minimum(random.gamma(1.3, usual / 1.3), 3500) * (random.random(n) > 0.08)
-    bmi = np.exp(random.normal(3.28 + 0.08 * habits + 6e-5 * ssb_ml + 0.001 * (age - 45), 0.16))
-    current = special.expit(-1.9 + 0.8 * male + habits)
-    lot = random.random(n)
-    smoking = np.select(
-        [lot < current, lot < current + 0.004 * age], ["current", "former"], "never"
-    )
+    ssb_ml = _draw_intake(random, state_intake[state], habits, male, age)
+    mean_log_bmi = 3.28 + 0.08 * habits + 6e-5 * ssb_ml + 0.001 * (age - 45)
+    bmi = np.exp(random.normal(mean_log_bmi, 0.16))
+    smoking = _draw_smoking(random, habits, male, age)
 
-    weight = random.lognormal(0, 0.35, psus)[psu] * random.lognormal(0, 0.3, n)
-    weight *= 1e6 * millions[state] / np.bincount(state, weight)[state]
+    psu_weight = random.lognormal(0, 0.35, psu_count)[psu]
+    weight = psu_weight * random.lognormal(0, 0.3, n)
+    # Each state's weights add up to its number of adults.
+    weight *= 1e6 * state_millions[state] / np.bincount(state, weight)[state]
     survey = pd.DataFrame(
         {
             "state": np.array(list(_STATES))[state],
@@ -86,3 +90,23 @@ def simulated_survey(n: int = 12_000, *, rng: int | np.random.Generator | None =
     )
     survey.attrs["source"] = "simulated"
     return survey
+
+
+def _draw_intake(
+    random: np.random.Generator, state_intake: Floats, habits: Floats, male: Mask, age: Values
+) -> Floats:
+    """Sugary drinks in ml a day: none for 8% of people, and otherwise a capped gamma."""
+    mean = state_intake * np.exp(habits + 0.4 * (male - 0.5) - 0.012 * (age - 45))
+    shape = 1.3
+    intake = np.minimum(random.gamma(shape, mean / shape), 3500)
+    drinks_any = random.random(len(age)) > 0.08
+    return np.where(drinks_any, intake, 0.0)
+
+
+def _draw_smoking(random: np.random.Generator, habits: Floats, male: Mask, age: Values) -> Values:
+    chance_current = scipy.special.expit(-1.9 + 0.8 * male + habits)
+    chance_ever = chance_current + 0.004 * age
+    uniform = random.random(len(age))
+    return np.select(
+        [uniform < chance_current, uniform < chance_ever], ["current", "former"], "never"
+    )
