@@ -1,1 +1,1 @@
-"""Design variance, intervals and resampling."""
+"""Errors and their propagation: survey designs, variance components and intervals."""

@@ -11,21 +11,28 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Fingerprint:
-    """Checksums of a few values from each of a frame's columns."""
+    """Checksums of about a hundred values from each of a frame's columns."""
 
+    #: Those of the columns that the fit read.
     read: frozenset[int]
+    #: Those of all the columns.
     present: frozenset[int]
 
     @classmethod
     def of(cls, frame: pd.DataFrame, read: Iterable[Hashable]) -> Fingerprint:
         rows = frame.iloc[:: max(len(frame) // 100, 1)]
-        columns = zip(rows.columns, rows.to_numpy(dtype=object).T.tolist(), strict=True)
-        texts = {name: list(map(str, values)) for name, values in columns}
-        sums = {n: zlib.crc32(" ".join(t).encode()) for n, t in texts.items() if len(set(t)) > 1}
-        return cls(frozenset(sums[name] for name in read if name in sums), frozenset(sums.values()))
+        columns = dict(zip(rows.columns, rows.to_numpy(dtype=object).T.tolist(), strict=True))
+        checksums = {}
+        for name, values in columns.items():
+            texts = list(map(str, values))
+            if len(set(texts)) > 1:  # A constant column could be in any survey.
+                checksums[name] = zlib.crc32(" ".join(texts).encode())
+        of_read = frozenset(checksums[name] for name in read if name in checksums)
+        return cls(of_read, frozenset(checksums.values()))
 
     def __or__(self, other: Fingerprint) -> Fingerprint:
         return Fingerprint(self.read | other.read, self.present | other.present)
 
     def shares_people(self, other: Fingerprint) -> bool:
+        """Whether either frame has a column that the other fit read."""
         return bool(self.read & other.present or other.read & self.present)

@@ -27,23 +27,31 @@ def indicator_matrix(columns: Codes, width: int, values: Values = 1.0) -> Sparse
 
 def in_columns(values: Sequence[Floats], columns: Sequence[int], width: int) -> Sparse:
     """A matrix that holds each of `values` in one of `columns`."""
-    rows, starts = len(values[0]), np.arange(0, len(values[0]) * len(values) + 1, len(values))
+    n_rows = len(values[0])
+    row_starts = np.arange(n_rows + 1) * len(values)
     data = np.column_stack(values).ravel()
-    return sparse.csr_array((data, np.tile(columns, rows), starts), shape=(rows, width))
+    return sparse.csr_array((data, np.tile(columns, n_rows), row_starts), shape=(n_rows, width))
 
 
 def added(first: Mapping[Key, Any], second: Mapping[Key, Any]) -> dict[Key, Any]:
     """Add by key, where a key that is absent counts as 0. Masks add as `or`."""
-    return {**first, **{key: first[key] + x if key in first else x for key, x in second.items()}}
+    total = dict(first)
+    for key, value in second.items():
+        total[key] = first[key] + value if key in first else value
+    return total
 
 
 def scale_rows(matrix: Sparse, factor: Floats) -> Sparse:
-    counts = np.diff(matrix.indptr)
-    data = matrix.data * (factor if (counts == 1).all() else np.repeat(factor, counts))
+    """Each row times its factor. This is quicker than a product with a diagonal matrix."""
+    entries_in_row = np.diff(matrix.indptr)
+    if not (entries_in_row == 1).all():
+        factor = np.repeat(factor, entries_in_row)
+    data = matrix.data * factor
     return sparse.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
 
 
 def row_sums(matrix: Sparse) -> Floats:
+    """For short rows, this product is quicker than SciPy's sum."""
     return np.asarray(matrix @ np.ones(matrix.shape[1]))
 
 
@@ -56,16 +64,17 @@ def pattern(matrix: Sparse) -> Sparse:
 
 
 def block_diagonal(blocks: Floats) -> Sparse:
-    count, size, _ = blocks.shape
-    columns = np.arange(count)[:, None, None] * size + np.arange(size)
-    indices = np.broadcast_to(columns, blocks.shape).ravel()
-    starts = np.arange(count * size + 1) * size
-    return sparse.csr_array((blocks.ravel(), indices, starts), shape=(count * size,) * 2)
+    """From shape (blocks, width, width). SciPy's block_diag would loop over them in Python."""
+    count, width, _ = blocks.shape
+    size = count * width
+    by_block = (blocks, np.arange(count), np.arange(count + 1))
+    return sparse.bsr_array(by_block, shape=(size, size)).tocsr()
 
 
 def interleave(matrices: list[Sparse]) -> Sparse:
-    """Stack matrices so that row g of matrix j becomes row g * len(matrices) + j."""
+    """Stack matrices so that row i of matrix j becomes row i * len(matrices) + j."""
     if len(matrices) == 1:
         return matrices[0]
     stacked = sparse.csr_array(sparse.vstack(matrices))
-    return stacked[np.arange(stacked.shape[0]).reshape(len(matrices), -1).T.ravel()]
+    rows_by_matrix = np.arange(stacked.shape[0]).reshape(len(matrices), -1)
+    return stacked[rows_by_matrix.T.ravel()]
