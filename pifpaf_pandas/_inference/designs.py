@@ -14,12 +14,13 @@ from .._errors import PifError, check_choice, few, refuse
 from .._inputs.labels import match
 from .._inputs.numbers import as_array, as_number
 from .._inputs.table import Table, check_name, is_column
+from .._printing import fields_as_call
 from .._threads import in_lanes
 from .._typing import Floats, Mask, Numbers
 
 LonelyPsu = Literal["adjust", "certainty", "average", "raise"]
 ReplicateKind = Literal["brr", "fay", "jk1", "jk2", "jkn", "sdr", "bootstrap"]
-# Weights are squared, and their squares summed.
+#: Outside this range, the sum of the squared weights could overflow or vanish.
 WEIGHT_RANGE = (1e-100, 1e100)
 
 _OUTSIDE_SAMPLE = "Give rows outside the sample a weight of 0."
@@ -73,7 +74,11 @@ class Design:
         if self.lonely_psu is not None:
             check_choice("lonely_psu", self.lonely_psu, get_args(LonelyPsu))
 
+    def __repr__(self) -> str:
+        return fields_as_call(self)
+
     def _columns(self, names: list[Hashable]) -> list[tuple[Hashable, str]]:
+        """The columns that it needs besides the weights, each with its argument's name."""
         fpc = self.fpc if is_column(self.fpc, names) else None
         return [(self.strata, "strata"), (self.psu, "psu"), (fpc, "fpc")]
 
@@ -123,16 +128,25 @@ class Replicates:
     def __post_init__(self) -> None:
         check_name(self.weights, "weights")
         check_choice("kind", self.kind, get_args(ReplicateKind))
-        listed = self.replicates
-        names = () if isinstance(listed, str) or not np.iterable(listed) else tuple(listed)
-        for name in names:
-            check_name(name, "Each of replicates")
-        if self.weights is None or len(set(names)) < max(len(names), 2) or self.weights in names:
-            raise PifError(
-                "pp.Replicates needs the column of weights and a list of two or more other, "
-                f"distinct columns; got {self.weights!r} and {few(names) or repr(listed)}."
-            )
-        object.__setattr__(self, "replicates", names)
+        self._store("replicates", _read_replicate_names(self.replicates, self.weights))
+        self._check_kind_has_its_arguments()
+        if self.scale is not None:
+            self._store("scale", _read_positive(self.scale, "scale"))
+        if self.rho is not None:
+            self._store("rho", _read_rho(self.rho))
+        if self.dof is not None:
+            self._store("dof", _read_positive(self.dof, "dof"))
+        if self.rscales is not None:
+            self._store("rscales", _read_rscales(self.rscales, self.replicates))
+
+    def __repr__(self) -> str:
+        return fields_as_call(self)
+
+    def _store(self, name: str, value: Any) -> None:
+        """Replace an argument by its checked form, although the class is frozen."""
+        object.__setattr__(self, name, value)
+
+    def _check_kind_has_its_arguments(self) -> None:
         if (self.kind == "fay") != (self.rho is not None):
             raise PifError("rho goes with kind='fay', and kind='fay' needs rho.")
         if self.kind == "jkn" and self.rscales is None and self.scale is None:
@@ -141,21 +155,9 @@ class Replicates:
                 "replicate for each PSU, they are (n - 1) / n, where n counts the PSUs in its "
                 "stratum. With one replicate for each pair of PSUs, pass kind='jk2' instead."
             )
-        for role in ("scale", "rho", "dof"):
-            if getattr(self, role) is not None:
-                value = as_number(getattr(self, role), role)
-                if not (0 <= value < 1 if role == "rho" else value > 0):
-                    rule = "be at least 0 and below 1" if role == "rho" else "be positive"
-                    raise PifError(f"{role} must {rule}; got {value}.")
-                object.__setattr__(self, role, value)
-        if self.rscales is not None:
-            rscales = as_array(_by_replicate(self.rscales, names), "rscales").ravel()
-            if len(rscales) not in (1, len(names)):
-                raise PifError(f"rscales has {len(rscales)} values for {len(names)} replicates.")
-            refuse(~(rscales >= 0) | np.isinf(rscales), rscales, "rscales must be 0 or more")
-            object.__setattr__(self, "rscales", tuple(rscales.tolist()))
 
     def _columns(self, names: list[Hashable]) -> list[tuple[Hashable, str]]:
+        """The columns that it needs besides the weights, each with its argument's name."""
         return [(name, "replicates") for name in self.replicates]
 
     def _read(self, table: Table) -> list[Floats]:
@@ -190,10 +192,47 @@ class Replicates:
             "sdr": 4 / count,
             "bootstrap": 1 / (count - 1),
         }
-        return self.scale or scales[self.kind]
+        return scales[self.kind] if self.scale is None else self.scale
 
     def _factors(self) -> Floats:
+        """What each replicate's squared deviation is multiplied by: scale * rscales."""
         return np.full(len(self.replicates), self._scale()) * np.array(self.rscales or 1.0)
+
+
+def _read_replicate_names(replicates: Any, weights: Hashable) -> tuple[Hashable, ...]:
+    is_list = np.iterable(replicates) and not isinstance(replicates, str)
+    names = tuple(replicates) if is_list else ()
+    for name in names:
+        check_name(name, "Each of replicates")
+    has_repeats = len(set(names)) < len(names)
+    if weights is None or len(names) < 2 or has_repeats or weights in names:
+        raise PifError(
+            "pp.Replicates needs the column of weights and a list of two or more other, "
+            f"distinct columns; got {weights!r} and {few(names) or repr(replicates)}."
+        )
+    return names
+
+
+def _read_positive(value: Any, name: str) -> float:
+    number = as_number(value, name)
+    if not number > 0:
+        raise PifError(f"{name} must be positive; got {number}.")
+    return number
+
+
+def _read_rho(value: Any) -> float:
+    rho = as_number(value, "rho")
+    if not 0 <= rho < 1:
+        raise PifError(f"rho must be at least 0 and below 1; got {rho}.")
+    return rho
+
+
+def _read_rscales(value: Any, names: Sequence[Hashable]) -> tuple[float, ...]:
+    rscales = as_array(_by_replicate(value, names), "rscales").ravel()
+    if len(rscales) not in (1, len(names)):
+        raise PifError(f"rscales has {len(rscales)} values for {len(names)} replicates.")
+    refuse(~(rscales >= 0) | np.isinf(rscales), rscales, "rscales must be 0 or more")
+    return tuple(rscales.tolist())
 
 
 def _by_replicate(rscales: Any, names: Sequence[Hashable]) -> Any:
@@ -205,9 +244,10 @@ def _by_replicate(rscales: Any, names: Sequence[Hashable]) -> Any:
     if not isinstance(rscales, pd.Series | Mapping):
         return rscales
     series = pd.Series(rscales)
-    found = match(names, series.index, "rscales") if series.index.is_unique else np.array([-1])
-    if (found >= 0).all():
-        return series.iloc[found]
+    if series.index.is_unique:
+        positions = match(names, series.index, "rscales")
+        if (positions >= 0).all():
+            return series.iloc[positions]
     if series.index.dtype.kind in "iu" and series.index.is_monotonic_increasing:
         return series
     raise PifError(
@@ -224,11 +264,16 @@ def check_weights(
     if_missing: str = _OUTSIDE_SAMPLE,
 ) -> Mask | None:
     """Refuse impossible weights. Return which are positive, or None if all are."""
-    ends = in_lanes(
-        lambda r: (weight[r].min(initial=np.inf), weight[r].max(initial=0)), len(weight)
-    )
-    low, high = np.min(ends, axis=0)[0], np.max(ends, axis=0)[1]
-    if not low >= 0 or not high <= WEIGHT_RANGE[1] or 0 < high < WEIGHT_RANGE[0]:
+
+    def extremes(lane: Any) -> tuple[float, float]:
+        return weight[lane].min(initial=np.inf), weight[lane].max(initial=0)
+
+    lows, highs = np.transpose(in_lanes(extremes, len(weight)))
+    low = lows.min()
+    high = highs.max()
+    # A missing weight makes both NaN, and so fails these comparisons.
+    is_valid = low >= 0 and (high == 0 or WEIGHT_RANGE[0] <= high <= WEIGHT_RANGE[1])
+    if not is_valid:
         refuse(weight < 0, weight, f"{name} has negative weights", if_negative)
         refuse(np.isinf(weight), weight, f"{name} has infinite weights")
         if np.isnan(high):

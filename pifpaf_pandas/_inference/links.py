@@ -9,6 +9,7 @@ import numpy as np
 
 from .._errors import PifError, check_choice
 from .._lazy import special
+from .._printing import as_call
 from .._typing import Floats
 
 
@@ -37,17 +38,31 @@ class Link:
     def __post_init__(self) -> None:
         for role in ("forward", "inverse", "derivative"):
             function = getattr(self, role)
-            if not callable(function) and (role != "derivative" or function is not None):
+            if role == "derivative" and function is None:
+                continue
+            if not callable(function):
                 raise PifError(f"{role} must be a function; got {function!r}.")
+
+    def __repr__(self) -> str:
+        if self.derivative is None:
+            return as_call("Link", self.forward, self.inverse)
+        return as_call("Link", self.forward, self.inverse, derivative=self.derivative)
 
 
 LINKS = {
-    "log-complement": Link(lambda f: np.log1p(-f), lambda y: -np.expm1(y), lambda f: 1 / (f - 1)),
-    "identity": Link(np.positive, np.positive, np.ones_like),
-    "logit": Link(
-        lambda f: special.logit(f), lambda y: special.expit(y), lambda f: 1 / (f * (1 - f))
+    "log-complement": Link(
+        forward=lambda fraction: np.log1p(-fraction),
+        inverse=lambda linked: -np.expm1(linked),
+        derivative=lambda fraction: 1 / (fraction - 1),
     ),
-    "hawkins": Link(np.arcsinh, np.sinh, lambda f: 1 / np.hypot(f, 1)),
+    "identity": Link(np.positive, np.positive, np.ones_like),
+    # The lambdas put off importing SciPy until the link is used.
+    "logit": Link(
+        forward=lambda fraction: special.logit(fraction),
+        inverse=lambda linked: special.expit(linked),
+        derivative=lambda fraction: 1 / (fraction * (1 - fraction)),
+    ),
+    "hawkins": Link(np.arcsinh, np.sinh, lambda fraction: 1 / np.hypot(fraction, 1)),
     "log": Link(np.log, np.exp, np.reciprocal),
 }
 

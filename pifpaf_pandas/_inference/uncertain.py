@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -11,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._errors import PifError, few, refuse
+from .._errors import PifError, refuse
 from .._inputs.align import align, origins
 from .._inputs.by_stratum import (
     Derived,
@@ -29,9 +28,11 @@ from .._inputs.by_stratum import (
 from .._inputs.numbers import as_level, is_number
 from .._inputs.seeds import Normals
 from .._inputs.stratum_index import StratumIndex
-from .._lazy import special
+from .._printing import as_call
 from .._typing import ByStratumLike, Floats, Values
-from .parameters import Parameters, input_gradient
+from .expressions import Expression, applied, as_expression
+from .intervals import se_from_width
+from .parameters import Parameters
 
 Operand: TypeAlias = "Uncertain | ByStratumLike"
 _FUNCTIONS = {
@@ -70,9 +71,17 @@ class Uncertain(Derived):
     --------
     >>> elasticity = pp.Uncertain(-1.2, se=0.3)
     >>> 1.2**elasticity
-    Uncertain(0.803494, se=0.0439483)
+    1.2 ** Uncertain(-1.2, se=0.3)
     >>> tax = survey.pif.pif("ssb_ml", rr, pp.scale(1.2**elasticity), design=design)
     """
+
+    #: It is either `_function` of the operands or, with no function, an estimate of its own. Then
+    #: the only operand is that estimate's `Parameters`.
+    _function: np.ufunc | None
+    _operands: tuple[Any, ...]
+    #: The range that its draws must keep, once it has been given as an argument.
+    _rule: Rule | None
+    _expression: Expression
 
     def __init__(
         self,
@@ -82,10 +91,13 @@ class Uncertain(Derived):
         ci: tuple[ByStratumLike, ByStratumLike] | None = None,
         ci_level: float = 0.95,
     ) -> None:
+        keywords: dict[str, Any] = {}
         if ci is None:
             given = {"value": value, "se": 0.0 if se is None else se}
             stratum_index, (centre, sd) = _read(given)
             refuse(sd < 0, sd, "se must be 0 or more")
+            if se is not None:
+                keywords["se"] = se
         else:
             if se is not None:
                 raise PifError("Give either se or ci, not both.")
@@ -94,18 +106,21 @@ class Uncertain(Derived):
             given = {"value": value, "the low end of ci": ci[0], "the high end of ci": ci[1]}
             stratum_index, (centre, low, high) = _read(given)
             refuse(low > high, low, "ci must be (low, high), but its low end is the greater")
-            refuse(
-                (centre < low) | (centre > high), centre, "value must lie inside its interval ci"
-            )
-            sd = (high - low) / (2 * special.ndtri((1 + as_level(ci_level, "ci_level")) / 2))
+            is_outside = (centre < low) | (centre > high)
+            refuse(is_outside, centre, "value must lie inside its interval ci")
+            level = as_level(ci_level, "ci_level")
+            sd = se_from_width(high - low, level)
+            keywords["ci"] = ci
+            if level != 0.95:
+                keywords["ci_level"] = level
         origin = None if stratum_index is None else origins(given, "value")
         estimate = Parameters(
             centre, sd[:, :, None] ** 2, stratum_index=stratum_index, origin=origin, kind="input"
         )
-        #: A function of the operands; or with none, the first is the estimate itself.
-        self._function: np.ufunc | None = None
-        self._operands: tuple[Any, ...] = (estimate,)
-        self._rule: Rule | None = None
+        self._function = None
+        self._operands = (estimate,)
+        self._rule = None
+        self._expression = Expression(as_call("Uncertain", value, **keywords))
 
     @classmethod
     def between(cls, low: ByStratumLike, high: ByStratumLike) -> Uncertain:
@@ -114,24 +129,33 @@ class Uncertain(Derived):
         Examples
         --------
         >>> pp.Uncertain.between(110, 115)
-        Uncertain(112.5, se=1.44338)
+        Uncertain.between(110, 115)
         """
-        given = {"low": low, "high": high} if is_labelled(low) else {"high": high, "low": low}
-        stratum_index, ends = _read(given)
-        first, last = ends if is_labelled(low) else ends[::-1]
-        refuse(first > last, first, "between takes (low, high), but low is the greater")
-        variance = (last - first)[:, :, None] ** 2 / 12
-        own = Parameters(
-            (first + last) / 2, variance, stratum_index=stratum_index, kind="input", uniform=True
+        # The first that is read gives the labels.
+        if is_labelled(low):
+            stratum_index, (lows, highs) = _read({"low": low, "high": high})
+        else:
+            stratum_index, (highs, lows) = _read({"high": high, "low": low})
+        refuse(lows > highs, lows, "between takes (low, high), but low is the greater")
+        variance = (highs - lows)[:, :, None] ** 2 / 12
+        estimate = Parameters(
+            (lows + highs) / 2, variance, stratum_index=stratum_index, kind="input", uniform=True
         )
-        return cls._made(None, (own,))
+        return cls._made(None, (estimate,), Expression(as_call("Uncertain.between", low, high)))
 
     @classmethod
     def _made(
-        cls, function: np.ufunc | None, operands: tuple[Any, ...], rule: Rule | None = None
+        cls,
+        function: np.ufunc | None,
+        operands: tuple[Any, ...],
+        expression: Expression,
+        rule: Rule | None = None,
     ) -> Uncertain:
         new = cls.__new__(cls)
-        new._function, new._operands, new._rule = function, operands, rule
+        new._function = function
+        new._operands = operands
+        new._expression = expression
+        new._rule = rule
         return new
 
     def __array_ufunc__(
@@ -146,13 +170,14 @@ class Uncertain(Derived):
             )
         for operand in operands:
             _check_labelled(operand)
-        new = self._made(
-            function, tuple(read_uncertain(x, "A number beside a pp.Uncertain") for x in operands)
-        )
+        numbers = [
+            read_uncertain(operand, "A number beside a pp.Uncertain") for operand in operands
+        ]
+        expression = applied(function, [_expression_of(operand) for operand in operands])
+        new = self._made(function, tuple(numbers), expression)
         values = values_of(new)
-        refuse(
-            ~np.isfinite(values), values, f"np.{function.__name__} of a pp.Uncertain must be finite"
-        )
+        problem = f"np.{function.__name__} of a pp.Uncertain must be finite"
+        refuse(~np.isfinite(values), values, problem)
         return new
 
     @property
@@ -194,36 +219,43 @@ class Uncertain(Derived):
         return self.__array_ufunc__(np.power, "__call__", other, self)
 
     def __neg__(self) -> Uncertain:
-        return self * -1
+        return self.__array_ufunc__(np.negative, "__call__", self)
 
     def __pos__(self) -> Uncertain:
         return self
 
     def __repr__(self) -> str:
-        if names := [name for table in self._tables() for name in table.names]:
-            return f"Uncertain(<by {few(dict.fromkeys(names))}>)"
-        terms = input_gradient(self._at, self._sources(), StratumLookup())
-        se = math.hypot(*(slope * of.sd.item() for of, _, slope in terms))
-        return f"Uncertain({self._at(StratumLookup()):.6g}, se={se:.6g})"
+        return self._expression.text
+
+    @property
+    def _estimate(self) -> Parameters:
+        """Its parameters, if it is not a function of other numbers."""
+        (estimate,) = self._operands
+        return estimate
 
     @np.errstate(all="ignore")
     def _at(self, lookup: StratumLookup) -> Values:
         if self._function is None:
-            return self._operands[0].at(lookup, self._operands[0].start(lookup))
+            return self._estimate.at(lookup, self._estimate.start(lookup))
         return self._function(*map(lookup.value, self._operands))
 
     def _tables(self) -> list[StratumIndex]:
-        if self._function is None:
-            return [each.stratum_index for each in self._operands if each.stratum_index is not None]
-        return stratum_indexes_of(self._operands)
+        if self._function is not None:
+            return stratum_indexes_of(self._operands)
+        stratum_index = self._estimate.stratum_index
+        return [] if stratum_index is None else [stratum_index]
 
     def _sources(self) -> list[Parameters]:
-        if self._function is None:
-            return [each for each in self._operands if each.sd.any()]
-        return sources_of(self._operands)
+        if self._function is not None:
+            return sources_of(self._operands)
+        return [self._estimate] if self._estimate.sd.any() else []
 
     def _within(self, rule: Rule) -> Uncertain:
-        return self._made(self._function, self._operands, rule)
+        return self._made(self._function, self._operands, self._expression, rule)
+
+
+def _expression_of(operand: Any) -> Expression:
+    return operand._expression if isinstance(operand, Uncertain) else as_expression(operand)
 
 
 def _is_called_in_place() -> bool:
@@ -255,24 +287,34 @@ def _check_labelled(operand: Any) -> None:
 def draw_inputs(
     arguments: Sequence[Any], count: int, rng: Normals, known: Mapping[str, Floats]
 ) -> dict[str, Floats]:
-    """`known` draws, and new ones for the uncertain arguments that lack them."""
-    drawn = {of.token: of.draw(count, rng) for of in sources_of(arguments) if of.token not in known}
+    """By token: the `known` draws, and new ones for the uncertain arguments that lack them."""
+    drawn = {
+        parameters.token: parameters.draw(count, rng)
+        for parameters in sources_of(arguments)
+        if parameters.token not in known
+    }
     drawn |= known
-    for each in arguments:
-        if isinstance(each, Uncertain) and each._sources():
-            rule, lookup = each._rule or finite("A pp.Uncertain"), everywhere(each._tables())[1]
-            values = each._at(replace(lookup, draw=np.arange(count)[:, None], drawn=drawn))
-            if (outside := ~rule.holds(values).all(axis=1)).any():
-                raise PifError(
-                    f"{rule.problem}, but {100 * outside.mean():.3g}% of its draws "
-                    f"({outside.sum():,} of {count:,}) are not. Give it a range with "
-                    "pp.Uncertain.between, or work on the log scale, as in "
-                    "np.exp(pp.Uncertain(...))."
-                )
+    for argument in arguments:
+        if isinstance(argument, Uncertain) and argument._sources():
+            _check_draws_in_range(argument, drawn, count)
     return drawn
 
 
+def _check_draws_in_range(argument: Uncertain, drawn: dict[str, Floats], count: int) -> None:
+    rule = argument._rule or finite("A pp.Uncertain")
+    _, lookup = everywhere(argument._tables())
+    values = argument._at(replace(lookup, draw=np.arange(count)[:, None], drawn=drawn))
+    is_outside = ~rule.holds(values).all(axis=1)
+    if is_outside.any():
+        raise PifError(
+            f"{rule.problem}, but {100 * is_outside.mean():.3g}% of its draws "
+            f"({is_outside.sum():,} of {count:,}) are not. Give it a range with "
+            "pp.Uncertain.between, or work on the log scale, as in np.exp(pp.Uncertain(...))."
+        )
+
+
 def _read(given: dict[str, Any]) -> tuple[StratumIndex | None, list[Floats]]:
+    """The strata of these arguments, if they have any, and each as a column of numbers."""
     for name, value in given.items():
         values = values_of(read_argument(value, name))
         refuse(np.isinf(values), values, f"{name} must be finite")

@@ -130,12 +130,17 @@ def test_one_object_in_a_fit_and_in_its_counts(resample):
     assert_allclose(fit.cases(100 * u).to_frame()[NUMBERS], [[50, 0, 50, 50]], atol=1e-6)
 
 
+def value_and_se(number):
+    """Read from the cases of an exact fraction of one half."""
+    half = ONE.pif.fit(pp.Prevalence(0.5), pp.categorical(3))
+    return 2 * half.cases(number).to_frame()[["estimate", "std_error"]].to_numpy()[0]
+
+
 def test_arithmetic():
     u = pp.Uncertain(2, ci=(1.2, 2.8), ci_level=0.9544997361036416)
-    assert repr(u) == "Uncertain(2, se=0.4)"
-    assert repr(np.log(np.exp(-u) ** 2) + np.float64(3) * u) == "Uncertain(2, se=0.4)"
-    assert repr(u - u) == "Uncertain(0, se=0)"
-    assert repr(u * BY_SEX.to_xarray()) == repr(BY_SEX / u) == "Uncertain(<by 'sex'>)"
+    assert_allclose(value_and_se(u), [2, 0.4])
+    assert_allclose(value_and_se(np.log(np.exp(-u) ** 2) + np.float64(3) * u), [2, 0.4])
+    assert_allclose(value_and_se(u - u), [0, 0])
 
 
 U = pp.Uncertain(1.2, se=0.1)
