@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from itertools import chain, count
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +19,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = ("o", "s", "D", "^", "v", "P", "X")
 DASHES = ("-", "--", "-.", ":")
 GREY = "#777777"
-#: For every text that may hold a user's label.
+#: The options for any text that may hold a user's label, in which $ must not start mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 MOST_LABELS = 500
 _LEGEND_ROWS = 20
@@ -59,6 +59,14 @@ def colours(number: int) -> list[Any]:
     return list(colormaps["viridis"](np.linspace(0, 0.9, number)))
 
 
+def marker(series: int) -> str:
+    return MARKERS[series % len(MARKERS)]
+
+
+def dashes(series: int) -> str:
+    return DASHES[series % len(DASHES)]
+
+
 def inches(labels: Sequence[str]) -> float:
     """Roughly the width of the longest label."""
     return 0.085 * max(map(len, labels), default=0)
@@ -69,8 +77,10 @@ def legend_inches(labels: Sequence[str]) -> float:
 
 
 def _legend_columns(labels: Sequence[str]) -> int:
-    """None for one series, which needs no legend, or for more than anyone could read."""
-    return -(-len(labels) // _LEGEND_ROWS) if 1 < len(labels) <= 3 * _LEGEND_ROWS else 0
+    """It is 0 for one series, which needs no legend, and for more than anyone could read."""
+    if not 1 < len(labels) <= 3 * _LEGEND_ROWS:
+        return 0
+    return math.ceil(len(labels) / _LEGEND_ROWS)
 
 
 def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str = "") -> None:
@@ -78,18 +88,19 @@ def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str =
     columns = _legend_columns(labels)
     if not columns:
         return
-    beside = ax.figure.figure.get_layout_engine() is not None
+    makes_room = ax.figure.figure.get_layout_engine() is not None
+    placement: dict[str, Any] = {"loc": "best", "frameon": True}
+    if makes_room:
+        placement = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "frameon": False}
     # matplotlib drops labels that start with an underscore, so they are put in afterwards.
     box = ax.legend(
         handles,
         ["-"] * len(labels),
         title=title or None,
-        loc="upper left" if beside else "best",
-        bbox_to_anchor=(1.01, 1) if beside else None,
         ncols=columns,
         fontsize="small" if len(labels) > len(COLOURS) else None,
-        frameon=not beside,
         alignment="left",
+        **placement,
     )
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set(text=label, **LITERAL)
@@ -99,16 +110,19 @@ def legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], title: str =
 def value_axis(axis: Any, label: str, percent: bool) -> None:
     from matplotlib import ticker
 
+    scale = 100 if percent else 1
+    unit = "%" if percent else ""
+
+    def tick_text(value: float, _: Any) -> str:
+        return f"{round(scale * value, 12):z,.12g}{unit}"
+
     axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(
-        ticker.FuncFormatter(lambda value, _: f"{round(100 * value, 12) + 0:,.12g}%")
-        if percent
-        else ticker.FuncFormatter(lambda value, _: f"{round(value, 12) + 0:,.12g}")
-    )
+    axis.set_major_formatter(ticker.FuncFormatter(tick_text))
     axis.set_label_text(label, **LITERAL)
 
 
 def log_axis(ax: Axes) -> None:
+    """Make the y axis logarithmic, and keep its plain numbers."""
     from matplotlib import ticker
 
     plain = ax.yaxis.get_major_formatter()
@@ -118,10 +132,7 @@ def log_axis(ax: Axes) -> None:
 
 def label_axis(axis: Any, labels: Sequence[str], name: str) -> Any:
     """Each label's position. An axis that is shared, or drawn on again, keeps earlier ones."""
-    distinct: list[str] = []
-    for label in labels:
-        spellings = chain([label], (f"{label} ({copy})" for copy in count(2)))
-        distinct.append(next(each for each in spellings if each not in distinct))
+    distinct = _numbered_if_repeated(labels)
     axis.update_units(distinct)
     axis.set_label_text(name, **LITERAL)
     shared = getattr(axis.axes, f"get_shared_{axis.axis_name}_axes")().get_siblings(axis.axes)
@@ -133,14 +144,33 @@ def label_axis(axis: Any, labels: Sequence[str], name: str) -> Any:
     return positions
 
 
+def _numbered_if_repeated(labels: Sequence[str]) -> list[str]:
+    """matplotlib would put equal labels at one position, so a repeat becomes "label (2)"."""
+    distinct: list[str] = []
+    for label in labels:
+        spelling = label
+        copy = 1
+        while spelling in distinct:
+            copy += 1
+            spelling = f"{label} ({copy})"
+        distinct.append(spelling)
+    return distinct
+
+
 def fit_labels(ax: Axes, direction: str) -> None:
     """Slant or shrink tick labels that would overlap."""
     box = ax.get_window_extent().transformed(ax.figure.dpi_scale_trans.inverted())
-    texts = ax.get_xticklabels() if direction == "x" else ax.get_yticklabels()
-    room = (box.width if direction == "x" else box.height) / max(len(texts), 1)
-    slant = direction == "x" and inches([text.get_text() for text in texts]) > 0.75 * room
+    if direction == "x":
+        texts = ax.get_xticklabels()
+        inches_per_label = box.width / max(len(texts), 1)
+        slant = inches([text.get_text() for text in texts]) > 0.75 * inches_per_label
+    else:
+        texts = ax.get_yticklabels()
+        inches_per_label = box.height / max(len(texts), 1)
+        slant = False
+    largest_font = max(60 * inches_per_label, 4)
     for text in texts:
-        text.set_fontsize(min(float(text.get_fontsize()), max(60 * room, 4)))
+        text.set_fontsize(min(float(text.get_fontsize()), largest_font))
         if slant:
             text.set(rotation=45, horizontalalignment="right", rotation_mode="anchor")
 

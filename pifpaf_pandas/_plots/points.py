@@ -21,7 +21,7 @@ class Points:
     """Estimates with their limits, a row for each row of `keys`."""
 
     keys: pd.DataFrame
-    #: NaN throughout for a range with no point in it.
+    #: It is NaN throughout for bounds, which have no point in them.
     estimate: Floats
     low: Floats
     high: Floats
@@ -36,22 +36,22 @@ class Points:
 
     def classes(self, names: Keys) -> tuple[Codes, list[str]]:
         """A code for each distinct combination of these keys, and its label."""
-        codes, first = distinct_rows([self.keys[name] for name in names], len(self.keys))
-        columns = [self.keys[name].iloc[first] for name in names]
-        return codes, [", ".join(as_text(c.iloc[at]) for c in columns) for at in range(len(first))]
+        codes, first_rows = distinct_rows([self.keys[name] for name in names], len(self.keys))
+        columns = [self.keys[name] for name in names]
+        labels = [", ".join(as_text(column.iloc[row]) for column in columns) for row in first_rows]
+        return codes, labels
 
     def series(self, names: Keys) -> tuple[Codes, list[str]]:
         """Like `classes`, in an order that sorting leaves alone, so that colours stay put."""
         codes, labels = self.classes(names)
         order = pd.unique(codes if self.unsorted is None else codes[self.unsorted])
-        return np.argsort(order)[codes], [labels[at] for at in order]
+        return np.argsort(order)[codes], [labels[code] for code in order]
 
     def ordered(self, name: Hashable) -> tuple[Codes, list[str]]:
         """Like `classes` for one key, in its own order unless it is plain text."""
         column = self.keys[name]
-        codes, labels = pd.factorize(
-            column, sort=not pd.api.types.is_string_dtype(column.dtype), use_na_sentinel=False
-        )
+        is_text = pd.api.types.is_string_dtype(column.dtype)
+        codes, labels = pd.factorize(column, sort=not is_text, use_na_sentinel=False)
         return codes, [as_text(label) for label in labels]
 
     def check_distinct(self, names: Keys, kind: str) -> None:
@@ -60,12 +60,13 @@ class Points:
         if len(shared):
             raise PifError(
                 f"Several rows fall on the same point of the {kind}: "
-                f"{few([labels[at] for at in shared])}. Select rows first, or add a column "
+                f"{few([labels[code] for code in shared])}. Select rows first, or add a column "
                 "that tells them apart."
             )
 
 
 def as_text(label: Any) -> str:
+    """A label as a reader would write it: a date has no midnight, and 2.0 is 2."""
     if pd.api.types.is_scalar(label) and pd.isna(label):
         return "missing"
     if isinstance(label, pd.Timestamp) and label == label.normalize():

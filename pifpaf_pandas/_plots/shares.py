@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 _OBSERVED = "#BBBBBB"
 _SHARE = "Share of people"
+#: The bars of one level fill this much of the distance to the next.
+_LEVEL_WIDTH = 0.8
 
 
 def histograms(
@@ -20,10 +22,11 @@ def histograms(
 ) -> Axes:
     """The first of `shares` is the observed one."""
     ax = canvas.axes(ax, 6 + canvas.legend_inches(names))
-    handles = [ax.stairs(shares[0], edges, fill=True, color=_OBSERVED)]
-    for at, colour in enumerate(canvas.colours(len(shares) - 1)):
-        dashes = canvas.DASHES[at % len(canvas.DASHES)]
-        handles.append(ax.stairs(shares[at + 1], edges, color=colour, lw=1.6, linestyle=dashes))
+    observed, *scenarios = shares
+    handles = [ax.stairs(observed, edges, fill=True, color=_OBSERVED)]
+    for number, colour in enumerate(canvas.colours(len(scenarios))):
+        dashes = canvas.dashes(number)
+        handles.append(ax.stairs(scenarios[number], edges, color=colour, lw=1.6, linestyle=dashes))
     ax.set_xlabel(exposure, **canvas.LITERAL)
     canvas.value_axis(ax.yaxis, _SHARE, percent=True)
     canvas.legend(ax, handles, names)
@@ -40,10 +43,12 @@ def bars(
     """Like `histograms`, for categories."""
     canvas.check_legible(len(levels), "levels")
     ax = canvas.axes(ax, 6 + canvas.legend_inches(names))
-    centres, width = canvas.label_axis(ax.xaxis, levels, exposure), 0.8 / len(shares)
+    left_edges = canvas.label_axis(ax.xaxis, levels, exposure) - _LEVEL_WIDTH / 2
+    width = _LEVEL_WIDTH / len(shares)
+    colours = [_OBSERVED, *canvas.colours(len(shares) - 1)]
     handles = [
-        ax.bar(centres - 0.4 + (at + 0.5) * width, shares[at], width, color=colour)
-        for at, colour in enumerate([_OBSERVED, *canvas.colours(len(shares) - 1)])
+        ax.bar(left_edges + (number + 0.5) * width, shares[number], width, color=colour)
+        for number, colour in enumerate(colours)
     ]
     canvas.fit_labels(ax, "x")
     canvas.value_axis(ax.yaxis, _SHARE, percent=True)
