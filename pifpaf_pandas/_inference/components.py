@@ -1,4 +1,4 @@
-"""The delta method: estimates are linear in a few independent sources of error."""
+"""The delta method: estimates are linear in a few independent errors, the variance components."""
 
 from __future__ import annotations
 
@@ -18,87 +18,108 @@ from .sparse import pattern
 
 @dataclass(frozen=True, eq=False)
 class VarianceComponent:
-    """One source of error, and the derivative of each estimate in it."""
+    """One independent vector of errors, with the derivative of each estimate in it.
+
+    It adds J C J' to the covariance of the estimates, where J is `jacobian` and C is `covariance`.
+    """
 
     kind: Literal["sampling", "risk", "input", "cases"]
+    #: Shape (estimates, errors).
     jacobian: Sparse
     covariance: Covariance
-    #: Sources with the same token are the same error.
+    #: Components with the same token are the same error, even in different fits.
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
     #: Whether it moves only the counts that fractions were multiplied by.
     of_counts: bool = False
-    #: If it is not its own token, that of the sample whose degrees of freedom it has.
-    sample: str | None = None
-    #: Degrees of freedom of its own.
+    #: The token of the sample whose degrees of freedom it has, if that is not its own token.
+    sample_token: str | None = None
+    #: Its degrees of freedom, if they do not come from a sample.
     dof: float = np.inf
 
     def variance(self) -> Floats:
+        """What it adds to the variance of each estimate."""
         return self.covariance.variance(self.jacobian)
 
     def mapped(self, jacobian: Sparse) -> VarianceComponent:
+        """The same error in new estimates, given their derivatives in the present ones."""
         return replace(self, jacobian=jacobian @ self.jacobian)
 
 
-def merge_components(sources: list[VarianceComponent]) -> list[VarianceComponent]:
-    """Add up the loadings of sources that are the same error."""
+def merge_components(components: list[VarianceComponent]) -> list[VarianceComponent]:
+    """Add up the Jacobians of components that are the same error."""
     merged: dict[str, VarianceComponent] = {}
-    for source in sources:
-        same = merged.get(source.token)
-        if same is not None:
-            jacobian, of_counts = same.jacobian + source.jacobian, same.of_counts & source.of_counts
-            source = replace(same, jacobian=jacobian, of_counts=of_counts)
-        merged[source.token] = source
+    for component in components:
+        earlier = merged.get(component.token)
+        if earlier is None:
+            merged[component.token] = component
+        else:
+            merged[component.token] = replace(
+                earlier,
+                jacobian=earlier.jacobian + component.jacobian,
+                of_counts=earlier.of_counts and component.of_counts,
+            )
     return list(merged.values())
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Who is in each group of one sample."""
+    """The size of each domain of one sample, and what gives it its degrees of freedom.
+
+    Where a method takes `members`, that is an indicator matrix of shape (unions, domains), and
+    the answer is for each union of domains. Without it, the answer is for each domain.
+    """
 
     n: Floats
     n_missing: Floats
-    #: The sums of weights and of squared weights; NaN for summaries.
+    #: The sums of weights and of squared weights. They are NaN for summaries.
     weight: Floats
     squared_weight: Floats
-    #: Degrees of freedom, when they do not come from counting PSUs.
+    #: The degrees of freedom, when they do not come from counting PSUs.
     dof: float = np.inf
-    #: Those of `n` whom the method left out, for the outcome that has most.
+    #: How many of `n` the method left out, for the outcome that has most.
     left_out: Floats | None = None
     #: The replicate weights, if their rank gives the degrees of freedom.
     replicates: CrossProductFactor | None = None
     fingerprint: Fingerprint | None = None
-    #: For a table of shares, how many of its strata each group pools.
+    #: For a table of shares, how many of its strata each domain pools.
     pooled_strata: Floats | None = None
     #: Whether the design's fpc is a number of PSUs, so that it matters how many the data has.
     counts_population: bool = False
-    #: The keys whose groups were fitted together, with one effect of exposure for them all.
+    #: The keys whose domains were fitted together, with one effect of exposure for them all.
     keys_in_one_model: frozenset[Hashable] = frozenset()
-    #: Groups by sampled units, the PSUs in each unit, and units by design strata.
+    #: An indicator matrix of shape (domains, units), the number of PSUs in each unit, and an
+    #: indicator matrix of shape (units, design strata).
     units: tuple[Sparse, Floats, Sparse] | None = None
 
     def psus_and_strata(self, members: Sparse | None = None) -> tuple[Floats, Floats]:
-        """Counts for each group or, given `members`, for each union of groups."""
+        """The number of PSUs, and of design strata, that hold somebody."""
         assert self.units is not None
-        inside, size, strata = self.units
-        inside = inside if members is None else pattern(members @ inside)
-        return inside @ size, np.diff((inside @ strata).indptr).astype(float)
+        has_unit, psus_in_unit, stratum_of_unit = self.units
+        if members is not None:
+            has_unit = pattern(members @ has_unit)
+        has_stratum = has_unit @ stratum_of_unit
+        return has_unit @ psus_in_unit, np.diff(has_stratum.indptr).astype(float)
 
     def design_dof(self, members: Sparse | None = None) -> Floats:
+        """PSUs minus design strata, or the replicates' rank minus 1, as in R's survey::degf."""
         if self.replicates is not None:
-            ranks = (
-                self.replicates.ranks if members is None else self.replicates.union_ranks(members)
-            )
-            return np.maximum(ranks - 1.0, 1)
+            if members is None:
+                return np.maximum(self.replicates.ranks - 1.0, 1)
+            return np.maximum(self.replicates.union_ranks(members) - 1.0, 1)
         if self.units is None:
-            return np.full(len(self.n) if members is None else members.shape[0], self.dof)
+            size = len(self.n) if members is None else members.shape[0]
+            return np.full(size, self.dof)
         psus, strata = self.psus_and_strata(members)
         return np.maximum(psus - strata, 1)
 
 
 def satterthwaite(total: Floats, parts: list[tuple[Floats, Floats]]) -> Floats:
-    """Degrees of freedom of `total`, given each sample's (variance, degrees of freedom)."""
+    """The degrees of freedom of a `total` variance, from its parts' (variance, dof).
+
+    dof = total ** 2 / sum(variance ** 2 / dof), by Satterthwaite (1946).
+    """
     if all(np.all(dof == np.inf) for _, dof in parts):
         return np.full(len(total), np.inf)
     with np.errstate(all="ignore"):
-        dof = 1 / sum((variance / total) ** 2 / dof for variance, dof in parts)
-    return np.where(total == 0, np.inf, dof)
+        total_dof = 1 / sum((variance / total) ** 2 / dof for variance, dof in parts)
+    return np.where(total == 0, np.inf, total_dof)

@@ -22,7 +22,7 @@ from .._inputs.numbers import as_count
 from .._inputs.seeds import generator, stream
 from .._limits import check_size
 from .._progress import progress
-from .._results.estimates import Estimates
+from .._results.estimates import Estimates, Resamples
 from .._typing import Codes, Floats, Seed
 from .infinite import at_the_end, marked
 from .multipliers import Multipliers
@@ -89,7 +89,7 @@ class Bootstrap(Resampling):
     ) -> Estimates:
         draws = cast(Floats, domain_totals.resamples).reshape(-1, self.n_resamples)
         draws = at_the_end(draws, estimates)
-        return replace(estimates, resamples=draws, resampled="bootstrap", drawn=self._inputs(plan))
+        return replace(estimates, resamples=Resamples(draws, "bootstrap", self._inputs(plan)))
 
     def _check(self, plan: Plan) -> None:
         if not plan.exposure.sampled:

@@ -22,7 +22,7 @@ from .._inputs.numbers import as_count
 from .._inputs.seeds import Stratified, generator, stream
 from .._limits import check_size
 from .._progress import progress
-from .._results.estimates import Estimates
+from .._results.estimates import Estimates, Resamples
 from .._typing import Floats, Seed
 from .infinite import at_the_end, marked
 
@@ -110,12 +110,12 @@ class MonteCarlo(Resampling):
                 draws[:, batch] = _fractions(own, again(own), draws[:, batch])
                 bar.update(count)
         draws = at_the_end(draws, estimates)
-        return replace(estimates, resamples=draws, resampled="Monte Carlo", drawn=inputs)
+        return replace(estimates, resamples=Resamples(draws, "Monte Carlo", inputs))
 
     def _sampling_errors(self, estimates: Estimates) -> Floats:
         """The sampling errors of people, in SDs, correlated as their design says."""
         error, rng = estimates.error, Stratified(stream(self.rng, 0))
-        sampling = replace(error, sources=error.sources[:1])
+        sampling = replace(error, components=error.components[:1])
         return standardised(sampling.draw(self.n_draws, rng)[0], sampling.variance(), rng)
 
 

@@ -1,1 +1,1 @@
-"""`Fit`, its algebra, tables and plots."""
+"""`Fit`, its algebra, and its estimates as frames, Datasets, tables and points to plot."""

@@ -1,49 +1,82 @@
-"""How new estimates, and their errors, follow from old ones."""
+"""How new estimates, and their errors, follow from old ones.
+
+An operation on fits works out its new estimates and their Jacobian, and calls `derive`. If it is
+a weighted sum of rows, it only builds the matrix and calls `linear`. Either returns estimates that
+are described as the old ones were, so the operation then replaces what it changed, such as the
+quantity or the roles of the keys.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._inference.components import VarianceComponent
 from .._inference.joint import JointError, propagate
-from .._typing import Floats, Sparse
-from .estimates import Estimates
+from .._inference.sparse import indicator_matrix
+from .._typing import Codes, Floats, Sparse
+from .estimates import Estimates, Resamples
 
 
 def derive(
-    parts: Sequence[tuple[Estimates, Sparse]],
+    inputs: Sequence[tuple[Estimates, Sparse]],
     keys: pd.DataFrame,
     estimate: Floats,
-    resamples: Floats | None,
-    extra: Sequence[VarianceComponent] = (),
-    **changes: Any,
+    resamples: Resamples | None,
+    new_components: Sequence[VarianceComponent] = (),
 ) -> Estimates:
-    """Estimates like the first, given the new estimates' derivatives in each of `parts`."""
-    error = propagate([(old.error, jacobian) for old, jacobian in parts], np.isnan(estimate), extra)
-    n, n_missing = error.counts()
-    people = all(old.n.dtype.kind == "i" for old, _ in parts)
-    changes.setdefault("counts", None)
-    return with_error(
-        parts[0][0],
-        keys,
-        estimate,
-        error,
-        n=n.astype(np.int64) if people else n,
+    """New estimates, described like the first input, with errors by the delta method.
+
+    Each input is some old estimates, with a Jacobian of shape (new, old). `new_components` are
+    errors that enter at this step, such as those of counts.
+    """
+    errors = [(old.error, jacobian) for old, jacobian in inputs]
+    error = propagate(errors, np.isnan(estimate), new_components)
+    n, n_missing = error.sample_sizes()
+    counts_people = all(old.n.dtype.kind == "i" for old, _ in inputs)
+    first, _ = inputs[0]
+    return replace(
+        with_error(first, keys, estimate, error),
+        n=n.astype(np.int64) if counts_people else n,
         n_missing=n_missing.astype(np.int64),
         resamples=resamples,
-        **changes,
+        counts=None,
     )
 
 
-def with_error(
-    like: Estimates, keys: pd.DataFrame, estimate: Floats, error: JointError, **changes: Any
+def linear(
+    old: Estimates,
+    matrix: Sparse,
+    keys: pd.DataFrame,
+    new_components: Sequence[VarianceComponent] = (),
 ) -> Estimates:
-    """New rows, whose standard errors and degrees of freedom follow from `error`."""
+    """New estimates that are `matrix` times the old. A zero leaves a row out, even if it is NaN."""
+    matrix = matrix.copy()
+    matrix.eliminate_zeros()
+    resamples = None
+    if old.resamples is not None:
+        resamples = replace(old.resamples, values=matrix @ old.resamples.values)
+    new = derive([(old, matrix)], keys, matrix @ old.estimate, resamples, new_components)
+    if old.counts is None:
+        return new
+    return replace(new, counts=matrix @ old.counts)
+
+
+def take_rows(old: Estimates, rows: Codes, keys: pd.DataFrame) -> Estimates:
+    """These rows, which may repeat, under new keys."""
+    return linear(old, indicator_matrix(rows, len(old.keys)), keys)
+
+
+def with_error(
+    like: Estimates, keys: pd.DataFrame, estimate: Floats, error: JointError
+) -> Estimates:
+    """New rows, whose standard errors and degrees of freedom follow from `error`.
+
+    The caller replaces the other fields that go by row: n, n_missing, resamples and counts.
+    """
     variance = error.variance()
     return replace(
         like,
@@ -52,21 +85,4 @@ def with_error(
         std_error=np.sqrt(variance),
         dof=error.dof(variance),
         error=error,
-        counts_se=np.sqrt(error.counts_variance()),
-        **changes,
     )
-
-
-def linear(
-    old: Estimates,
-    matrix: Sparse,
-    keys: pd.DataFrame,
-    extra: Sequence[VarianceComponent] = (),
-    **changes: Any,
-) -> Estimates:
-    """New estimates that are `matrix` times the old. A factor of zero leaves a row out wholly."""
-    used = matrix.copy()
-    used.eliminate_zeros()
-    resamples = None if old.resamples is None else used @ old.resamples
-    changes.setdefault("counts", None if old.counts is None else used @ old.counts)
-    return derive([(old, used)], keys, used @ old.estimate, resamples, extra, **changes)

@@ -16,17 +16,19 @@ from .._inference.links import Link
 from .._inputs.numbers import as_count
 from .._inputs.seeds import generator
 from .._limits import MOST_VCOV_ROWS, check_size
-from .._typing import Input, Seed
-from .cases import cases, total
+from .._typing import Floats, Input, Seed
+from .cases import cases
 from .combining import along_key
 from .contrast import contrast
 from .dataset import rows_to_dataset
 from .estimates import Estimates, tidy
 from .figures import plot_result
+from .intervals import result_columns
 from .notices import Notices, warn_of
 from .pooling import pool
 from .publication import format_table, to_html
 from .share_rules import RULES, ShareRule
+from .totals import total
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -194,11 +196,12 @@ class Fit:
         >>> survey.groupby("state").pif.apportion(["ssb_ml", "bmi"], both).plot().get_xlabel()
         'PAF (95% CI)'
         """
-        key = self._estimates.shares_by
+        key = self._estimates.roles.shares_by
         if key is None or self._estimates.measure == "ratio":
-            return plot_result(self.to_frame(), "forest", {"x": None, "y": None, "hue": None}, ax)
+            return plot_result(self.to_frame(), "forest", {"y": None, "hue": None}, ax)
+        # The rows of the joint fraction have no label under `key`, which marks them as the whole.
         frame = pd.concat([self.to_frame(), self.joint(key).to_frame()], ignore_index=True)
-        return plot_result(frame, "shares", {"x": None, "y": None, "hue": [key]}, ax)
+        return plot_result(frame, "shares", {"y": None, "hue": [key]}, ax)
 
     def pool(self, key: Hashable, *, kind: Literal["imputations", "draws"]) -> Fit:
         """Remove a key that repeats one analysis.
@@ -230,22 +233,18 @@ class Fit:
         >>> survey.groupby("sex").pif.fit("ssb_ml", rr).vcov().shape
         (2, 2)
         """
-        old, resamples = self._estimates, self._estimates.resamples
         if len(self) > MOST_VCOV_ROWS:
             raise PifError(
                 f"vcov() has a limit of {MOST_VCOV_ROWS:,} rows, and this fit has {len(self):,}. "
                 "total, contrast and draws use the covariance without building it."
             )
-        if resamples is None:
-            matrix = old.error.covariance()
+        estimates = self._estimates
+        if estimates.resamples is None:
+            matrix = estimates.error.covariance()
         else:
-            known = np.where(old.error.unknown[:, None], np.nan, resamples)
-            matrix = pd.DataFrame(known.T).cov().to_numpy(copy=True)
-        levels = [
-            pd.Index(_plain(column), name=name, tupleize_cols=False)
-            for name, column in old.keys.items()
-        ]
-        index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else next(iter(levels), None)
+            draws = np.where(estimates.error.unknown[:, None], np.nan, estimates.resamples.values)
+            matrix = pd.DataFrame(draws.T).cov().to_numpy(copy=True)
+        index = _as_index(estimates.keys)
         return pd.DataFrame(matrix, index, index, copy=False)
 
     def draws(self, n: int, rng: Seed = None) -> pd.DataFrame:
@@ -259,26 +258,19 @@ class Fit:
         >>> survey.groupby("sex").pif.fit("ssb_ml", rr).draws(1000, rng=1).shape
         (2000, 4)
         """
-        n, random, known = as_count(n, "n"), generator(rng), self._estimates
+        estimates = self._estimates
+        n = as_count(n, "n")
+        random = generator(rng)
         check_size("Ask for fewer draws.", rows=len(self), draws=n, columns=2)
-        if known.resamples is None:
-            (fraction, scale), (own, of_counts) = known.fraction, known.error.draw(n, random)
-            if known.counts is None:
-                own, of_counts = own + of_counts, np.zeros((1, 1))
-            values = scale * along_link(known.link, fraction, own.T / scale)
-            values += of_counts.T
-        else:
-            held = known.resamples.shape[1]
-            values = known.resamples.T[random.choice(held, n, replace=n > held)]
-            values[:, known.error.unknown] = np.nan
+        values = _draw(estimates, n, random)
         warn_of(
             "Draws are NaN where the error is unknown or the estimate is outside the link's range.",
             np.isnan(values).any(axis=0),
-            known.keys,
+            estimates.keys,
         )
         row, draw = np.divmod(np.arange(len(self) * n), n)
-        columns = {"draw": draw, "quantity": known.quantity, "estimate": values.T.ravel()}
-        return tidy(known.keys.iloc[row].reset_index(drop=True), columns, self._estimates.attrs)
+        columns = {"draw": draw, "quantity": estimates.quantity, "estimate": values.T.ravel()}
+        return tidy(estimates.keys.iloc[row].reset_index(drop=True), columns, estimates.attrs)
 
     def diagnostics(self) -> pd.DataFrame:
         """What each interval rests on.
@@ -307,7 +299,8 @@ class Fit:
             "max_row_share": error.max_row_share,
             "input_se": np.sqrt(error.variance("input")),
         }
-        if (left_out := error.left_out()) is not None:
+        left_out = error.left_out()
+        if left_out is not None:
             columns["n_left_out"] = left_out
         return tidy(self._estimates.keys, columns, {})
 
@@ -321,25 +314,51 @@ class Fit:
         return to_html(table, self._title() + more)
 
     def _title(self) -> str:
-        known = self._estimates
-        interval = (
-            f"{self._estimates.attrs['link']} link" if known.resamples is None else known.resampled
-        )
-        against = f" against {self._estimates.reference}" if self._estimates.reference else ""
+        estimates = self._estimates
+        if estimates.resamples is None:
+            interval = f"{estimates.attrs['link']} link"
+        else:
+            interval = estimates.resamples.origin
+        against = f" against {estimates.reference}" if estimates.reference else ""
         return (
-            f"Fit: {len(self):,} x {known.quantity}{against}, {known.method} method, "
-            f"{100 * known.conf_level:g}% intervals ({interval})"
+            f"Fit: {len(self):,} x {estimates.quantity}{against}, {estimates.method} method, "
+            f"{100 * estimates.conf_level:g}% intervals ({interval})"
         )
 
     def _preview(self) -> pd.DataFrame:
         """The tidy frame, without warnings: a repr should raise none."""
-        return tidy(self._estimates.keys, self._estimates.columns(Notices()), {})
+        return tidy(self._estimates.keys, result_columns(self._estimates, Notices()), {})
 
     def _columns(self) -> dict[str, Any]:
         with Notices() as notices:
-            return self._estimates.columns(notices)
+            return result_columns(self._estimates, notices)
 
 
-def _plain(key: pd.Series) -> Any:
-    # pandas 2 cannot make a level of an Arrow dictionary.
-    return key.tolist() if str(key.dtype).startswith("dictionary") else key
+def _draw(estimates: Estimates, n: int, rng: np.random.Generator) -> Floats:
+    """Correlated draws, of shape (n, rows)."""
+    resamples = estimates.resamples
+    if resamples is not None:
+        chosen = rng.choice(resamples.n_draws, n, replace=n > resamples.n_draws)
+        draws = resamples.values.T[chosen]
+        draws[:, estimates.error.unknown] = np.nan
+        return draws
+
+    of_fractions, of_counts = estimates.error.draw(n, rng)
+    if estimates.counts is None:
+        return along_link(estimates.link, estimates.estimate, (of_fractions + of_counts).T)
+    # The link keeps the fraction in its range, and has no bearing on the counts.
+    fraction, counts = estimates.fraction_and_counts()
+    draws = counts * along_link(estimates.link, fraction, of_fractions.T / counts)
+    draws += of_counts.T
+    return draws
+
+
+def _as_index(keys: pd.DataFrame) -> pd.Index | None:
+    levels = []
+    for name, key in keys.items():
+        # pandas 2 cannot make a level of an Arrow dictionary.
+        labels = key.tolist() if str(key.dtype).startswith("dictionary") else key
+        levels.append(pd.Index(labels, name=name, tupleize_cols=False))
+    if len(levels) > 1:
+        return pd.MultiIndex.from_arrays(levels)
+    return levels[0] if levels else None

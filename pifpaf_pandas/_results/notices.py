@@ -12,9 +12,13 @@ from .._typing import Values
 
 
 class Notices:
-    """Gathers causes, perhaps from many blocks of strata, until they are raised."""
+    """Warnings that wait to be raised, so that each is raised once for many blocks of strata.
+
+    As a context manager, it raises them at the end unless there was an error.
+    """
 
     def __init__(self) -> None:
+        #: By message: how many strata it concerns, and the labels of the first few.
         self._causes: dict[str, tuple[int, list[Any]]] = {}
 
     def __enter__(self) -> Notices:
@@ -25,18 +29,22 @@ class Notices:
             self.warn()
 
     def note(self, message: str) -> None:
-        self._causes.setdefault(message, (0, []))
+        """Add a warning about the whole analysis."""
+        self._record(message, 0, [])
 
     def add(self, message: str, strata: Values, keys: pd.DataFrame) -> None:
+        """Add a warning about the rows of `keys` where `strata` is true, if there are any."""
         rows = np.flatnonzero(strata)
         if len(rows):
-            count, labels = self._causes.get(message, (0, []))
-            self._causes[message] = (count + len(rows), labels + name_rows(keys, rows[:SHOWN]))
+            self._record(message, len(rows), name_rows(keys, rows[:SHOWN]))
 
     def update(self, other: Notices) -> None:
-        for message, (more, named) in other._causes.items():
-            count, labels = self._causes.get(message, (0, []))
-            self._causes[message] = (count + more, (labels + named)[:SHOWN])
+        for message, (count, labels) in other._causes.items():
+            self._record(message, count, labels)
+
+    def _record(self, message: str, count: int, labels: list[Any]) -> None:
+        earlier_count, earlier_labels = self._causes.get(message, (0, []))
+        self._causes[message] = (earlier_count + count, (earlier_labels + labels)[:SHOWN])
 
     def warn(self) -> None:
         for message, (count, labels) in self._causes.items():
@@ -44,6 +52,7 @@ class Notices:
 
 
 def warn_of(message: str, strata: Values, keys: pd.DataFrame) -> None:
+    """Warn at once about the rows of `keys` where `strata` is true, if there are any."""
     with Notices() as notices:
         notices.add(message, strata, keys)
 

@@ -20,6 +20,7 @@ from .reading import Result, read_result
 
 
 def format_table(frame: pd.DataFrame, decimals: int | None, columns: Any) -> pd.DataFrame:
+    """Each estimate and its limits as one text, with the keys `columns` across the page."""
     result = read_result(frame, "format")
     if isinstance(decimals, str) and decimals in result.table.names:
         raise PifError(
@@ -29,54 +30,62 @@ def format_table(frame: pd.DataFrame, decimals: int | None, columns: Any) -> pd.
         warn(
             "Each row is one draw, and so has no interval. Use fit(...).pool('draw', kind='draws')."
         )
-    places = None if decimals is None else as_count(decimals, "decimals", 0)
-    kinds = result.column("quantity")
-    quantities = {kind: Quantity.of(kind) for kind in kinds.unique()}
-    rows = zip(kinds, result.estimate, result.low, result.high, strict=True)
-    texts = [
-        quantities[kind].bounds(low, high, places)
-        if result.bounds
-        else quantities[kind].interval(estimate, low, high, places)
-        for kind, estimate, low, high in rows
-    ]
+    if decimals is not None:
+        decimals = as_count(decimals, "decimals", 0)
+    texts = _texts(result, decimals)
     names = result.keys + result.added
     names += [name for name in result.descriptions if result.count([name]) > 1]
     across = as_names(columns, result.table.names)
     if across:
-        down = [name for name in result.keys if name not in across]
-        down += result.telling(down + across, [name for name in names if name not in across])
-        # Any other column that differs across the page would split a row in two.
-        lines = result.count(down)
-        down = [
-            name for name in names if name not in across and result.count([*down, name]) == lines
-        ]
-        return _spread(result, down, across, texts)
+        return _spread(result, _down_the_page(result, names, across), across, texts)
+    labels = result.select([name for name in names if name in frame.columns])
+    table = tidy(labels, {"estimate": pd.Series(texts, dtype=str)}, frame.attrs)
     # With the same index, the text can be assigned back to a result that was sorted.
-    shown = result.select([name for name in names if name in frame.columns])
-    table = tidy(shown, {"estimate": pd.Series(texts, dtype=str)}, frame.attrs)
     table.index = frame.index.copy()
     return table
+
+
+def _texts(result: Result, decimals: int | None) -> list[str]:
+    names = result.column("quantity")
+    quantities = {name: Quantity.of(name) for name in names.unique()}
+    rows = zip(names, result.estimate, result.low, result.high, strict=True)
+    if result.bounds:
+        return [quantities[name].bounds(low, high, decimals) for name, _, low, high in rows]
+    return [
+        quantities[name].interval(estimate, low, high, decimals)
+        for name, estimate, low, high in rows
+    ]
+
+
+def _down_the_page(result: Result, names: list[Hashable], across: list[Hashable]) -> list[Hashable]:
+    """Those of `names` that label the lines of a table."""
+    candidates = [name for name in names if name not in across]
+    needed = [name for name in result.keys if name not in across]
+    needed += result.distinguishing(needed + across, candidates)
+    # Any other column that differs across the page would split a line in two.
+    n_lines = result.count(needed)
+    return [name for name in candidates if result.count([*needed, name]) == n_lines]
 
 
 def _spread(
     result: Result, down: list[Hashable], across: list[Hashable], texts: list[str]
 ) -> pd.DataFrame:
     """A column for each label of `across`. Unlike pivot, this keeps the order of the rows."""
-    left, top = result.select(down), result.select(across, "columns")
-    (row, rows), (column, columns) = (
-        distinct_rows([each for _, each in keys.items()], len(texts)) for keys in (left, top)
-    )
+    left = result.select(down)
+    top = result.select(across, "columns")
+    line, first_in_line = distinct_rows([key for _, key in left.items()], len(texts))
+    column, first_in_column = distinct_rows([key for _, key in top.items()], len(texts))
     if result.count(down + across) < len(texts):
         raise PifError(
             f"Several rows have the same {few(down + across)}, so they would share a cell. "
             "Add a column that tells them apart."
         )
-    cells = np.full((len(columns), len(rows)), "", dtype=object)
-    cells[column, row] = texts
-    labels = top.iloc[columns].itertuples(index=False, name=None)
+    cells = np.full((len(first_in_column), len(first_in_line)), "", dtype=object)
+    cells[column, line] = texts
+    labels = top.iloc[first_in_column].itertuples(index=False, name=None)
     headings = distinct_names([", ".join(map(as_text, label)) for label in labels], [])
-    spread = dict(zip(map(str, headings), cells, strict=True))
-    return tidy(left.iloc[rows].reset_index(drop=True), spread, result.table.frame.attrs)
+    columns = dict(zip(map(str, headings), cells, strict=True))
+    return tidy(left.iloc[first_in_line].reset_index(drop=True), columns, result.table.frame.attrs)
 
 
 def to_html(table: pd.DataFrame, caption: str) -> str:

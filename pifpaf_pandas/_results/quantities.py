@@ -18,6 +18,8 @@ _CONTRASTS = ("difference", "ratio")
 
 @dataclass(frozen=True)
 class Quantity:
+    """A quantity as tables and plots show it: its name, scale, unit and digits."""
+
     name: str
     #: Whether it is written times 100.
     percent: bool
@@ -42,23 +44,29 @@ class Quantity:
             )
         name = ", ".join([_NAMES[base], *contrasts])
         if "ratio" in contrasts:
-            return cls(name, False, "", 2, float(contrasts[-1] == "ratio"))
+            null = 1 if contrasts[-1] == "ratio" else 0
+            return cls(name, percent=False, unit="", decimals=2, null=null)
         if base.endswith("cases"):
-            return cls(name, False, "", 0, 0)
+            return cls(name, percent=False, unit="", decimals=0, null=0)
         if contrasts:
-            return cls(f"{name} in points", True, " points", 1, 0)
-        return cls(name, True, "%", 1, 0)
+            return cls(f"{name} in points", percent=True, unit=" points", decimals=1, null=0)
+        return cls(name, percent=True, unit="%", decimals=1, null=0)
 
     def number(self, value: float, decimals: int | None = None) -> str:
-        places = self.decimals if decimals is None else decimals
-        return f"{value * (100 if self.percent else 1):z,.{places}f}"
+        if decimals is None:
+            decimals = self.decimals
+        if self.percent:
+            value = 100 * value
+        return f"{value:z,.{decimals}f}"
 
     def interval(self, estimate: float, low: float, high: float, decimals: int | None) -> str:
         if math.isnan(estimate):
             return "no estimate"
-        ends = f"{self.number(low, decimals)} to {self.number(high, decimals)}"
-        shown = "no interval" if math.isnan(low) or math.isnan(high) else ends
-        return f"{self.number(estimate, decimals)}{self.unit} ({shown})"
+        if math.isnan(low) or math.isnan(high):
+            limits = "no interval"
+        else:
+            limits = f"{self.number(low, decimals)} to {self.number(high, decimals)}"
+        return f"{self.number(estimate, decimals)}{self.unit} ({limits})"
 
     def bounds(self, low: float, high: float, decimals: int | None) -> str:
         if math.isnan(low) or math.isnan(high):

@@ -18,13 +18,14 @@ _QUANTITIES = [
     for contrasts in product(("difference", "ratio"), repeat=depth)
     for base in _BASES
 ]
+#: A confidence level is stored as a whole number of parts in this many.
 _LEVELS = 10_000
 #: Every code is 1 more than a multiple of this prime, so sums and multiples of codes are not.
 _CHECK = 1009
 
 
 def encode(quantity: str, conf_level: float) -> int:
-    """0 for a quantity that has no code."""
+    """The code, or 0 for a quantity that has none."""
     if quantity not in _QUANTITIES:
         return 0
     level = min(round(conf_level * _LEVELS), _LEVELS - 1)
@@ -32,8 +33,9 @@ def encode(quantity: str, conf_level: float) -> int:
 
 
 def decode(code: float) -> tuple[str, float] | None:
+    """The quantity and confidence level, or None if this is no code."""
     number, check = divmod(float(code), _CHECK)
     if check != 1 or not 0 < number < len(_QUANTITIES) * _LEVELS:
         return None
-    place, level = divmod(int(number), _LEVELS)
-    return _QUANTITIES[place], level / _LEVELS
+    position, level = divmod(int(number), _LEVELS)
+    return _QUANTITIES[position], level / _LEVELS

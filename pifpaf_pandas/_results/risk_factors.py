@@ -67,10 +67,7 @@ def apportion(
 
 
 def _estimates(fits: Any) -> dict[Hashable, Estimates]:
-    if (
-        not isinstance(fits, Mapping)
-        or not fits
-        or not all(isinstance(f, Fit) for f in fits.values())
-    ):
+    is_filled_dict = isinstance(fits, Mapping) and len(fits) > 0
+    if not is_filled_dict or not all(isinstance(fit, Fit) for fit in fits.values()):
         raise PifError("fits must be a dict of risk factor to the result of .pif.fit().")
     return {name: fit._estimates for name, fit in fits.items()}

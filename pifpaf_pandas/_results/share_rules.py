@@ -1,12 +1,13 @@
-"""Joint fractions and shares, from factors' fractions `f` and weights `w` along the first axis.
+"""The joint fraction of independent risk factors, and the rules that split it among them.
 
-Each rule also takes complex numbers, which give its derivatives.
+Each function takes the factors' fractions f and weights w, with shape (factors, ...). It is
+differentiated by a complex step, so it must accept complex numbers: no `abs`, and only real parts
+in comparisons.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import reduce
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -14,24 +15,48 @@ import numpy as np
 from .._inference.shapley import shapley
 from .._typing import Values
 
-
-def together(f: Values, w: Values) -> Values:
-    """1 - prod(1 - w f), in a form that keeps the digits of small fractions."""
-    return reduce(lambda a, b: a + b - a * b, f * w)[None]
-
-
-def _in_proportion(f: Values, w: Values) -> Values:
-    """The joint fraction times f / sum(f). Written by size, it holds for draws of either sign."""
-    sign = np.sign(np.where(f.real == 0, f.real.sum(axis=0), f.real))
-    total = (sign * f).sum(axis=0)
-    size = sign * f / np.where(total.real == 0, 1, total)
-    first = f * np.where(total.real == 0, w, (size * w).sum(axis=0))
-    return first + size * (together(f, w) - first.sum(axis=0))
-
-
+Formula: TypeAlias = Callable[[Values, Values], Values]
 ShareRule: TypeAlias = Literal["weighted", "unweighted", "shapley"]
-RULES: dict[str, Callable[[Values, Values], Values]] = {
-    "weighted": lambda f, w: _in_proportion(f * w, np.ones(1)),
-    "unweighted": _in_proportion,
-    "shapley": lambda f, w: -shapley(-f * w)[0],
+
+
+def joint_fraction(fractions: Values, weights: Values) -> Values:
+    """1 - prod(1 - w f), with shape (1, ...), in a form that keeps small fractions' digits."""
+    joint, *others = fractions * weights
+    for fraction in others:
+        joint = joint + fraction - joint * fraction
+    return joint[None]
+
+
+def _unweighted_shares(fractions: Values, weights: Values) -> Values:
+    """The joint fraction times f / sum(f).
+
+    A draw may have fractions of both signs, whose sum is near 0. So each factor gets its part of
+    the sum, and what the overlap takes from that sum is split by the fractions' absolute sizes.
+    """
+    # A fraction of exactly 0 takes the others' sign, which gives it the right derivative.
+    sign = np.sign(np.where(fractions.real == 0, fractions.real.sum(axis=0), fractions.real))
+    total_size = (sign * fractions).sum(axis=0)
+    are_all_zero = total_size.real == 0
+    proportion = sign * fractions / np.where(are_all_zero, 1, total_size)
+    mean_weight = np.where(are_all_zero, weights, (proportion * weights).sum(axis=0))
+    without_overlap = fractions * mean_weight
+    overlap = joint_fraction(fractions, weights) - without_overlap.sum(axis=0)
+    return without_overlap + proportion * overlap
+
+
+def _weighted_shares(fractions: Values, weights: Values) -> Values:
+    """The joint fraction times w f / sum(w f)."""
+    return _unweighted_shares(fractions * weights, np.ones(1))
+
+
+def _shapley_shares(fractions: Values, weights: Values) -> Values:
+    """Each factor's mean gain over all orders of removal (Eide and Gefeller 1995)."""
+    shares, _ = shapley(-fractions * weights)
+    return -shares
+
+
+RULES: dict[str, Formula] = {
+    "weighted": _weighted_shares,
+    "unweighted": _unweighted_shares,
+    "shapley": _shapley_shares,
 }
