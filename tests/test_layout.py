@@ -20,6 +20,7 @@ STAGES = [
         "_models",
         "_counterfactuals",
         "_risks",
+        "_quadrature",
         "_plots",
         "_results",
         "_engine",

@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 
 from .._errors import PifError, few
-from .._inputs.functions import call, derivative
+from .._inputs.functions import call
 from .._lazy import special
 from .._typing import Floats, Values
+from .differences import derivative
 from .links import LINKS, Link
 
 #: Above this, the series for t is exact to 1e-12 at usual levels, and far quicker than SciPy's t.

@@ -18,6 +18,7 @@ from .._engine.interfaces import Estimator, Exposure
 from .._errors import refuse
 from .._inputs.by_stratum import StratumLookup
 from .._inputs.levels import Levels
+from .._quadrature.response import Response
 from .._risks.base import Risk
 from .._risks.composite import curves_by_code, without_amounts
 from .._risks.evaluated import Evaluated
@@ -27,7 +28,6 @@ from .columns import PrevalenceRows
 from .distribution import FATAL_FLAGS, Distribution, moment_contributions
 from .method import Method
 from .over_levels import Level, OverLevels
-from .response import Response
 from .standard import Matched, Standard
 
 #: As the source of an amount: the table does not list the level that people move to.

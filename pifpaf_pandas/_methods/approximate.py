@@ -12,14 +12,14 @@ import numpy as np
 
 from .._counterfactuals.base import Change
 from .._engine.interfaces import Estimator, Exposure
+from .._inference.differences import Stencil, derivative, smooth_stencil
 from .._inference.parameters import Gradient, scaled
-from .._inputs.functions import Stencil, derivative, smooth_stencil
 from .._inputs.numbers import triangle
+from .._quadrature.response import Response
 from .._risks.base import Risk
 from .._typing import Floats, Mask, Values
 from .distribution import Distribution, Expected, exposures_in, with_distribution
 from .method import Method
-from .response import Response
 
 # Both limits come from the errors measured in the manual's page on choosing a method.
 LARGEST_SECOND_TERM = 0.08

@@ -15,11 +15,11 @@ from .._counterfactuals.base import UNCHANGED, Change
 from .._engine.interfaces import Exposure
 from .._engine.row_statistic import RowStatistic
 from .._errors import PifError, few, refuse
+from .._quadrature.response import Response
 from .._risks.base import Risk
 from .._typing import Floats
 from .columns import MomentRows
 from .method import need_numbers, need_one_exposure
-from .response import Response
 from .row_by_row import RowByRow
 
 #: Stands for an infinite E[RR]: the PAF is then exactly 1, and sums stay finite.

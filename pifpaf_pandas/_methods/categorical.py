@@ -15,8 +15,8 @@ from .._counterfactuals.effects import amount_slope, is_piecewise_linear, new_am
 from .._counterfactuals.remove import RemoveAll
 from .._engine.row_statistic import LevelTable
 from .._errors import refuse
+from .._inference.differences import derivative, smooth_stencil
 from .._inputs.by_stratum import StratumLookup
-from .._inputs.functions import derivative, smooth_stencil
 from .._inputs.levels import Levels, exceeds_one
 from .._typing import Floats, Values
 from .columns import PrevalenceRows

@@ -20,12 +20,12 @@ from .._inference.parameters import as_matrices, scaled
 from .._inference.sparse import added, indicator_matrix
 from .._inputs.by_stratum import StratumLookup, take
 from .._inputs.numbers import triangle
+from .._quadrature.response import Response
 from .._risks.base import Risk
 from .._risks.evaluated import Evaluated
 from .._typing import Floats, Mask, Values
 from .columns import MomentColumns, MomentRows, PeopleRows
 from .method import need_numbers, need_one_exposure
-from .response import Response
 from .row_by_row import RowByRow
 
 _SIGNED = "negative exposure"

@@ -15,14 +15,14 @@ from .._engine.rows import Cells
 from .._errors import refuse
 from .._inference.parameters import scaled
 from .._lazy import special
+from .._quadrature.families import FAMILIES, FamilyName, read_family
+from .._quadrature.fitted import Fitted
+from .._quadrature.response import Response
 from .._risks.base import Risk
 from .._typing import Codes, Floats, Values
 from .columns import PeopleRows
 from .distribution import EMPTY_RANGE, ONE_POSITIVE_VALUE, Distribution, Expected, with_distribution
-from .families import FAMILIES, FamilyName, read_family
-from .fitted import Fitted
 from .method import Method
-from .response import Response
 from .standard import STEP, expect_under
 
 #: Below this squared coefficient of variation, the positive values count as one value.

@@ -13,10 +13,10 @@ from .._engine.row_statistic import LevelTable, RowStatistic
 from .._inference.parameters import Gradient, scaled
 from .._inference.sparse import added
 from .._inputs.by_stratum import StratumLookup
+from .._quadrature.response import Response
 from .._risks.evaluated import Evaluated
 from .._typing import Floats, Values
 from .columns import PrevalenceColumns, PrevalenceRows
-from .response import Response
 from .row_by_row import RowByRow
 
 

@@ -18,8 +18,8 @@ from .._engine.rows import Rows
 from .._engine.sums import WEIGHT, Linearised, Sums
 from .._inference.parameters import Gradient
 from .._inputs.by_stratum import StratumLookup
+from .._quadrature.response import Response
 from .._typing import Values
-from .response import Response
 
 
 class _Statistics(NamedTuple):

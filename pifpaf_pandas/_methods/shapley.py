@@ -24,6 +24,7 @@ from .._engine.rows import Cells
 from .._errors import PifError
 from .._inference.parameters import gathered
 from .._inputs.by_stratum import StratumLookup
+from .._quadrature.response import Response
 from .._risks.base import Risk, as_risk
 from .._risks.evaluated import Evaluated
 from .._typing import Floats, Values
@@ -32,7 +33,6 @@ from .columns import PeopleRows
 from .compared import Compared
 from .empirical import Empirical
 from .method import Method
-from .response import Response
 
 MOST_FACTORS = 12
 

@@ -10,6 +10,11 @@ import numpy as np
 from .._counterfactuals.base import Change
 from .._engine.interfaces import Estimator, Exposure
 from .._inference.parameters import scaled
+from .._quadrature.divergence import diverges
+from .._quadrature.families import FAMILIES, FamilyName, read_family
+from .._quadrature.fitted import Fitted
+from .._quadrature.integration import integrate
+from .._quadrature.response import Response
 from .._risks.base import Risk
 from .._risks.evaluated import gradient_on_rows, on_rows
 from .._typing import Floats, Mask
@@ -22,12 +27,7 @@ from .distribution import (
     Expected,
     with_distribution,
 )
-from .divergence import diverges
-from .families import FAMILIES, FamilyName, read_family
-from .fitted import Fitted
-from .integration import integrate
 from .method import Method
-from .response import Response
 
 #: Of a parameter's own scale, for derivatives by central differences.
 STEP = 1e-4

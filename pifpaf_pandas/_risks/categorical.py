@@ -12,9 +12,10 @@ import pandas as pd
 from .._counterfactuals.base import Change
 from .._counterfactuals.effects import share_still_exposed
 from .._errors import PifError, check_choice, few, refuse
+from .._inference.differences import derivative
 from .._inference.parameters import Gradient, scaled
 from .._inputs.by_stratum import StratumLookup
-from .._inputs.functions import call, derivative
+from .._inputs.functions import call
 from .._inputs.labels import as_index
 from .._inputs.levels import REFERENCE, Levels, check_reference
 from .._inputs.numbers import is_vector

@@ -12,9 +12,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._errors import PifError, few
+from .._inference.differences import derivative
 from .._inference.parameters import Gradient
 from .._inputs.by_stratum import StratumLookup
-from .._inputs.functions import call, derivative, stack
+from .._inputs.functions import call, stack
 from .._inputs.numbers import is_vector
 from .._printing import remembers_call
 from .._typing import Floats, Mask, Matrix, Numbers, Values

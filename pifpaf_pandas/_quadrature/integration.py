@@ -13,8 +13,8 @@ import numpy as np
 
 from .._inference.parameters import Gradient
 from .._inputs.by_stratum import take
+from .._quadrature.fitted import Fitted, Pieces, inside, smooth_pieces
 from .._typing import Codes, Floats, Mask, Values
-from .fitted import Fitted, Pieces, inside, smooth_pieces
 from .response import Response
 from .short_pieces import short_pieces
 

@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._quadrature.fitted import Fitted, Pieces
 from .._typing import Codes, Floats
-from .fitted import Fitted, Pieces
 from .response import Response
 
 _NODES, _WEIGHTS = (each[:, None] for each in np.polynomial.legendre.leggauss(8))

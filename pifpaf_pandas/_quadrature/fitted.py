@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._quadrature.families import Family
 from .._typing import Codes, Floats
-from .families import Family
 from .response import Response
 
 Pieces: TypeAlias = tuple[Codes, Floats, Floats]

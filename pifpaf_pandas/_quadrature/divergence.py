@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._quadrature.fitted import Fitted, inside, smooth_pieces
 from .._typing import Floats, Mask
-from .fitted import Fitted, inside, smooth_pieces
 from .response import Response
 
 

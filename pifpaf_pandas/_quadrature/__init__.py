@@ -1,0 +1,1 @@
+"""Integrating a relative risk over a distribution of exposure."""
