@@ -101,6 +101,9 @@ class Shape:
             2 * sum(row.is_punctuated for row in rows) > len(rows),
         )
 
+    def is_text(self, column: int) -> bool:
+        return column in self.used and column not in self.numeric
+
     def is_prose(self, row: Row) -> bool:
         return row.is_punctuated and not self.is_punctuated
 

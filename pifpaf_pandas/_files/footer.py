@@ -123,6 +123,16 @@ class _Reader:
             return 2 * sum(map(_is_sentence, self.labels)) > len(self.labels)
         return bool(_BULLET.match(row.first)) and any(map(_BULLET.match, self.labels))
 
+    def may_be_worded_label(self, row: Row) -> bool:
+        """Whether a cell that reads as a note may be a label, as "Congo, Dem. Rep." is."""
+        if not self.fits(row) or not row.first[0].isalnum() or row.first.endswith(":"):
+            return False
+        if len(row.first.split()) < 5:
+            return True
+        # A long sentence can only be a label among other words, and if it has no note's number.
+        is_among_words = row.filled[0] == min(self.named) and self.shape.is_text(row.filled[0])
+        return is_among_words and not _BULLET.match(row.first)
+
     def starts_notes(self, row: Row, gap: Row | None) -> bool:
         """`gap` is the blank row just above it, if there is one."""
         if self.has_marker(row):
@@ -134,9 +144,7 @@ class _Reader:
         if len(row.filled) > 1:
             return gap is not None and not self.fits(row)
         is_like_a_note = _is_sentence(row.first) or (_BULLET.match(row.first) and " " in row.first)
-        # A label may look so too, as "Congo, Dem. Rep." and "3. Other" do.
-        is_brief = row.first[0].isalnum() and len(row.first.split()) < 5 and row.first[-1] != ":"
-        if is_like_a_note and not (is_brief and gap is None and self.fits(row)):
+        if is_like_a_note and not (gap is None and self.may_be_worded_label(row)):
             return True
         # Whatever pads its notes with separators pads the gap above them too.
         is_alike = gap is not None and (not self.fits(row) or len(gap) == len(row))

@@ -374,3 +374,27 @@ def test_ranks_do_not_tell_the_decimal_mark(read):
 def test_a_tidy_file_is_read_as_pandas_reads_it(read, text):
     expected = pd.read_csv(io.StringIO(text), skipinitialspace=True).dropna(how="all")
     assert_frame_equal(read(text), expected.reset_index(drop=True), check_dtype=False)
+
+
+@pytest.mark.parametrize("footer", ["", "Source: made up,,\n", ",,\nAll of it is made up.,,\n"])
+@pytest.mark.parametrize(
+    "label", ["People who did not answer the question.", "Former: stopped ten or more years ago"]
+)
+def test_a_last_row_whose_label_is_a_sentence_stays(read, label, footer):
+    with pytest.warns(pp.PifWarning, match=f"read as data, but may be notes: '{label}'"):
+        table = read(f"name,a,b\nNever,1,2.5\nDaily,3,4.5\n{label},,\n{footer}")
+    assert table["name"].tolist() == ["Never", "Daily", label]
+
+
+@pytest.mark.parametrize(
+    "footer",
+    [
+        "All the figures here are made up.",
+        ",,\nAll the figures here are made up.,,",
+        "Note: all the figures here are made up.,,",
+        "1. All the figures here are made up.,,",
+        "* All the figures here are made up.,,",
+    ],
+)
+def test_a_plain_footer_goes_without_a_warning(read, footer):
+    assert len(read(f"name,a,b\nNever,1,2.5\nDaily,3,4.5\n{footer}\n")) == 2
