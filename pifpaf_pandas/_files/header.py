@@ -63,6 +63,8 @@ def find_header(rows: Sequence[Row], options: Options) -> Header | None:
 
 def _best_of(candidates: Sequence[Row], rows: Sequence[Row], shape: Shape) -> Header:
     *passed_over, names = candidates
+    if not passed_over and (partial_header := _with_blank_names(rows, names, shape)):
+        return partial_header
     # Two cells far above a table are a key and its value, if plain words name its columns.
     if all(names[column].isalpha() and not names[column].isupper() for column in shape.numeric):
         passed_over = [row for row in passed_over if len(row.filled) > 2]
@@ -72,11 +74,38 @@ def _best_of(candidates: Sequence[Row], rows: Sequence[Row], shape: Shape) -> He
     other = passed_over[-1] if passed_over else _rival(rows, names, shape)
     if other is None or header.doubts:
         return header
-    doubt = (
-        f"Row {names.number} ({names.shown()}) is taken for the header, but row {other.number} "
+    return replace(header, doubts=[_doubt_between(names, other)])
+
+
+def _doubt_between(chosen: Row, other: Row) -> str:
+    return (
+        f"Row {chosen.number} ({chosen.shown()}) is taken for the header, but row {other.number} "
         f"({other.shown()}) could be. Pass the right one's number as header=, or a list of both."
     )
-    return replace(header, doubts=[doubt])
+
+
+def _with_blank_names(rows: Sequence[Row], full_row: Row, shape: Shape) -> Header | None:
+    """The header of a table of words, if a row such as "name," lies just above `full_row`.
+
+    That row is either a padded title, or a header that leaves columns unnamed.
+    """
+    if shape.numeric or full_row.number == 0:
+        return None
+    above = rows[full_row.number - 1]
+    if len(above) != len(full_row) or not above[min(shape.used)] or shape.is_prose(above):
+        return None
+    below = [row for row in rows[full_row.number + 1 :] if row.cells != full_row.cells]
+    # Answers recur in their column, and names seldom do.
+    recurs = any(row[column] == full_row[column] for row in below for column in full_row.filled)
+    # A title would start with a capital.
+    is_lower_case = above.first[0].islower()
+    if recurs and is_lower_case:
+        return Header([above])
+    if recurs or is_lower_case:
+        return Header([above], [_doubt_between(above, full_row)])
+    if len(above.first.split()) <= 3:
+        return Header([full_row], [_doubt_between(full_row, above)])
+    return None
 
 
 def no_header(rows: Sequence[Row], options: Options) -> PifError:

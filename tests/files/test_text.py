@@ -398,3 +398,16 @@ def test_a_last_row_whose_label_is_a_sentence_stays(read, label, footer):
 )
 def test_a_plain_footer_goes_without_a_warning(read, footer):
     assert len(read(f"name,a,b\nNever,1,2.5\nDaily,3,4.5\n{footer}\n")) == 2
+
+
+def test_a_header_with_a_blank_name_above_words(read):
+    table = read("name,\nAna,yes\nBo,no\nCy,yes\n")
+    assert table.to_dict("list") == {
+        "name": ["Ana", "Bo", "Cy"],
+        "Unnamed: 1": ["yes", "no", "yes"],
+    }
+    with pytest.warns(pp.PifWarning, match="Row 0 .* header, but row 1 .* could be.*header="):
+        assert read("name,\nAna,red\nBo,blue\n")["name"].tolist() == ["Ana", "Bo"]
+    with pytest.warns(pp.PifWarning, match="Row 1 .* header, but row 0 .* could be.*header="):
+        assert list(read("Staff,\nname,team\nAna,red\nBo,blue\n")) == ["name", "team"]
+    assert list(read("Staff of the clinic,\nname,team\nAna,red\nBo,blue\n")) == ["name", "team"]
