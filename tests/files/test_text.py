@@ -411,3 +411,33 @@ def test_a_header_with_a_blank_name_above_words(read):
     with pytest.warns(pp.PifWarning, match="Row 1 .* header, but row 0 .* could be.*header="):
         assert list(read("Staff,\nname,team\nAna,red\nBo,blue\n")) == ["name", "team"]
     assert list(read("Staff of the clinic,\nname,team\nAna,red\nBo,blue\n")) == ["name", "team"]
+
+
+@either_length
+@pytest.mark.parametrize(
+    ("text", "deaths"),
+    [
+        ("sex,deaths,rate\nF,10,1.5\nM,25,2.5\nAll,35,2.1\n", [10, 25]),
+        ("cause,deaths\nTotal deaths,42\nStroke,10\nCancer,25\nAll other,7\n", [10, 25, 7]),
+        ("sex;deaths;rate\nF;1.200;1,5\nM;950;2,5\nAll;2.151;2,1\n", [1200, 950]),
+        ("year,sex,deaths\n1,F,4\n1,M,5\n1,All,9\n2,F,6\n2,M,8\n2,All,14\n", [4, 5, 6, 8]),
+        ("who,deaths\na,4\nb,5\nAll men,9\nc,6\nd,8\nAll women,14\nAll,23\n", [4, 5, 6, 8]),
+    ],
+)
+def test_totals_that_are_known_by_their_sums(read, text, deaths):
+    with pytest.warns(pp.PifWarning, match="rows are totals.*totals='drop'"):
+        assert_frame_equal(read(text), read(text, totals="keep"))
+    assert read(text, totals="drop")["deaths"].tolist() == deaths
+
+
+@either_length
+@pytest.mark.parametrize(
+    "text",
+    [
+        "meals,n\nNone,10\nSome,25\nAll,12\n",
+        "measure,mean\nTotal cholesterol,5.2\nHDL,1.3\nLDL,3.1\n",
+        "measure,year,mean\nTotal cholesterol,2020,5.2\nGlucose,2020,5.2\n",
+    ],
+)
+def test_a_label_that_only_sounds_like_a_total(read, text):
+    assert len(read(text)) == len(read(text, totals="drop")) == text.count("\n") - 1
