@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
+
+import pandas as pd
 
 from .._inputs.decimal_mark import BLANKS, read_number
 
@@ -54,6 +57,11 @@ class Row:
     quoted: Sequence[bool] = ()
     #: Whether its separators read as those of a sentence, as a comma before a space does.
     is_punctuated: bool = False
+
+    @classmethod
+    def of_values(cls, number: int, values: Iterable[Any]) -> Row:
+        """A row from cells of any type, such as a sheet's."""
+        return cls(number, ["" if pd.isna(value) else str(value).strip() for value in values])
 
     def __len__(self) -> int:
         return len(self.cells)

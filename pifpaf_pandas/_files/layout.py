@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, warn
+from .._typing import Codes
 from .cells import Row, Shape, likeliest_data
 from .footer import end_of_table
 from .header import Header
 from .names import spelt
 from .options import Options
+from .stacked import warn_of_second_table
 from .totals import settle_totals
 
 #: How many rows are searched for the header, and then show what the data is like.
@@ -58,10 +60,11 @@ class Layout:
         has_row_numbers = are_quoted and all(row[0].isdecimal() for row in sample)
         return cls(names, start, stop, sample, has_row_numbers)
 
-    def named(self, cells: pd.DataFrame, options: Options) -> pd.DataFrame:
+    def named(self, cells: pd.DataFrame, row_numbers: Codes, options: Options) -> pd.DataFrame:
         """The table's cells under their names, less empty margins and any totals to be dropped."""
         if cells.empty:
             raise PifError("there are no rows below the header.")
+        warn_of_second_table(cells, row_numbers, self.names, Shape.of(self.sample))
         kept = [
             column
             for column, name in enumerate(self.names)

@@ -25,8 +25,7 @@ class _SheetRows(Sequence[Row]):
         return len(self._cells)
 
     def __getitem__(self, number: Any) -> Any:
-        texts = ["" if pd.isna(cell) else str(cell).strip() for cell in self._cells[number]]
-        return Row(number, texts)
+        return Row.of_values(number, self._cells[number])
 
 
 def _top(cells: pd.DataFrame, options: Options) -> list[Row]:
@@ -42,7 +41,8 @@ def read_sheet(cells: pd.DataFrame, options: Options) -> pd.DataFrame:
     layout = Layout.below(header, _SheetRows(cells))
     cells = cells.iloc[layout.start : layout.stop].set_axis(range(cells.shape[1]), axis=1)
     filled = [any(not isinstance(c, str) or c.strip() for c in row) for row in cells.to_numpy()]
-    return typed(layout.named(cells.loc[np.array(filled, dtype=bool)], options), options)
+    positions = np.flatnonzero(filled)
+    return typed(layout.named(cells.iloc[positions], layout.start + positions, options), options)
 
 
 def has_numbers(top: pd.DataFrame, options: Options) -> bool:

@@ -59,7 +59,7 @@ def read_text(data: bytes, options: Options) -> pd.DataFrame:
 
     names = spelt(layout.names, options.columns)
     return typed(
-        layout.named(cells, options),
+        layout.named(cells, numbers, options),
         options,
         samples={names[column]: each for column, each in samples.items() if column < len(names)},
         na_is_missing=not has_na_as_label if is_from_r else None,

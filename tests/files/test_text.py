@@ -441,3 +441,26 @@ def test_totals_that_are_known_by_their_sums(read, text, deaths):
 )
 def test_a_label_that_only_sounds_like_a_total(read, text):
     assert len(read(text)) == len(read(text, totals="drop")) == text.count("\n") - 1
+
+
+@either_length
+@pytest.mark.parametrize(
+    ("text", "row"),
+    [
+        ("age,n\n0-4,1\n5-9,2\n\nage,n\n0-4,3\n5-9,4\n", 4),
+        ("age,n\n0-4,1\n5-9,2\nsex,deaths\nF,3\nM,4\n", 3),
+        ("age,n,m\n0-4,1,2\n5-9,2,4\n,,\nBy sex,,\nsex,deaths,\nF,3,\nM,4,\n", 5),
+        ("age,2019,2020\n0-4,1.5,5\n5-9,2,6\n\nage,2021,2022\n0-4,3,1\n5-9,4,1\n", 4),
+        pytest.param("id,team\n" + "A,red\n" * 60 + "id,team\nC,blue\nD,red\n", 61, id="words"),
+    ],
+)
+def test_a_second_table_is_told(read, text, row):
+    with pytest.warns(pp.PifWarning, match=f"Row {row} .* second table.*header={row}"):
+        read(text)
+    assert len(read(text, header=row)) == 2
+
+
+@either_length
+def test_words_among_the_data_are_no_second_header(read):
+    assert len(read("area,n\nA,1\nB,2\nC,pending\nD,4\nE,pending\nF,6\n")) == 6
+    assert len(read("smoker,n\n" + "never,1\n" * 60 + "smoker,2\nformer,4\n")) == 62
