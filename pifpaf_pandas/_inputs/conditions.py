@@ -24,16 +24,18 @@ def aligned(series: pd.Series, index: pd.Index, role: str) -> pd.Series:
     return series.reindex(index)
 
 
-def as_truth(values: pd.Series, part: str | None = None) -> tuple[Mask, Mask]:
-    """Where it is true, and where it is missing. `part` is its text, if it is from a query."""
+def as_truth(values: pd.Series, text: str | None = None) -> tuple[Mask, Mask]:
+    """Where it is true, and where it is missing. `text` is its source, if it is from a query."""
     if values.dtype == bool:
         return values.to_numpy(), np.zeros(len(values), bool)
-    role = "subset" if part is None else f"subset: {part}"
+    role = "subset" if text is None else f"subset: {text}"
     problem = f"{role} must be true or false, or 1 or 0"
     cure = "Write a condition on it."
-    if values.dtype.kind in "OU":  # Dask turns a column of True, False and None into text
+    if values.dtype.kind in "OU":
+        # Dask turns a column of True, False and None into text.
         values = values.astype(object)
-        values = values.mask(values.isin(["True"]), "1").mask(values.isin(["False"]), "0")
+        values = values.mask(values.isin(["True"]), "1")
+        values = values.mask(values.isin(["False"]), "0")
     try:
         numbers = as_numbers(values, "subset")
     except PifError:

@@ -23,7 +23,7 @@ _WORDS = {"&": " and ", "|": " or "}
 
 
 def parse(query: str) -> ast.expr:
-    """The tree. Its names keep their backticks or their @, so it unparses to a query."""
+    """The query's tree. Its names keep their backticks or their @, so it unparses to a query."""
     spellings: dict[str, str] = {}
 
     def as_python(token: re.Match[str]) -> str:
@@ -42,7 +42,7 @@ def parse(query: str) -> ast.expr:
 
 
 def variable_names(tree: ast.AST) -> list[str]:
-    """The @names, without their @."""
+    """The names of the user's variables, without their @."""
     return [name.id[1:] for name in _names(tree) if name.id.startswith("@")]
 
 
@@ -50,7 +50,8 @@ def data_names(tree: ast.AST) -> list[str]:
     """The names that may be those of columns or of the index."""
     functions = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
     names = [name for name in _names(tree) if name not in functions]
-    return list(dict.fromkeys(unquoted(name) for name in names if not name.id.startswith("@")))
+    spellings = [unquoted(name) for name in names if not name.id.startswith("@")]
+    return list(dict.fromkeys(spellings))
 
 
 def quoted_names(tree: ast.AST) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ast
 from collections.abc import Hashable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -24,13 +24,15 @@ SUBSET = "__pif_subset"
 class Needs(NamedTuple):
     """The parts of a query that a chunk's columns alone cannot answer."""
 
+    #: These depend on other rows.
     all_rows: list[str]
+    #: These depend on the labels of the index.
     labels: list[str]
 
 
 @dataclass(frozen=True, eq=False)
 class Subset:
-    """What was passed as `subset=`."""
+    """The choice of rows that was passed as `subset=`."""
 
     #: A column's name, a Series or a query.
     given: Any
@@ -43,13 +45,7 @@ class Subset:
     def of(cls, given: Any) -> Subset | None:
         if given is None:
             return None
-        wanted = []
-        if isinstance(given, str):
-            with suppress(SyntaxError, ValueError):  # it may be a column's name
-                wanted = variable_names(parse(given))
-        frame = users_frame()[1]
-        known = {} if frame is None or not wanted else {**frame.f_globals, **frame.f_locals}
-        return cls(given, {name: known[name] for name in wanted if name in known})
+        return cls(given, _users_variables(given))
 
     def columns(self, names: list[Hashable]) -> list[Hashable]:
         """Those of the data's `names` that it reads."""
@@ -64,19 +60,20 @@ class Subset:
         return [name for name in data_names(tree) if name in names]
 
     def needs(self, names: list[Hashable], index: pd.Index) -> Needs:
-        """Found without reading the data. Only the names of the `index` matter."""
+        """What a query needs, found without reading the data. Only the `index`'s names matter."""
         if not self._is_query(names):
             return Needs([], [])
         tree = self._tree()
-        of_index = [name for name in data_names(tree) if name in index_names(index, names)]
+        index_levels = [name for name in data_names(tree) if name in index_names(index, names)]
         no_rows = pd.Series(dtype=float)
-        columns = {str(name): no_rows for name in [*self.columns(names), *of_index]}
+        columns = {str(name): no_rows for name in [*self.columns(names), *index_levels]}
         evaluation = Evaluation(columns, no_rows.index, self.variables)
         with self._explained():
             evaluation.inside(tree)
-        return Needs(evaluation.need_all_rows, of_index + evaluation.need_index)
+        return Needs(evaluation.rows.need_all_rows, index_levels + evaluation.rows.need_index)
 
     def inside(self, table: Table) -> Mask:
+        """Which rows belong to the subset. A row whose answer is missing does not."""
         index = table.frame.index
         if isinstance(self.given, pd.Series):
             return as_truth(aligned(self.given, index, "subset"))[0]
@@ -96,7 +93,7 @@ class Subset:
         if name not in self.dtypes:
             return column
         dtype = self.dtypes[name]
-        if isinstance(dtype, pd.DatetimeTZDtype):  # NumPy holds such times in UTC
+        if isinstance(dtype, pd.DatetimeTZDtype):  # NumPy holds such times in UTC.
             return pd.to_datetime(column.astype(object), utc=True).astype(dtype)
         return column.astype(object).astype(dtype)
 
@@ -120,6 +117,7 @@ class Subset:
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
+        """Report any failure of a query as a PifError that shows the query."""
         try:
             yield
         except PifError:
@@ -129,3 +127,18 @@ class Subset:
                 f"subset={self.given!r} is neither a column nor a query that the data can answer: "
                 f"{error}."
             ) from error
+
+
+def _users_variables(subset: Any) -> dict[str, Any]:
+    """The values that a query's @names have where the user made the call."""
+    if not isinstance(subset, str):
+        return {}
+    try:
+        names = variable_names(parse(subset))
+    except (SyntaxError, ValueError):  # It may be a column's name.
+        return {}
+    _, frame = users_frame()
+    if frame is None or not names:
+        return {}
+    in_scope = {**frame.f_globals, **frame.f_locals}
+    return {name: in_scope[name] for name in names if name in in_scope}

@@ -180,3 +180,15 @@ def test_parts_of_a_value_and_conditions_that_are_filled_in(query, expected):
     )
     for rows in (data, dd.from_pandas(data, npartitions=3), data.astype({"gap": "Int64"})):
         assert rows.pif.paf("x", pp.loglinear(2), subset=query).n[0] == expected(data).sum()
+
+
+def test_a_nested_condition_is_evaluated_once():
+    lengths = []
+
+    def is_old(age):
+        lengths.append(len(age))
+        return age > 60
+
+    query = "((~(~@is_old(age))) & (bits > 1)) == True"
+    PEOPLE.pif.paf("dose", RR, subset=query)
+    assert lengths == [ROWS]
