@@ -20,7 +20,7 @@ from .table import Table, check_column, is_column
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ByStratum:
-    """Numbers with labels."""
+    """An argument that has a number for each stratum, as a Series or a DataArray gives it."""
 
     stratum_index: StratumIndex
     values: Floats
@@ -36,10 +36,12 @@ class Derived(ABC):
     """A number that is worked out from estimated parameters."""
 
     @abstractmethod
-    def _at(self, lookup: StratumLookup) -> Values: ...
+    def _at(self, lookup: StratumLookup) -> Values:
+        """Its value in each row of the lookup, or one value for them all."""
 
     @abstractmethod
-    def _tables(self) -> list[StratumIndex]: ...
+    def _tables(self) -> list[StratumIndex]:
+        """The stratum indexes of the arguments that it is worked out from."""
 
     @abstractmethod
     def _sources(self) -> list[Any]:
@@ -51,7 +53,7 @@ class Derived(ABC):
 
 
 class Rule(NamedTuple):
-    """The range of an argument."""
+    """The range of an argument's values, and what to say of a value outside it."""
 
     holds: Callable[[Floats], Mask]
     problem: str
@@ -60,7 +62,7 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ByColumn(StratumIndex):
-    """A number that stands in the data. A row's key is its value."""
+    """An argument that names a column of the data. A row's key is its value in that column."""
 
     rule: Rule | None = None
     percent: Percent = "points"
@@ -69,23 +71,23 @@ class ByColumn(StratumIndex):
         check_column(self.names[0], list(available), self.argument)
 
     def locate(self, table: Table, used: Mask | None, skip: Iterable[Hashable] = ()) -> Values:
-        values, rule = table.numbers(self.names[0], self.argument, self.percent), self.rule
-        wanted, column = True if used is None else used, f"{self.argument} column {self.names[0]!r}"
-        refuse(wanted & np.isnan(values), values, f"{column} must be known wherever exposure is")
-        if rule is not None:
-            refuse(
-                wanted & ~rule.holds(values), values, f"In the {column}, {rule.problem}", rule.cure
-            )
-        return np.where(wanted, values, 0.0)
+        values = table.numbers(self.names[0], self.argument, self.percent)
+        is_used = True if used is None else used
+        column = f"{self.argument} column {self.names[0]!r}"
+        refuse(is_used & np.isnan(values), values, f"{column} must be known wherever exposure is")
+        if self.rule is not None:
+            problem = f"In the {column}, {self.rule.problem}"
+            refuse(is_used & ~self.rule.holds(values), values, problem, self.rule.cure)
+        return np.where(is_used, values, 0.0)
 
 
 Argument: TypeAlias = float | ByStratum | ByColumn | Derived
 
 
 def is_labelled(value: Any) -> bool:
-    return isinstance(value, pd.Series | ByStratum) or (
-        isinstance(value, xr.DataArray) and value.ndim > 0
-    )
+    if isinstance(value, xr.DataArray):
+        return value.ndim > 0
+    return isinstance(value, pd.Series | ByStratum)
 
 
 def read_argument(
@@ -94,34 +96,46 @@ def read_argument(
     """Copy a number, Series or DataArray, so later changes to it have no effect."""
     if isinstance(value, ByStratum):
         return value
-    result: Argument
-    if is_labelled(value):
-        dims = value.dims if isinstance(value, xr.DataArray) else ()
-        series = value.to_series() if dims else value
-        stratum_index = StratumIndex.of(series.index, name, dims)
-        result = ByStratum(stratum_index, as_numbers(series, name, percent).copy())
-    elif isinstance(value, str) and not is_number(value):
+    if not is_labelled(value):
+        number = _read_constant(value, name, percent)
+        if np.isnan(number) and not missing_ok:
+            raise PifError(f"{name} is missing. Give a number.")
+        return number
+    argument = _read_labelled(value, name, percent)
+    is_missing = np.isnan(argument.values)
+    if is_missing.any() and not missing_ok:
+        strata = argument.series().index[is_missing]
+        raise PifError(f"{name} is missing for {few(strata)}. Give a number.")
+    return argument
+
+
+def _read_labelled(value: pd.Series | xr.DataArray, name: str, percent: Percent) -> ByStratum:
+    if isinstance(value, xr.DataArray):
+        series = value.to_series()
+        stratum_index = StratumIndex.of(series.index, name, value.dims)
+    else:
+        series = value
+        stratum_index = StratumIndex.of(series.index, name)
+    return ByStratum(stratum_index, as_numbers(series, name, percent).copy())
+
+
+def _read_constant(value: Any, name: str, percent: Percent) -> float:
+    if isinstance(value, str) and not is_number(value):
         raise PifError(
             f"{name} holds text that is not a number: {value!r}. It cannot name a column. Give a "
             "number, or a Series whose index is named after columns of the data."
         )
-    else:
-        array = as_array(value, name, percent)
-        if array.ndim:
-            raise PifError(
-                f"{name} must be a number, or a Series whose index is named after columns of "
-                f"the data; got a {type(value).__name__}."
-            )
-        result = float(array)
-    blank = np.isnan(values_of(result))
-    if not missing_ok and blank.any():
-        at = f" for {few(result.series().index[blank])}" if isinstance(result, ByStratum) else ""
-        raise PifError(f"{name} is missing{at}. Give a number.")
-    return result
+    array = as_array(value, name, percent)
+    if array.ndim:
+        raise PifError(
+            f"{name} must be a number, or a Series whose index is named after columns of "
+            f"the data; got a {type(value).__name__}."
+        )
+    return float(array)
 
 
 def unwrapped(value: Any) -> Any:
-    """A DataArray with no dimensions, times a `pp.Uncertain`, is a DataArray that holds one."""
+    """Take a `pp.Uncertain` out of the array that holds it after a product with a scalar array."""
     is_scalar = isinstance(value, xr.DataArray | np.ndarray) and not value.ndim
     if is_scalar and value.dtype == object and isinstance(value.item(), Derived):
         return value.item()
@@ -135,7 +149,10 @@ def read_uncertain(
     percent: Percent = "points",
     columns: bool = False,
 ) -> Argument:
-    """Like `read_argument`, for an argument that may be a `pp.Uncertain`, or one of `columns`."""
+    """Like `read_argument`, for an argument that may be a `pp.Uncertain`.
+
+    With `columns`, it may also be the name of a column.
+    """
     value = unwrapped(value)
     if columns and isinstance(value, str) and not is_number(value):
         return ByColumn(name, (value,), (), np.empty(0, int), rule=rule, percent=percent)
@@ -154,97 +171,129 @@ def finite(name: str) -> Rule:
 def values_of(argument: Argument) -> Floats:
     """Its value in each stratum; for an uncertain number, the central one."""
     if isinstance(argument, ByColumn):
-        return np.empty(0)  # not known until the rows are read
+        return np.empty(0)  # They are not known until the rows are read.
     if isinstance(argument, Derived):
-        return np.atleast_1d(argument._at(everywhere(argument._tables())[1]))
-    return argument.values if isinstance(argument, ByStratum) else np.array([argument])
+        _, lookup = everywhere(argument._tables())
+        return np.atleast_1d(argument._at(lookup))
+    if isinstance(argument, ByStratum):
+        return argument.values
+    return np.array([argument])
 
 
 def everywhere(tables: Sequence[StratumIndex]) -> tuple[pd.DataFrame, StratumLookup]:
-    """The strata that these tables tell apart, and the entries that apply to each."""
+    """A frame with a row for each stratum that these indexes tell apart, and its lookup."""
     if not tables:
         return pd.DataFrame(index=pd.RangeIndex(1)), StratumLookup()
-    every = union(tables, tables[0].argument)
-    every.check_names([name for name in every.names if name is not None])
-    strata = every.labels(every.keys).to_frame(index=False)
-    return strata, StratumLookup(
-        {table.token: table.locate(Table(strata), None) for table in tables}
-    )
+    crossed = union(tables, tables[0].argument)
+    # This refuses a level that has no name.
+    crossed.check_names([name for name in crossed.names if name is not None])
+    strata = crossed.labels(crossed.keys).to_frame(index=False)
+    keys = {index.token: index.locate(Table(strata), None) for index in tables}
+    return strata, StratumLookup(keys)
 
 
 def stratum_indexes_of(arguments: Iterable[Any]) -> list[StratumIndex]:
-    tables: list[StratumIndex] = []
+    """The stratum indexes that these arguments are looked up in."""
+    indexes: list[StratumIndex] = []
     for argument in arguments:
-        tables += [argument.stratum_index] if isinstance(argument, ByStratum) else []
-        tables += [argument] if isinstance(argument, ByColumn) else []
-        tables += argument._tables() if isinstance(argument, Derived) else []
-    return tables
+        if isinstance(argument, ByStratum):
+            indexes.append(argument.stratum_index)
+        elif isinstance(argument, ByColumn):
+            indexes.append(argument)
+        elif isinstance(argument, Derived):
+            indexes.extend(argument._tables())
+    return indexes
 
 
 def sources_of(arguments: Iterable[Any]) -> list[Any]:
-    """The parameters behind any of these that are uncertain."""
-    uncertain = (each for each in arguments if isinstance(each, Derived))
-    return list(dict.fromkeys(source for each in uncertain for source in each._sources()))
+    """The distinct parameters behind those of these arguments that are uncertain."""
+    parameters = []
+    for argument in arguments:
+        if isinstance(argument, Derived):
+            parameters.extend(argument._sources())
+    return list(dict.fromkeys(parameters))
 
 
-#: In `Where.shifts`, the draw of each variant, when draws are variants.
+#: The item of `StratumLookup.shifts` that holds each variant's draw, when draws are variants.
 DRAWS = "__pif_draw"
 
 
 @dataclass(frozen=True)
 class StratumLookup:
-    """Which entry of each by-stratum table applies to each row."""
+    """A record of which stratum of each by-stratum argument applies to each row.
 
+    What is given for each row may also be one value for all rows.
+    """
+
+    #: By the token of a stratum index, each row's key in it.
     keys: Mapping[str, Values] = field(default_factory=dict)
-    #: Each row's variant, and for the tables that vary by it, what each adds to the key.
+    #: Each row's variant.
     variant: Values = 0
+    #: By the token of a stratum index that varies by variant, what each variant adds to the key.
     shifts: Mapping[str, Codes] = field(default_factory=dict)
-    #: Each row's draw, and by token, the parameters that were drawn in place of their estimates.
+    #: Each row's draw.
     draw: Values = 0
+    #: By token, the parameters that were drawn in place of their estimates.
     drawn: Mapping[str, Floats] = field(default_factory=dict)
 
     def take(self, rows: Any) -> StratumLookup:
+        """The lookup for some of the rows. `rows` may be a pair that picks levels too."""
         keys = {token: take(key, rows) for token, key in self.keys.items()}
-        own = rows[0] if isinstance(rows, tuple) else rows  # only keys can differ by level
-        return replace(self, keys=keys, variant=take(self.variant, own), draw=take(self.draw, own))
+        # Only the keys can differ by level.
+        if isinstance(rows, tuple):
+            rows = rows[0]
+        variant = take(self.variant, rows)
+        return replace(self, keys=keys, variant=variant, draw=take(self.draw, rows))
 
     def repeated(self, rows: int, variants: int) -> StratumLookup:
-        """For these rows once under each variant."""
+        """The lookup for all the rows under the first variant, then under the second, and so on."""
         if variants == 1:
             return self
         variant, row = np.divmod(np.arange(variants * rows), rows)
         return replace(self.take(row), variant=variant)
 
     def key(self, stratum_index: StratumIndex) -> Values:
-        key, shifts = self.keys.get(stratum_index.token, 0), self.shifts.get(stratum_index.token)
-        return key if shifts is None else key + shifts[self.variant]
+        """Each row's key in a stratum index, under the row's variant."""
+        key = self.keys.get(stratum_index.token, 0)
+        if stratum_index.token not in self.shifts:
+            return key
+        return key + self.shifts[stratum_index.token][self.variant]
 
     def value(self, argument: Argument) -> Values:
+        """Each row's value of an argument."""
         if isinstance(argument, ByStratum):
-            return argument.values[
-                argument.stratum_index.positions(self.key(argument.stratum_index))
-            ]
+            index = argument.stratum_index
+            return argument.values[index.positions(self.key(index))]
         if isinstance(argument, ByColumn):
             return self.key(argument)
-        return argument._at(self) if isinstance(argument, Derived) else argument
+        if isinstance(argument, Derived):
+            return argument._at(self)
+        return argument
 
     @property
     def current_draw(self) -> Values:
-        return self.shifts[DRAWS][self.variant] if DRAWS in self.shifts else self.draw
+        """Each row's draw, whether or not the draws are variants."""
+        if DRAWS in self.shifts:
+            return self.shifts[DRAWS][self.variant]
+        return self.draw
 
 
 def take(values: Values, rows: Any) -> Values:
     """Some rows of what may be one value for all rows."""
     if not np.ndim(values):
         return values
-    listed = isinstance(rows, np.ndarray) and rows.dtype != bool and values.flags.c_contiguous
-    return values.take(rows, axis=0, mode="wrap") if listed else values[rows]  # no bounds check
+    are_positions = isinstance(rows, np.ndarray) and rows.dtype != bool
+    if are_positions and values.flags.c_contiguous:
+        # This mode is quicker, since it does not check the bounds.
+        return values.take(rows, axis=0, mode="wrap")
+    return values[rows]
 
 
 def read_values(table: Table, spec: Any, role: str, percent: Percent = "points") -> Floats:
     """Each row's value of a column, a table by stratum or a constant."""
     if isinstance(spec, ByStratum):
-        return spec.values[spec.stratum_index.positions(spec.stratum_index.locate(table, None))]
+        keys = spec.stratum_index.locate(table, None)
+        return spec.values[spec.stratum_index.positions(keys)]
     if is_column(spec, table.names):
         return table.numbers(spec, role, percent)
     return np.broadcast_to(as_array(spec, role), len(table))

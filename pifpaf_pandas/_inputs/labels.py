@@ -20,6 +20,7 @@ from .decimal_mark import DASHES
 from .numbers import factorize_objects
 
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?")
+_TRUTH_AS_NUMBER = {"true": "1", "false": "0"}
 
 
 def as_index(labels: Iterable[Any]) -> pd.Index:
@@ -41,40 +42,49 @@ def factorize(values: Any) -> tuple[Codes, pd.Index]:
 
 
 def offset_codes(values: Any, most: int) -> tuple[Codes, pd.Index] | None:
-    """Integers that span fewer than `most` values are their own codes, less the smallest."""
-    if not (isinstance(values.dtype, np.dtype) and values.dtype.kind == "i" and most):
+    """Codes without hashing, for integers that span fewer than `most` values; else None.
+
+    Each code is the integer less the smallest.
+    """
+    is_numpy_integer = isinstance(values.dtype, np.dtype) and values.dtype.kind == "i"
+    if not is_numpy_integer or most == 0:
         return None
     array = np.asarray(values)
-    ends = in_lanes(lambda rows: (array[rows].min(), array[rows].max()), len(array))
-    low, high = np.min(ends), np.max(ends)
-    if int(high) - int(low) >= min(most, np.iinfo(array.dtype).max):
+    extremes = in_lanes(lambda rows: (array[rows].min(), array[rows].max()), len(array))
+    lowest = np.min(extremes)
+    highest = np.max(extremes)
+    if int(highest) - int(lowest) >= min(most, np.iinfo(array.dtype).max):
         return None
-    return array - low if low else array, pd.Index(
-        np.arange(high - low + 1, dtype=array.dtype) + low
-    )
+    labels = pd.Index(np.arange(highest - lowest + 1, dtype=array.dtype) + lowest)
+    if lowest == 0:
+        return array, labels
+    return array - lowest, labels
 
 
 def match(labels: Any, listed: Any, name: str) -> Codes:
-    """The position of each label among `listed`, or -1."""
-    labels, listed = as_index(labels), as_index(listed)
+    """The position of each label among `listed`, or -1. An exact match comes before a near one."""
+    labels = as_index(labels)
+    listed = as_index(listed)
     if labels.dtype != listed.dtype or isinstance(listed, pd.IntervalIndex):
         # As objects, a number cannot match an interval that merely contains it.
-        labels, listed = labels.astype(object), listed.astype(object)
-    found: Codes = listed.get_indexer(labels)
-    if (found >= 0).all():
-        return found
-    spellings = defaultdict(list)
-    for at, label in enumerate(listed):
-        spellings[canonical(label)].append(at)
-    for row in np.flatnonzero(found < 0):
-        near = spellings.get(canonical(labels[row]), [])
+        labels = labels.astype(object)
+        listed = listed.astype(object)
+    positions: Codes = listed.get_indexer(labels)
+    if (positions >= 0).all():
+        return positions
+    by_spelling = defaultdict(list)
+    for position, label in enumerate(listed):
+        by_spelling[canonical(label)].append(position)
+    for unmatched in np.flatnonzero(positions < 0):
+        near = by_spelling.get(canonical(labels[unmatched]), [])
         if len(near) > 1:
             raise PifError(
-                f"The label {labels[row]!r} could be any of {few(listed[near])} in {name}. "
+                f"The label {labels[unmatched]!r} could be any of {few(listed[near])} in {name}. "
                 "Spell it the same way in both."
             )
-        found[row] = near[0] if near else -1
-    return found
+        if near:
+            positions[unmatched] = near[0]
+    return positions
 
 
 def canonical(label: Any) -> Any:
@@ -82,11 +92,15 @@ def canonical(label: Any) -> Any:
     if isinstance(label, bytes):
         label = label.decode(errors="replace")
     if isinstance(label, Real | Decimal | np.bool_):
-        if abs(float(label)) < 1e-70:  # SAS's zero
+        # This takes in False, and the tiny number that pandas reads for a zero from SAS.
+        if abs(float(label)) < 1e-70:
             return Decimal(0)
-        label = format(Decimal(str(label)), "f") if label != 1 else 1
-    text = "".join(unicodedata.normalize("NFKC", str(label)).translate(DASHES).casefold().split())
-    text = {"true": "1", "false": "0"}.get(text, text)
+        if label == 1:  # This takes in True.
+            return Decimal(1)
+        label = format(Decimal(str(label)), "f")
+    text = unicodedata.normalize("NFKC", str(label)).translate(DASHES).casefold()
+    text = "".join(text.split())
+    text = _TRUTH_AS_NUMBER.get(text, text)
     return Decimal(text) if _NUMBER.fullmatch(text) else text
 
 
@@ -94,19 +108,22 @@ def distinct_rows(columns: Sequence[Any], rows: int) -> tuple[Codes, Codes]:
     """A code for each distinct row of these columns, in order of appearance, and its first row."""
     codes: Codes = np.zeros(rows, dtype=np.int64)
     for column in columns:
-        part, labels = pd.factorize(column, use_na_sentinel=False)
-        codes, _ = pd.factorize(codes * len(labels) + part)
-    first = np.empty(int(codes.max(initial=-1)) + 1, dtype=np.int64)
-    first[codes[::-1]] = np.arange(rows)[::-1]
-    return codes, first
+        column_codes, labels = pd.factorize(column, use_na_sentinel=False)
+        codes, _ = pd.factorize(codes * len(labels) + column_codes)
+    first_rows = np.empty(int(codes.max(initial=-1)) + 1, dtype=np.int64)
+    # The last assignment to a code stands, so going backwards leaves its first row.
+    first_rows[codes[::-1]] = np.arange(rows)[::-1]
+    return codes, first_rows
 
 
 def split_by(codes: Codes, sizes: Sequence[int]) -> list[Codes]:
+    """The codes in consecutive pieces of these sizes."""
     return np.split(codes, np.cumsum(sizes)[:-1])
 
 
 def is_counting(codes: Codes) -> bool:
     """Whether these are 0, 1, 2 and so on."""
-    return not len(codes) or bool(
-        codes[0] == 0 and codes[-1] == len(codes) - 1 and (codes[1:] > codes[:-1]).all()
-    )
+    if not len(codes):
+        return True
+    has_right_ends = codes[0] == 0 and codes[-1] == len(codes) - 1
+    return bool(has_right_ends and (codes[1:] > codes[:-1]).all())

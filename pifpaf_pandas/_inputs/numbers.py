@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from decimal import Decimal
+from itertools import combinations_with_replacement
 from numbers import Real
 from typing import Any, Literal
 
@@ -10,20 +11,24 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, few
+from .._printing import shown
 from .._threads import in_lanes
 from .._typing import Codes, Floats, Mask
 from .decimal_mark import GROUPED, Numerals, tidy
 
 #: What "12.5%" means: 12.5 in a column measured in percent, or the fraction 0.125.
 Percent = Literal["points", "fraction"]
-#: A column, a choice that was made in reading its text, and how it came out.
+#: A record of a choice that was made in reading a column: the column, the question and the answer.
+#: Pieces of the data are read apart, and their records show whether they were read alike.
 Notation = tuple[str, str, str]
+#: The answer to this question is "." or ",".
 MARK = "decimal marks"
-#: Comes out as "decimals" if a point can only be that, or else as what the column held.
+#: The answer is "decimals" if a point can only be that, or else "text" or "numbers".
 POINTS = "points that could separate thousands"
 
 # pandas reads a zero in a SAS transport file as 16 ** -65.
-_SAS_ZERO = (5.3e-79, 5.5e-79)
+_BELOW_SAS_ZERO = 5.3e-79
+_ABOVE_SAS_ZERO = 5.5e-79
 
 
 def as_numbers(
@@ -50,11 +55,13 @@ def as_numbers(
 
 
 def _is_sas_zero(numbers: Floats) -> Mask:
-    return (numbers > _SAS_ZERO[0]) & (numbers < _SAS_ZERO[1])
+    return (numbers > _BELOW_SAS_ZERO) & (numbers < _ABOVE_SAS_ZERO)
 
 
 def _has_sas_zero(numbers: Floats) -> bool:
-    return not numbers.min(initial=1) > _SAS_ZERO[1] and bool(_is_sas_zero(numbers).any())
+    if numbers.min(initial=1) > _ABOVE_SAS_ZERO:  # This is quicker than looking for it.
+        return False
+    return bool(_is_sas_zero(numbers).any())
 
 
 def as_array(values: Any, name: str, percent: Percent = "points") -> Floats:
@@ -70,7 +77,7 @@ def as_number(value: Any, name: str, percent: Percent = "points") -> float:
     """Read one number that is not missing."""
     array = as_array(value, name, percent)
     if array.ndim or np.isnan(array):
-        raise PifError(f"{name} must be one number; got {value!r}.")
+        raise PifError(f"{name} must be one number; got {shown(value)}.")
     return float(array)
 
 
@@ -78,7 +85,7 @@ def as_level(value: Any, name: str) -> float:
     """Read a confidence level."""
     level = as_number(value, name, "fraction")
     if not 0 < level < 1:
-        raise PifError(f"{name} must lie between 0 and 1, such as 0.95; got {value!r}.")
+        raise PifError(f"{name} must lie between 0 and 1, such as 0.95; got {shown(value)}.")
     return level
 
 
@@ -86,29 +93,32 @@ def as_count(value: Any, name: str, least: int = 1) -> int:
     """Read a whole number."""
     number = as_number(value, name)
     if not number.is_integer() or number < least:
-        raise PifError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+        raise PifError(f"{name} must be a whole number, at least {least}; got {shown(value)}.")
     return int(number)
 
 
 def is_increasing(values: Floats) -> bool:
     """Whether these are two or more finite numbers, each above the last."""
-    listed = values.ndim == 1 and len(values) > 1
-    return bool(listed and np.isfinite(values).all() and (np.diff(values) > 0).all())
+    if values.ndim != 1 or len(values) < 2:
+        return False
+    return bool(np.isfinite(values).all() and (np.diff(values) > 0).all())
 
 
 def is_number(text: str) -> bool:
+    """Whether a text is meant as a number, and not as the name of a column."""
     try:
         as_array(text, "")
     except PifError:
-        return not any(letter.isalpha() for letter in text)  # then it is only an unclear one
+        # With no letters, it is a number whose decimal mark is unclear.
+        return not any(character.isalpha() for character in text)
     return True
 
 
 def has_percent_sign(values: Any) -> bool:
     array = np.asarray(values)
-    return array.dtype.kind in "OUT" and any(
-        "%" in str(value) and is_number(str(value)) for value in array.ravel()
-    )
+    if array.dtype.kind not in "OUT":
+        return False
+    return any("%" in text and is_number(text) for text in map(str, array.ravel()))
 
 
 def is_blank(value: Any) -> bool:
@@ -123,7 +133,7 @@ def factorize_objects(values: Any) -> tuple[Codes, Any]:
     except TypeError:
         from pandas.io.stata import StataMissingValue
 
-        known = [None if isinstance(each, StataMissingValue) else each for each in values]
+        known = [None if isinstance(value, StataMissingValue) else value for value in values]
         return pd.factorize(pd.Series(known, dtype=object))
 
 
@@ -132,71 +142,63 @@ def _from_objects(column: pd.Series, name: str, percent: Percent, seen: set[Nota
         codes, distinct = factorize_objects(column)
     except TypeError:
         raise PifError(f"{name} must hold numbers; got {few(column)}.") from None
-    numbers = np.full(len(distinct) + 1, np.nan)  # the last is for code -1, missing
+    # The last number serves the code -1, of a missing value.
+    numbers = np.full(len(distinct) + 1, np.nan)
     texts = {}
-    for at, value in enumerate(distinct.tolist()):
-        if isinstance(value, str | bytes):
-            texts[at] = value if isinstance(value, str) else value.decode(errors="replace")
+    for code, value in enumerate(distinct.tolist()):
+        if isinstance(value, str):
+            texts[code] = value
+        elif isinstance(value, bytes):
+            texts[code] = value.decode(errors="replace")
         elif isinstance(value, Real | Decimal | np.bool_):
-            numbers[at] = float(value)
-        elif hasattr(value, "_sources"):
-            raise PifError(
-                f"{name} cannot be a pp.Uncertain. Only numbers that are otherwise exact can be, "
-                "such as per, tmrel and a policy's; an estimate takes its error as ci=, se= or "
-                "the like."
-            )
+            numbers[code] = float(value)
         else:
-            raise PifError(f"{name} must hold numbers; got {value!r}.")
-    numbers[list(texts)], marked, mark = _from_text(list(texts.values()), name)
-    if any(_has_point(text) or "," in text for text in texts.values()):
-        seen.add((name, MARK, mark))
-        if mark == ".":
-            dotted = (text.strip() for text in texts.values() if _has_point(text))
-            grouped = all(GROUPED[","].fullmatch(text) for text in dotted)
-            seen.add((name, POINTS, "text" if grouped else "decimals"))
-    if percent == "fraction" and np.nan_to_num(numbers).any():
-        seen.add((name, "percentages and bare numbers", "%" * any(marked)))
-    if any(marked) and percent == "fraction":
-        bare = np.nan_to_num(numbers) != 0
-        bare[np.array(list(texts))[marked]] = False
-        if bare.any():
-            raise PifError(
-                f"{name} mixes percentages with bare numbers ({few(numbers[bare])}), which "
-                "could be percentages or fractions. Write them all one way."
-            )
-        numbers /= 100
+            raise _not_a_number(value, name)
+
+    numerals = Numerals(list(texts.values()))
+    mark = numerals.sole_mark(name)
+    numbers[list(texts)] = numerals.readings[mark]
+    seen.update(_notations_of_mark(numerals, mark, name))
+    if percent == "fraction":
+        percentages = [code for code, text in texts.items() if tidy(text).endswith("%")]
+        if np.nan_to_num(numbers).any():
+            seen.add((name, "percentages and bare numbers", "%" if percentages else ""))
+        if percentages:
+            _refuse_bare_numbers(np.delete(numbers, percentages), name)
+            numbers /= 100
     return numbers[codes]
 
 
-def _has_point(text: str) -> bool:
-    return "." in text and text.strip() != "."  # a point alone is a missing value
-
-
-def could_be_thousands(numbers: Floats) -> bool:
-    """Whether a reader that knew only decimal points could have made these of whole numbers."""
-    parts = numbers[np.isfinite(numbers) & (numbers != np.floor(numbers))]
-    three_places = (parts == parts.round(3)).all() and (parts != parts.round(2)).any()
-    return bool(three_places and parts.min() >= 1 and np.nanmax(numbers) < 1000)
-
-
-def _from_text(texts: list[str], name: str) -> tuple[Floats, list[bool], str]:
-    """The numbers, which texts end in a percent sign, and the column's one decimal mark."""
-    numerals = Numerals(texts)
-    if words := numerals.words:
-        raise PifError(
-            f"{name} holds text that is not a number: {few(words)}. "
-            "Replace it with a number, or with NaN if it is missing."
+def _not_a_number(value: Any, name: str) -> PifError:
+    if hasattr(value, "_sources"):
+        return PifError(
+            f"{name} cannot be a pp.Uncertain. Only numbers that are otherwise exact can be, "
+            "such as per, tmrel and a policy's; an estimate takes its error as ci=, se= or "
+            "the like."
         )
-    if clash := numerals.clash:
-        raise PifError(f"{name} mixes decimal points and commas: {few(clash)}. Use one of them.")
-    either = numerals.slips or (numerals.doubtful if "," in numerals.joined else [])
-    if either:
+    return PifError(f"{name} must hold numbers; got {shown(value)}.")
+
+
+def _notations_of_mark(numerals: Numerals, mark: str, name: str) -> list[Notation]:
+    """The record of how a column's points and commas were read, if it has any."""
+    # A point alone is a missing value.
+    with_points = [text for text in numerals.texts if "." in text and text.strip() != "."]
+    if not with_points and "," not in numerals:
+        return []
+    if mark == ",":
+        return [(name, MARK, mark)]
+    may_separate_thousands = all(GROUPED[","].fullmatch(text.strip()) for text in with_points)
+    return [(name, MARK, mark), (name, POINTS, "text" if may_separate_thousands else "decimals")]
+
+
+def _refuse_bare_numbers(numbers: Floats, name: str) -> None:
+    """Beside percentages, only a zero needs no percent sign."""
+    bare = numbers[np.nan_to_num(numbers) != 0]
+    if len(bare):
         raise PifError(
-            f"{name} is ambiguous: in {few(either)} the mark could separate thousands or "
-            "decimals. Read the file with thousands= or decimal=, or convert the column."
+            f"{name} mixes percentages with bare numbers ({few(bare)}), which "
+            "could be percentages or fractions. Write them all one way."
         )
-    mark = numerals.mark or "."
-    return numerals.readings[mark], [tidy(text).endswith("%") for text in texts], mark
 
 
 def is_vector(value: Any) -> bool:
@@ -204,5 +206,5 @@ def is_vector(value: Any) -> bool:
 
 
 def triangle(size: int) -> list[tuple[int, int]]:
-    """The places of a symmetric matrix's upper triangle."""
-    return [(a, b) for a in range(size) for b in range(a, size)]
+    """The row and the column of each element in a matrix's upper triangle, row by row."""
+    return list(combinations_with_replacement(range(size), 2))

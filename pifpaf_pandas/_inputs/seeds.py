@@ -10,6 +10,7 @@ import numpy as np
 
 from .._errors import PifError
 from .._lazy import special
+from .._printing import shown
 from .._typing import Floats
 
 
@@ -17,14 +18,19 @@ def generator(rng: Any) -> np.random.Generator:
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError):
-        raise PifError(f"rng must be a seed of 0 or more, or a Generator; got {rng!r}.") from None
+        raise PifError(
+            f"rng must be a seed of 0 or more, or a Generator; got {shown(rng)}."
+        ) from None
 
 
 def fixed_seed(rng: Any) -> np.random.SeedSequence:
     """A seed that gives the same draws however often it is used."""
     if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.RandomState):
-        rng = generator(rng).integers(2**63, size=4)  # follow its state
-    return copy(rng) if isinstance(rng, np.random.SeedSequence) else np.random.SeedSequence(rng)
+        # The seed is drawn from the generator, and so follows its state.
+        return np.random.SeedSequence(generator(rng).integers(2**63, size=4))
+    if isinstance(rng, np.random.SeedSequence):
+        return copy(rng)
+    return np.random.SeedSequence(rng)
 
 
 def seed_from(draws: Floats) -> int:
@@ -38,14 +44,20 @@ def stream(seed: Any, *place: int) -> np.random.Generator:
 
 
 class Stratified:
-    """Normal draws, one from each equal slice of probability, which steadies percentiles."""
+    """A source of normal draws, one from each equal slice of probability.
+
+    This is Latin hypercube sampling (McKay, Beckman and Conover 1979), which steadies percentiles.
+    """
 
     def __init__(self, rng: np.random.Generator) -> None:
         self.rng = rng
 
     def standard_normal(self, size: tuple[int, int]) -> Floats:
-        slices = np.arange(size[1]) + self.rng.uniform(1e-9, 1 - 1e-9, size[1])
-        return self.rng.permuted(np.broadcast_to(special.ndtri(slices / size[1]), size), axis=1)
+        """Draws of shape (variables, draws). Each variable has them in an order of its own."""
+        _, n_draws = size
+        within_slice = self.rng.uniform(1e-9, 1 - 1e-9, n_draws)
+        quantiles = special.ndtri((np.arange(n_draws) + within_slice) / n_draws)
+        return self.rng.permuted(np.broadcast_to(quantiles, size), axis=1)
 
 
 Normals: TypeAlias = np.random.Generator | Stratified

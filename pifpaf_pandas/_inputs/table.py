@@ -10,9 +10,10 @@ import pandas as pd
 
 from .._errors import PifError, suggest
 from .._typing import Codes, Floats
+from .decimal_mark import could_be_thousands
 from .groups import Groups
 from .labels import factorize
-from .numbers import MARK, POINTS, Notation, Percent, as_array, as_numbers, could_be_thousands
+from .numbers import MARK, POINTS, Notation, Percent, as_array, as_numbers
 
 #: Whether an argument's labels were those of a column, or of the group key with its name.
 LOOKUP = "a column and a key of one name"
@@ -20,18 +21,20 @@ LOOKUP = "a column and a key of one name"
 
 def disputed(notations: Iterable[Notation]) -> frozenset[str]:
     """The lookups that used the column in some pieces of the data, and the key in others."""
-    ways = Counter(name for name, choice, _ in notations if choice == LOOKUP)
-    return frozenset(name for name, count in ways.items() if count > 1)
+    n_answers = Counter(name for name, question, _ in notations if question == LOOKUP)
+    return frozenset(name for name, count in n_answers.items() if count > 1)
 
 
 class Table:
     """A frame's columns and index levels, and the keys it was grouped by, read by name."""
 
     def __init__(self, frame: pd.DataFrame, groups: Groups | None = None) -> None:
-        self.frame, self.groups = frame, Groups.whole(len(frame)) if groups is None else groups
+        self.frame = frame
+        self.groups = Groups.whole(len(frame)) if groups is None else groups
         self.keys = list(self.groups.labels.columns)
+        #: The choices that were made in reading the columns.
         self.notations: set[Notation] = set()
-        self._floats: dict[str, Floats] = {}
+        self._float_columns: dict[str, Floats] = {}
         self._codes: dict[Hashable, tuple[Codes, pd.Index]] = {}
 
     def __len__(self) -> int:
@@ -39,34 +42,40 @@ class Table:
 
     @property
     def names(self) -> list[Hashable]:
-        return [*self.frame.columns, *(n for n in self.frame.index.names if n is not None)]
+        level_names = [name for name in self.frame.index.names if name is not None]
+        return [*self.frame.columns, *level_names]
 
     def column(self, name: Any, role: str) -> pd.Series:
         check_column(name, self.names, role)
         if name not in self.frame.columns:
             return pd.Series(self.frame.index.get_level_values(name), copy=False)
-        places = [at for at, column in enumerate(self.frame.columns) if column == name]
-        if len(places) != 1:
+        positions = [number for number, label in enumerate(self.frame.columns) if label == name]
+        if len(positions) != 1:
             raise PifError(f"{role}: several columns are named {name!r}. Rename or drop one.")
-        return self.frame.iloc[:, places[0]]
+        return self.frame.iloc[:, positions[0]]
 
     def numbers(self, name: Any, role: str, percent: Percent = "points") -> Floats:
-        column, described = self.column(name, role), f"{role} column {name!r}"
+        column = self.column(name, role)
+        described = f"{role} column {name!r}"
         numbers = as_numbers(column, described, percent, self.notations)
         if getattr(column.dtype, "kind", "O") == "f":
-            self._floats[described] = numbers
+            self._float_columns[described] = numbers
         return numbers
 
     def all_notations(self) -> frozenset[Notation]:
-        """Columns that are numbers already are looked at only beside decimal commas."""
-        if not any(found == [MARK, ","] for _, *found in self.notations):
-            return frozenset(self.notations)
-        return frozenset(self.notations) | {
-            (name, POINTS, "numbers" if could_be_thousands(numbers) else "decimals")
-            for name, numbers in self._floats.items()
-        }
+        """The choices that were made in reading the columns, and what the floats among them show.
+
+        If some text has decimal commas, a float such as 1.281 may be a misread thousand.
+        """
+        notations = set(self.notations)
+        if any(question == MARK and answer == "," for _, question, answer in self.notations):
+            for name, numbers in self._float_columns.items():
+                answer = "numbers" if could_be_thousands(numbers) else "decimals"
+                notations.add((name, POINTS, answer))
+        return frozenset(notations)
 
     def codes(self, name: Any, role: str) -> tuple[Codes, pd.Index]:
+        """Each row's code in a column, or else in a group key, and the labels of the codes."""
         if name in self.keys and name not in self.names:
             return self.groups.key(name)
         if name not in self._codes:
@@ -83,7 +92,7 @@ def as_names(value: Any, names: list[Hashable]) -> list[Hashable]:
 
 def check_name(name: Any, role: str) -> None:
     if hasattr(name, "_sources"):
-        as_array(name, role)  # refuses a pp.Uncertain by name
+        as_array(name, role)  # This refuses a pp.Uncertain, and says why.
     if not can_be_name(name):
         raise PifError(
             f"{role} must be the name of a column; got a {type(name).__name__}. "
@@ -102,7 +111,9 @@ def can_be_name(value: Any) -> bool:
 
 def is_column(spec: Any, names: list[Hashable]) -> bool:
     """Whether an argument that may be a constant names a column. A float never does."""
-    return isinstance(spec, str | tuple) or (not isinstance(spec, float) and spec in names)
+    if isinstance(spec, str | tuple):
+        return True
+    return not isinstance(spec, float) and spec in names
 
 
 def check_column(name: Any, names: list[Hashable], role: str) -> None:
