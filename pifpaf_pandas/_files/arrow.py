@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Callable
 
 import pandas as pd
 
@@ -12,26 +13,30 @@ from .unpacking import reading, require
 
 
 def read_parquet(data: bytes, options: Options) -> pd.DataFrame:
-    options.refuse("Parquet", *LAYOUT_ARGUMENTS)
-    require("pyarrow", "Parquet")
-    with reading("Parquet"):
-        frame = pd.read_parquet(io.BytesIO(data))
-    return _finish(frame, options)
+    return _read("Parquet", pd.read_parquet, data, options)
 
 
 def read_feather(data: bytes, options: Options) -> pd.DataFrame:
-    options.refuse("Feather", *LAYOUT_ARGUMENTS)
-    require("pyarrow", "Feather")
-    with reading("Feather"):
-        frame = pd.read_feather(io.BytesIO(data))
-    return _finish(frame, options)
+    return _read("Feather", pd.read_feather, data, options)
 
 
 def read_stream(data: bytes, options: Options) -> pd.DataFrame:
-    options.refuse("an Arrow stream", *LAYOUT_ARGUMENTS)
+    return _read("an Arrow stream", _frame_of_stream, data, options)
+
+
+def _frame_of_stream(source: io.BytesIO) -> pd.DataFrame:
     pyarrow = require("pyarrow", "an Arrow stream")
-    with reading("an Arrow stream"), pyarrow.ipc.open_stream(data) as stream:
-        frame = stream.read_pandas()
+    with pyarrow.ipc.open_stream(source.getvalue()) as stream:
+        return stream.read_pandas()
+
+
+def _read(
+    kind: str, read: Callable[[io.BytesIO], pd.DataFrame], data: bytes, options: Options
+) -> pd.DataFrame:
+    options.refuse(kind, *LAYOUT_ARGUMENTS)
+    require("pyarrow", kind)
+    with reading(kind):
+        frame = read(io.BytesIO(data))
     return _finish(frame, options)
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._inputs.decimal_mark import BLANKS, read_number
+from .._inputs.decimal_mark import BLANKS, is_readable
 
 #: What agencies print in place of a number.
 _NO_VALUE = BLANKS | {
@@ -30,20 +30,19 @@ _YEAR = re.compile(r"(19|20)\d\d\s?(\*+|[a-z]{1,2}|[\[(]\w{1,2}[\])])?")
 
 def is_value(cell: str) -> bool:
     """Whether a cell holds a measurement, as "12.3", "12.3 e" and "5.5 [3.4-8.1]" do."""
-    found = _VALUE.fullmatch(cell)
-    if found is None:
-        return False
-    return any(read_number(found["number"], mark) is not None for mark in ".,")
+    match = _VALUE.fullmatch(cell)
+    return match is not None and is_readable(match["number"])
 
 
 def is_year(cell: str) -> bool:
-    """Whether a cell could be one, with any mark for a note, as "2021*" and "2019 [1]" have."""
+    """Whether a cell could be a year, perhaps with a note's mark, as in "2019 [1]"."""
     return bool(_YEAR.fullmatch(cell))
 
 
 def is_no_value(cell: str) -> bool:
-    is_statas = len(cell) == 2 and cell[0] == "." and cell[1].isalpha()
-    return cell.casefold() in _NO_VALUE or cell.startswith(": ") or is_statas
+    """Whether a cell is empty, or holds a sign that stands in place of a number."""
+    is_stata_missing = len(cell) == 2 and cell[0] == "." and cell[1].isalpha()
+    return cell.casefold() in _NO_VALUE or cell.startswith(": ") or is_stata_missing
 
 
 @dataclass(frozen=True)
@@ -52,8 +51,9 @@ class Row:
 
     #: Its number in the file, from 0.
     number: int
-    #: Its cells as stripped text; and for text, which of them stood in quotation marks.
+    #: Its cells, as stripped text.
     cells: Sequence[str]
+    #: Which cells stood in quotation marks. This is empty for a sheet.
     quoted: Sequence[bool] = ()
     #: Whether its separators read as those of a sentence, as a comma before a space does.
     is_punctuated: bool = False
@@ -71,6 +71,7 @@ class Row:
 
     @cached_property
     def filled(self) -> list[int]:
+        """The columns in which it has a cell that is not empty."""
         return [column for column, cell in enumerate(self.cells) if cell]
 
     @cached_property
@@ -83,53 +84,92 @@ class Row:
         """Its first cell that is not empty."""
         return self.cells[self.filled[0]] if self.filled else ""
 
+    @property
+    def last(self) -> str:
+        """Its last cell that is not empty."""
+        return self.cells[self.filled[-1]] if self.filled else ""
+
+    def filled_among(self, columns: Iterable[int]) -> list[str]:
+        """Its cells in these columns, less the empty ones."""
+        return [self[column] for column in columns if self[column]]
+
     def shown(self) -> str:
-        """For a message."""
-        return repr(" ".join(self.cells[column] for column in self.filled)[:60])
+        """The start of its text, for a message."""
+        return repr(" ".join(self.filled_among(self.filled))[:60])
 
 
 @dataclass(frozen=True)
 class Shape:
-    """What a table's rows of data have in common."""
+    """A summary of what a table's rows of data have in common."""
 
-    #: The columns that most of them fill, and those that hold measurements.
+    #: The columns that most of them fill.
     used: frozenset[int]
+    #: The columns that hold measurements.
     numeric: frozenset[int]
     #: Whether they are written as a sentence is, so that this tells nothing of a row.
     is_punctuated: bool
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> Shape:
-        filled = Counter(column for row in rows for column in row.filled)
-        values = Counter(column for row in rows for column in row.values)
-        absent = Counter(c for row in rows for c in row.filled if is_no_value(row[c]))
-        return cls(
-            frozenset(column for column, count in filled.items() if 2 * count > len(rows)),
-            frozenset(c for c, count in values.items() if 2 * count >= filled[c] - absent[c]),
-            2 * sum(row.is_punctuated for row in rows) > len(rows),
+        n_filled = Counter(column for row in rows for column in row.filled)
+        n_values = Counter(column for row in rows for column in row.values)
+        n_signs = Counter(
+            column for row in rows for column in row.filled if is_no_value(row[column])
         )
+        used = [column for column, count in n_filled.items() if count > len(rows) / 2]
+        # Signs for "no value" count neither for a column of numbers nor against it.
+        numeric = [
+            column
+            for column, count in n_values.items()
+            if count >= (n_filled[column] - n_signs[column]) / 2
+        ]
+        n_punctuated = sum(row.is_punctuated for row in rows)
+        return cls(frozenset(used), frozenset(numeric), n_punctuated > len(rows) / 2)
+
+    @property
+    def first_column(self) -> int:
+        return min(self.used)
+
+    @property
+    def last_column(self) -> int:
+        return max(self.used)
 
     def is_text(self, column: int) -> bool:
         return column in self.used and column not in self.numeric
 
     def is_prose(self, row: Row) -> bool:
+        """Whether a row is a sentence that was cut at its commas, as the table's rows are not."""
         return row.is_punctuated and not self.is_punctuated
+
+    def reaches_last_column(self, row: Row) -> bool:
+        """Whether a row has a cell in the table's last column, even an empty one."""
+        return len(row) > self.last_column
 
 
 def likeliest_data(rows: Sequence[Row]) -> list[Row]:
     """Of some rows with titles and notes among them, those that are surest to be the table's."""
     wide = [row for row in rows if len(row.filled) > 1]
-    # Measurements count for most, since a long footer may have more lines than the table.
-    weight: Counter[int] = Counter()
-    for row in wide:
-        measurements = len(row.values - {row.filled[0]})
-        weight[len(row)] += (1 + 10 * measurements) * (1 if row.is_punctuated else 3)
-    if not weight:
+    if not wide:
         return []
-    ((length, _),) = weight.most_common(1)
+    length = _likeliest_length(wide)
     alike = [row for row in wide if len(row) == length]
     measured = [row for row in alike if row.values]
     # Above a table of words, a narrower line such as "Wave,2" may hold the only number.
-    if len(measured) == 1 and measured[0] is alike[0] and not alike[0][max(alike[-1].filled)]:
+    only_first_is_measured = len(measured) == 1 and measured[0] is alike[0]
+    if only_first_is_measured and not alike[0][alike[-1].filled[-1]]:
         return alike[1:]
     return measured or alike
+
+
+def _likeliest_length(rows: Sequence[Row]) -> int:
+    """The number of cells in the table's rows, by a weighted vote of these rows."""
+    votes: Counter[int] = Counter()
+    for row in rows:
+        # Measurements count for most, since a long footer may have more lines than the table.
+        n_measurements = len(row.values - {row.filled[0]})
+        weight = 1 + 10 * n_measurements
+        if not row.is_punctuated:
+            weight *= 3
+        votes[len(row)] += weight
+    ((length, _),) = votes.most_common(1)
+    return length

@@ -34,30 +34,32 @@ def to_utf8(data: bytes, encoding: str | None) -> bytes:
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in data:
-        data = re.sub(rb'(?<!\0)\0+(?=[,;\t|"\n]|$)', b"", data)  # padding at the end of a cell
+        # Some programs pad the end of a cell with zero bytes.
+        data = re.sub(rb'(?<!\0)\0+(?=[,;\t|"\n]|$)', b"", data)
         if b"\0" in data:
             raise PifError(
                 "it is neither text nor an Excel, Stata, SAS, SPSS, Parquet or Feather file. "
                 "If it is text, pass its encoding, such as encoding='utf-16-le'."
             )
-    return data.rstrip(b"\x1a")
+    return data.rstrip(b"\x1a")  # DOS ends a file with this byte.
 
 
 def _unmarked_encoding(data: bytes, given: str | None) -> str:
-    wide = _wide(data[:200])
+    utf16 = _utf16_by_zeros(data[:200])
     if given is None:
-        return wide or "utf-8"
+        return utf16 or "utf-8"
     # These two names leave the order of the bytes to a mark.
-    with_order = {"utf-16": wide or "utf-16-le", "utf-32": "utf-32-le"}
+    with_order = {"utf-16": utf16 or "utf-16-le", "utf-32": "utf-32-le"}
     return with_order.get(codecs.lookup(given).name, given)
 
 
-def _wide(start: bytes) -> str | None:
+def _utf16_by_zeros(start: bytes) -> str | None:
     """UTF-16 without its mark shows as a zero in every other byte."""
-    even, odd = start[::2].count(0), start[1::2].count(0)
-    if min(even, odd) or max(even, odd) <= len(start) // 4:
+    n_even = start[::2].count(0)
+    n_odd = start[1::2].count(0)
+    if min(n_even, n_odd) > 0 or max(n_even, n_odd) <= len(start) // 4:
         return None
-    return "utf-16-be" if even else "utf-16-le"
+    return "utf-16-be" if n_even else "utf-16-le"
 
 
 def _blocks(data: bytes, encoding: str) -> Iterator[str]:

@@ -28,36 +28,42 @@ def rows_to_search(options: Options) -> int:
 
 @dataclass(frozen=True)
 class Layout:
-    """A table's names, and the numbers of its rows of data: from `start`, and before `stop`."""
+    """The place of a table in its file: its names, and its rows from `start` up to `stop`."""
 
     names: list[str]
     start: int
     stop: int
-    #: Some of those rows.
+    #: Those of its first rows that are surest to be data.
     sample: Sequence[Row]
     #: Whether its first column may hold R's row numbers, which are no data.
     has_row_numbers: bool = False
 
     @classmethod
     def below(cls, header: Header, rows: Sequence[Row]) -> Layout:
+        """The layout of the table below a header. This raises the header's doubt or problem."""
         if header.problem:
             raise PifError(header.problem)
-        for doubt in header.doubts:
-            warn(doubt)
-        names, start = header.names, header.rows[-1].number + 1
+        if header.doubt:
+            warn(header.doubt)
+        names = header.names
+        start = header.rows[-1].number + 1
         top = [rows[number] for number in range(start, min(start + MARGIN, len(rows)))]
-        sample = likeliest_data(top) or [row for row in top if row.values]
-        has_row_names = _has_row_names(names, sample)
-        are_quoted = has_row_names and all(any(row.quoted[:1]) for row in sample)
-        if has_row_names:
+        sample = likeliest_data(top)
+        if not sample:  # The table has one column.
+            sample = [row for row in top if row.values]
+
+        has_row_numbers = False
+        if _has_row_names(names, sample):
             names = ["", *names]
-        if has_row_names and not are_quoted:
-            warn(
-                "The header has one name fewer than the rows have cells, so the first column is "
-                "taken for R's row names. If another name is missing, add it to the file."
-            )
+            # R puts its row names in quotation marks.
+            if all(any(row.quoted[:1]) for row in sample):
+                has_row_numbers = all(row[0].isdecimal() for row in sample)
+            else:
+                warn(
+                    "The header has one name fewer than the rows have cells, so the first column "
+                    "is taken for R's row names. If another name is missing, add it to the file."
+                )
         stop = end_of_table(rows, start, top, names, Shape.of(sample))
-        has_row_numbers = are_quoted and all(row[0].isdecimal() for row in sample)
         return cls(names, start, stop, sample, has_row_numbers)
 
     def named(self, cells: pd.DataFrame, row_numbers: Codes, options: Options) -> pd.DataFrame:
@@ -65,22 +71,22 @@ class Layout:
         if cells.empty:
             raise PifError("there are no rows below the header.")
         warn_of_second_table(cells, row_numbers, self.names, Shape.of(self.sample))
-        kept = [
+        columns = [
             column
             for column, name in enumerate(self.names)
             if name or (cells[column].notna() & (cells[column] != "")).any()
         ]
         if self.has_row_numbers and _counts_from_one(cells[0]):
-            kept.remove(0)
+            columns.remove(0)
         names = spelt(self.names, options.columns)
-        if len(kept) < cells.shape[1]:
-            cells = cells[kept]
-        cells.columns = [names[column] for column in kept]
+        if len(columns) < cells.shape[1]:
+            cells = cells[columns]
+        cells.columns = [names[column] for column in columns]
         return settle_totals(cells, options.totals)
 
 
 def _counts_from_one(cells: pd.Series) -> bool:
-    """Other numbers, such as ages or years, are data."""
+    """Whether row names only count the rows. Other numbers, such as ages, are data."""
     numbers = pd.to_numeric(cells.astype(object), errors="coerce")
     return np.array_equal(numbers, np.arange(1, len(cells) + 1))
 
@@ -89,6 +95,6 @@ def _has_row_names(names: Sequence[str], sample: Sequence[Row]) -> bool:
     """R's `write.table` starts each row with a name of its own, and the header with none."""
     if not sample or any(len(row) != len(names) + 1 for row in sample):
         return False
-    if not any(row[len(names)] for row in sample):  # the rows only end in a separator
+    if not any(row[len(names)] for row in sample):  # The rows only end in a separator.
         return False
     return len({row[0] for row in sample}) == len(sample)

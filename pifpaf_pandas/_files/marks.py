@@ -1,4 +1,9 @@
-"""Which decimal mark a whole file uses."""
+"""Which decimal mark a whole file uses.
+
+A column that only one mark fits is a witness to that mark. It settles the doubtful columns, in
+which a number such as "1.281" reads under both. Codes and lists of answers can pass for witnesses,
+so weak evidence gets a warning.
+"""
 
 from __future__ import annotations
 
@@ -7,39 +12,57 @@ from .._inputs.decimal_mark import other_mark
 from .columns import Column
 
 DECIMAL_CURE = "Pass decimal='.' or decimal=','."
+#: Files with these separators nearly always have decimal points.
+_WITH_POINTS = (",", " ")
 
 
 def file_decimal_mark(
     columns: list[Column], needed: list[Column], separator: str | None
 ) -> str | None:
-    """The file's decimal mark, or None if it shows neither or both."""
+    """The file's decimal mark, or None if it shows neither or both.
+
+    Only a doubt about one of the `needed` columns is an error.
+    """
     numeric = [column for column in columns if column.is_numeric]
-    shown = {each.numerals.mark: each for each in reversed(numeric) if each.shows_mark}
     doubtful = [column for column in needed if column.is_numeric and column.numerals.doubtful]
-    with_commas = [each for each in numeric if each.numerals.mark == ","]
-    may_be_lists = bool(with_commas) and all(each.may_be_lists for each in with_commas)
-    if separator == "," and may_be_lists:
-        # There "1,3" may be a list of answers, so it does not make 1.281 a thousand.
-        fits_points = any(
-            "." in each.numerals.joined and "." in each.numerals.readings for each in numeric
+    with_commas = [column for column in numeric if column.numerals.mark == ","]
+    may_be_lists = bool(with_commas) and all(column.may_be_lists for column in with_commas)
+    # Where commas separate the cells, "1,3" may be a list, and does not make 1.281 a thousand.
+    if separator == "," and may_be_lists and _fits_points(numeric, doubtful):
+        return "."
+
+    witnesses: dict[str | None, Column] = {}
+    for column in numeric:
+        if column.shows_mark:
+            witnesses.setdefault(column.numerals.mark, column)
+    if not witnesses:
+        return _mark_without_witness(columns, doubtful, separator)
+    if len(witnesses) == 1:
+        ((mark, witness),) = witnesses.items()
+        _warn_of_weak_evidence(witness, doubtful, separator, may_be_lists, witness in needed)
+        return mark
+    needed_marks = {column.numerals.mark for column in needed if column.is_numeric}
+    if doubtful or needed_marks >= {".", ","}:
+        raise PifError(
+            f"it mixes decimal points ({witnesses['.'].example()}) and commas "
+            f"({witnesses[','].example()}). Pass the mark of the numbers as decimal=, and the "
+            "other columns stay text."
         )
-        if fits_points and not any("," in each.numerals.joined for each in doubtful):
-            return "."
-    if len(shown) == 1:
-        (witness,) = shown.values()
-        _warn_of_weak_evidence(witness, needed, separator, may_be_lists)
-    if len(shown) == 2:
-        if doubtful or {each.numerals.mark for each in needed if each.is_numeric} >= {".", ","}:
-            raise PifError(
-                f"it mixes decimal points ({shown['.'].example()}) and commas "
-                f"({shown[','].example()}). Pass the mark of the numbers as decimal=, and the "
-                "other columns stay text."
-            )
-        return None
-    if shown:
-        return next(iter(shown))
-    has_commas = any("," in each.numerals.joined for each in columns if each.numerals.readings)
-    if separator in (",", " ") and not has_commas:
+    return None
+
+
+def _fits_points(numeric: list[Column], doubtful: list[Column]) -> bool:
+    """Whether some column may have decimal points, and no doubt is about a comma."""
+    if any("," in column.numerals for column in doubtful):
+        return False
+    return any("." in column.numerals and "." in column.numerals.readings for column in numeric)
+
+
+def _mark_without_witness(
+    columns: list[Column], doubtful: list[Column], separator: str | None
+) -> str | None:
+    has_commas = any("," in column.numerals for column in columns if column.numerals.readings)
+    if separator in _WITH_POINTS and not has_commas:
         return "."
     if doubtful:
         raise PifError(
@@ -50,23 +73,31 @@ def file_decimal_mark(
 
 
 def _warn_of_weak_evidence(
-    witness: Column, needed: list[Column], separator: str | None, may_be_lists: bool
+    witness: Column,
+    doubtful: list[Column],
+    separator: str | None,
+    may_be_lists: bool,
+    witness_is_needed: bool,
 ) -> None:
-    """`witness` shows the file's decimal mark, unless it holds codes or lists of answers."""
+    """Warn if the witness may hold codes or lists of answers, and so show no mark at all."""
     mark = witness.numerals.mark or "."
-    doubtful = [column for column in needed if column.is_numeric and column.numerals.doubtful]
-    has_points = any("." in column.numerals.joined for column in doubtful)
-    is_unsure = (separator == "," and has_points) or (separator != ";" and may_be_lists)
-    counts = [each for each in doubtful if each.looks_like_counts and mark in each.numerals.joined]
-    is_usual = mark == "." and separator in (",", " ")
-    if mark == "," and is_unsure and doubtful and not witness.numerals.shows_both_marks:
-        _warn_of_reliance(doubtful[0], witness)
-    elif mark == "," and separator == "," and may_be_lists and witness in needed:
-        warn(
-            f"{witness.example()} is read as a number with a decimal comma. Pass decimal=',' if "
-            "it is one, or decimal='.' if it is a list of answers."
-        )
-    elif counts and not is_usual:
+    if mark == ",":
+        overrules_points = separator == "," and any("." in column.numerals for column in doubtful)
+        is_weak = overrules_points or (separator != ";" and may_be_lists)
+        if is_weak and doubtful and not witness.numerals.shows_both_marks:
+            _warn_of_reliance(doubtful[0], witness)
+            return
+        if separator == "," and may_be_lists and witness_is_needed:
+            warn(
+                f"{witness.example()} is read as a number with a decimal comma. Pass decimal=',' "
+                "if it is one, or decimal='.' if it is a list of answers."
+            )
+            return
+    elif separator in _WITH_POINTS:
+        return
+    # These columns look like counts, but the witness gives them decimals.
+    counts = [column for column in doubtful if column.looks_like_counts and mark in column.numerals]
+    if counts:
         _warn_of_reliance(counts[0], witness)
 
 

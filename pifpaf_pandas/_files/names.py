@@ -27,25 +27,41 @@ def lacks(absent: Sequence[str], names: Sequence[Any]) -> PifError:
 
 def spelt(names: Sequence[Any], wanted: Sequence[str]) -> list[Any]:
     """Distinct names, with the wanted ones as the caller spells them."""
+    return _made_distinct(_with_wanted_spellings(names, wanted))
+
+
+def _with_wanted_spellings(names: Sequence[Any], wanted: Sequence[str]) -> list[Any]:
     names = list(names)
     distinct = list(dict.fromkeys(names))
     absent = []
-    for name, at in zip(wanted, match(wanted, distinct, "the header"), strict=True):
-        same = [n for n, each in enumerate(names) if at >= 0 and each == distinct[at]]
-        same = same or [n for n, each in enumerate(names) if name_key(each) == name_key(name)]
-        if len(same) > 1:
-            raise PifError(f"{len(same)} columns could be {name!r}. Rename all but one.")
-        if same:
-            names[same[0]] = name
+    for spelling, position in zip(wanted, match(wanted, distinct, "the header"), strict=True):
+        columns = []
+        if position >= 0:
+            columns = [column for column, name in enumerate(names) if name == distinct[position]]
+        if not columns:
+            key = name_key(spelling)
+            columns = [column for column, name in enumerate(names) if name_key(name) == key]
+        if len(columns) > 1:
+            raise PifError(f"{len(columns)} columns could be {spelling!r}. Rename all but one.")
+        if columns:
+            names[columns[0]] = spelling
         else:
-            absent.append(name)
+            absent.append(spelling)
     if absent:
         raise lacks(absent, names)
-    taken = set()
-    for at, name in enumerate(names):
-        names[at], copies = f"Unnamed: {at}" if name == "" else name, 0
-        while names[at] in taken:
-            copies += 1
-            names[at] = f"{name}.{copies}"
-        taken.add(names[at])
     return names
+
+
+def _made_distinct(names: Sequence[Any]) -> list[Any]:
+    """Blank and repeated names become "Unnamed: 2" and "age.1", as in `pandas.read_csv`."""
+    distinct = []
+    taken = set()
+    for column, name in enumerate(names):
+        new_name = f"Unnamed: {column}" if name == "" else name
+        n_copies = 0
+        while new_name in taken:
+            n_copies += 1
+            new_name = f"{name}.{n_copies}"
+        taken.add(new_name)
+        distinct.append(new_name)
+    return distinct

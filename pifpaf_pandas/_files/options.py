@@ -8,6 +8,7 @@ from numbers import Integral
 from typing import Any, Literal, TypeAlias, get_args
 
 from .._errors import PifError, check_choice
+from .._printing import shown
 
 Totals: TypeAlias = Literal["drop", "keep"]
 ENCODING_CURE = "Pass the file's encoding, such as encoding='cp1252' for Western European Windows."
@@ -42,7 +43,7 @@ class Options:
         if not (isinstance(options.sheet_name, str | None) or _is_count(options.sheet_name)):
             raise PifError(
                 f"sheet_name must be one sheet's name, or its number from 0; got "
-                f"{options.sheet_name!r}."
+                f"{shown(options.sheet_name)}."
             )
         return options
 
@@ -61,17 +62,21 @@ def _names(columns: Any) -> tuple[str, ...]:
     if columns is None:
         return ()
     if not isinstance(columns, Iterable):
-        raise PifError(f"columns must be a list of names; got {columns!r}.")
-    return (columns,) if isinstance(columns, str) else tuple(dict.fromkeys(columns))
+        raise PifError(f"columns must be a list of names; got {shown(columns)}.")
+    if isinstance(columns, str):
+        return (columns,)
+    return tuple(dict.fromkeys(columns))
 
 
 def _separator(sep: Any) -> str | None:
-    if sep is None or (isinstance(sep, str) and sep in (" ", r"\s+")):
-        return sep and " "
+    if sep is None:
+        return None
+    if isinstance(sep, str) and sep == r"\s+":
+        return " "
     if not isinstance(sep, str) or len(sep) != 1 or not sep.isascii() or sep in '"\r\n\0':
         raise PifError(
             f"sep must be one character, such as ';' or '\\t', or ' ' for runs of spaces; got "
-            f"{sep!r}."
+            f"{shown(sep)}."
         )
     return sep
 
@@ -82,6 +87,7 @@ def _rows(header: Any) -> tuple[int, ...] | None:
     rows = list(header) if isinstance(header, Iterable) else [header]
     if not rows or not all(map(_is_count, rows)):
         raise PifError(
-            f"header must be a row's number in the file, from 0, or a list of them; got {header!r}."
+            f"header must be a row's number in the file, from 0, or a list of them; got "
+            f"{shown(header)}."
         )
     return tuple(sorted({int(row) for row in rows}))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,6 +18,7 @@ from .columns import EXACT, Column
 
 #: In a longer file, this many rows show which columns pandas can convert by itself.
 SAMPLE = 1000
+#: This many bytes stay in the cache.
 _BLOCK = 1 << 19
 _IS_DIGIT = np.isin(np.arange(256), list(b"0123456789"))
 
@@ -40,31 +41,38 @@ class Body:
         head = self._parse(self.runs[0], dtype=object, nrows=SAMPLE).fillna("")
         if len(head) < SAMPLE:
             return self._parse_all(dtype=object).fillna(""), {}
-        columns = {column: Column(head[column]) for column in head}
-        samples = {column: each for column, each in columns.items() if each.is_plain_numbers}
-        marks = {each.numerals.mark for each in samples.values()} - {None}
-        if self.separator == ",":  # there a comma in a cell may as well separate a list of answers
-            marks.discard(",")
-        mark = decimal or (marks.pop() if len(marks) == 1 else None)
+        columns = {number: Column(head[number]) for number in head}
+        samples = {number: column for number, column in columns.items() if column.is_plain_numbers}
+        mark = decimal or self._mark_shown_by(samples.values())
         if any(side_by_side(partial(_has_leading_zero, separator=self.separator), self.runs)):
-            samples = {column: each for column, each in samples.items() if each.numerals.mark}
+            # Any column of whole numbers may then hold ids.
+            samples = {number: column for number, column in samples.items() if column.numerals.mark}
 
-        # pandas reads labels that recur far faster as categories.
-        texts = {
-            column: "category" if len(each.values) < SAMPLE / 10 else object
-            for column, each in columns.items()
-            if column not in samples
-        }
-        blanks = {
-            column: list({"", *head[column][head[column].str.strip().isin(each.blanks)]})
-            for column, each in samples.items()
-        }
-        cells = self._parse_all(dtype=texts, na_values=blanks, decimal=mark or ".")
-        is_settled = mark is not None or (self.separator == "," and b'"' not in self)
-        again = [column for column in samples if not _is_safe(cells[column], is_settled)]
-        if again:
-            cells[again] = self._parse_all(dtype=object, usecols=again)
-        return cells, {column: each for column, each in samples.items() if column not in again}
+        text_dtypes: dict[int, Any] = {}
+        blanks = {}
+        for number, column in columns.items():
+            if number in samples:
+                is_blank = head[number].str.strip().isin(column.blanks)
+                blanks[number] = list({"", *head[number][is_blank]})
+            elif len(column.values) < SAMPLE / 10:
+                # pandas reads labels that recur far faster as categories.
+                text_dtypes[number] = "category"
+            else:
+                text_dtypes[number] = object
+        cells = self._parse_all(dtype=text_dtypes, na_values=blanks, decimal=mark or ".")
+
+        # If commas separate the cells and none is quoted, no cell can hold a decimal comma.
+        mark_is_settled = mark is not None or (self.separator == "," and b'"' not in self)
+        unsafe = [number for number in samples if not _is_safe(cells[number], mark_is_settled)]
+        if unsafe:
+            cells[unsafe] = self._parse_all(dtype=object, usecols=unsafe)
+        return cells, {number: column for number, column in samples.items() if number not in unsafe}
+
+    def _mark_shown_by(self, samples: Iterable[Column]) -> str | None:
+        marks = {column.numerals.mark for column in samples} - {None}
+        if self.separator == ",":  # There a comma in a cell may as well separate a list of answers.
+            marks.discard(",")
+        return marks.pop() if len(marks) == 1 else None
 
     def _parse(self, run: bytes, **options: Any) -> pd.DataFrame:
         return pd.read_csv(
@@ -83,18 +91,18 @@ class Body:
         with warnings.catch_warnings():
             # A column of mixed types is read again, as text.
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            parts = side_by_side(partial(self._parse, **options), self.runs)
-        joined = {column: _joined([part[column] for part in parts]) for column in parts[0]}
+            pieces = side_by_side(partial(self._parse, **options), self.runs)
+        joined = {column: _joined([piece[column] for piece in pieces]) for column in pieces[0]}
         return pd.DataFrame(joined, copy=False)
 
 
-def _joined(parts: list[pd.Series]) -> pd.Series:
-    if parts[0].dtype == "category":
-        return pd.Series(union_categoricals(parts))
+def _joined(pieces: list[pd.Series]) -> pd.Series:
+    if pieces[0].dtype == "category":
+        return pd.Series(union_categoricals(pieces))
     # pandas would count True as 1 beside numbers.
-    if any(part.dtype.kind not in "if" for part in parts):
-        parts = [part.astype(object) for part in parts]
-    return pd.concat(parts, ignore_index=True)
+    if any(piece.dtype.kind not in "if" for piece in pieces):
+        pieces = [piece.astype(object) for piece in pieces]
+    return pd.concat(pieces, ignore_index=True)
 
 
 def _has_leading_zero(run: bytes, separator: str) -> bool:
@@ -111,8 +119,11 @@ def _has_leading_zero(run: bytes, separator: str) -> bool:
 
 
 def _is_safe(numbers: pd.Series, mark_is_settled: bool) -> bool:
-    if numbers.dtype.kind not in ("if" if mark_is_settled else "i"):
+    """Whether pandas' reading of a column as numbers can stand."""
+    safe_kinds = "if" if mark_is_settled else "i"
+    if numbers.dtype.kind not in safe_kinds:
         return False
     values = numbers.to_numpy()
     largest = max(float(np.fmax.reduce(values)), -float(np.fmin.reduce(values)))
-    return not largest >= EXACT // 10  # it may be a long id
+    may_be_long_id = largest >= EXACT // 10
+    return not may_be_long_id

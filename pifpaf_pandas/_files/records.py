@@ -6,29 +6,45 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import PifError
 from .._threads import side_by_side
-from .._typing import Codes, Mask, Values
+from .._typing import Codes, Mask
 from .cells import Row
 
 #: Lines are counted this many bytes at a time, which stay in the cache.
 _BLOCK = 1 << 19
 _QUOTE, _LINE_END = b'"\n'
-#: A word as only a sentence has it.
+#: A word with punctuation after it, which only a sentence has.
 _PUNCTUATED = re.compile(r"\w+[.,:;]")
+
+
+class _Counts(NamedTuple):
+    """A summary of some rows that follow one another, with an element for each row."""
+
+    #: The byte after its last.
+    ends: Codes
+    #: Its number of cells.
+    lengths: Codes
+    #: Whether all its cells are empty.
+    is_blank: Mask
 
 
 @cache
 def _cell_pattern(separator: str) -> re.Pattern[bytes]:
     """A cell and what ends it. Quotation marks count only if they enclose the whole cell."""
-    stop = rb" \t" if separator == " " else re.escape(separator.encode())
     padding = rb" " if separator == "\t" else rb" \t"
-    end = rb"[ \t]*+\n|[ \t]++|\Z" if separator == " " else rb"[%b\n]|\Z" % stop
-    after_quote = b"" if separator == " " else rb"[%b]*+" % padding
+    if separator == " ":
+        stop = rb" \t"
+        after_quote = b""
+        end = rb"[ \t]*+\n|[ \t]++|\Z"
+    else:
+        stop = re.escape(separator.encode())
+        after_quote = rb"[%b]*+" % padding
+        end = rb"[%b\n]|\Z" % stop
     return re.compile(
         rb'[%b]*+(?:"(?P<quoted>(?:[^"]++|"")*+)"%b|(?P<bare>[^%b\n]*+))(?P<end>%b)'
         % (padding, after_quote, stop, end)
@@ -40,21 +56,22 @@ def parse_row(data: bytes, start: int, separator: str, number: int) -> tuple[Row
     pattern = _cell_pattern(separator)
     cells: list[str] = []
     quoted: list[bool] = []
-    spaced = 0
-    while found := pattern.match(data, start):
-        is_quoted = found["quoted"] is not None
-        text = found["quoted"].replace(b'""', b'"') if is_quoted else found["bare"]
-        spaced += bool(cells) and data[start : start + 1] == b" " and not is_quoted
+    n_after_space = 0
+    while match := pattern.match(data, start):
+        is_quoted = match["quoted"] is not None
+        text = match["quoted"].replace(b'""', b'"') if is_quoted else match["bare"]
+        if cells and not is_quoted and data.startswith(b" ", start):
+            n_after_space += 1
         cells.append(text.decode().strip())
         quoted.append(is_quoted)
-        start = found.end()
-        if found["end"].endswith(b"\n") or not found["end"]:
+        start = match.end()
+        if match["end"].endswith(b"\n") or not match["end"]:
             break
     if separator == " ":
         bare = [cell for cell, is_quoted in zip(cells, quoted, strict=True) if not is_quoted]
         is_punctuated = len(cells) > 1 and any(map(_PUNCTUATED.fullmatch, bare))
     else:
-        is_punctuated = separator in ",;" and 0 < spaced == len(cells) - 1
+        is_punctuated = separator in ",;" and len(cells) > 1 and n_after_space == len(cells) - 1
     return Row(number, cells, quoted, is_punctuated), start
 
 
@@ -75,12 +92,12 @@ class Records(Sequence[Row]):
         self.separator = separator
         #: The rows that have a line end inside a cell, or a quotation mark that encloses nothing.
         self.unusual: list[int] = []
-        self._count = 0
-        ends, lengths, blank = zip(*self._blocks(), strict=True)
-        #: Where each row starts and the last one ends, each one's cells, and whether all are empty.
-        self.offsets: Codes = np.concatenate([[0], *ends])
-        self.lengths: Codes = np.concatenate(lengths)
-        self.is_blank: Mask = np.concatenate(blank)
+        self._n_rows = 0
+        blocks = list(self._blocks())
+        #: The byte at which each row starts, and then the end of the last.
+        self.offsets: Codes = np.concatenate([[0], *(block.ends for block in blocks)])
+        self.lengths: Codes = np.concatenate([block.lengths for block in blocks])
+        self.is_blank: Mask = np.concatenate([block.is_blank for block in blocks])
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -103,94 +120,109 @@ class Records(Sequence[Row]):
     def check_quotes(self, start: int, stop: int) -> None:
         """Refuse a stray quotation mark that would swallow the rows below it."""
         for number in self.unusual:
-            if not start <= number < stop:
-                continue
-            row, lines = self[number], self.text_of(np.array([number])).splitlines()
-            is_open = any(
-                c[:1] == '"' and not q for c, q in zip(row.cells, row.quoted, strict=True)
-            )
-            # As with ditto marks, each line of what they enclose may be a whole row.
-            separator = None if self.separator == " " else self.separator.encode()
-            are_rows = len(row) > 1 and all(len(x.split(separator)) == len(row) for x in lines)
-            if is_open or (len(lines) > 1 and are_rows):
+            if start <= number < stop and self._has_stray_quote(number):
                 raise PifError(
                     f"a quotation mark on line {self.line(number)} is not closed where its cell "
                     "ends. Close or remove it."
                 )
 
-    def _blocks(self) -> Iterator[tuple[Values, Values, Values]]:
+    def _has_stray_quote(self, number: int) -> bool:
+        row = self[number]
+        for cell, is_quoted in zip(row.cells, row.quoted, strict=True):
+            if cell.startswith('"') and not is_quoted:
+                return True
+        # Two stray marks, such as ditto marks, enclose lines that are each a whole row.
+        lines = self.text_of(np.array([number])).splitlines()
+        if len(lines) < 2 or len(row) < 2:
+            return False
+        separator = None if self.separator == " " else self.separator.encode()
+        return all(len(line.split(separator)) == len(row) for line in lines)
+
+    def _blocks(self) -> Iterator[_Counts]:
+        """Count the rows of each block of lines: at once if possible, and else one by one."""
+        spans = self._spans()
+        quick_counts = side_by_side(self._count_span, spans)
+        start = 0
+        for (span_start, stop), counts in zip(spans, quick_counts, strict=True):
+            # A cell of several lines may reach into this block, or past it.
+            if start >= stop:
+                continue
+            if start != span_start:
+                counts = self._count_span((start, stop))
+            if counts is None:
+                counts = self._parse_until(start, stop)
+            else:
+                counts = counts._replace(ends=start + counts.ends)
+            yield counts
+            start = int(counts.ends[-1])
+            self._n_rows += len(counts.ends)
+
+    def _spans(self) -> list[tuple[int, int]]:
+        """Where each block of whole lines starts and stops."""
         edges = [0]
         while edges[-1] < len(self.data):
-            edges.append(self.data.find(b"\n", edges[-1] + _BLOCK) + 1 or len(self.data))
-        spans = list(pairwise(edges))
-        start = 0
-        for (first, stop), counted in zip(
-            spans, side_by_side(self._count_span, spans), strict=True
-        ):
-            if start >= stop:  # a cell of many lines reaches past this block
-                continue
-            if start != first:
-                counted = self._count_span((start, stop))
-            if counted is None:
-                ends, lengths, blank = self._parse_until(start, stop)
-            else:
-                ends, lengths, blank = start + counted[0], *counted[1:]
-            yield ends, lengths, blank
-            start = int(ends[-1])
-            self._count += len(ends)
+            line_end = self.data.find(b"\n", edges[-1] + _BLOCK)
+            edges.append(len(self.data) if line_end < 0 else line_end + 1)
+        return list(pairwise(edges))
 
-    def _count_span(self, span: tuple[int, int]) -> tuple[Values, Values, Values] | None:
+    def _count_span(self, span: tuple[int, int]) -> _Counts | None:
         start, stop = span
         return _count_cells(self.data[start:stop], self.separator)
 
-    def _parse_until(self, start: int, stop: int) -> tuple[Values, Values, Values]:
+    def _parse_until(self, start: int, stop: int) -> _Counts:
         ends: list[int] = []
-        lengths, blank = [], []
+        lengths = []
+        blank = []
         while start < stop:
-            row, end = parse_row(self.data, start, self.separator, self._count + len(ends))
-            if self.data.find(b"\n", start, end - 1) >= 0 or any('"' in cell for cell in row.cells):
+            row, end = parse_row(self.data, start, self.separator, self._n_rows + len(ends))
+            has_several_lines = self.data.find(b"\n", start, end - 1) >= 0
+            if has_several_lines or any('"' in cell for cell in row.cells):
                 self.unusual.append(row.number)
             ends.append(end)
             lengths.append(len(row))
             blank.append(not row.filled)
             start = end
-        return np.array(ends), np.array(lengths, np.int32), np.array(blank)
+        return _Counts(np.array(ends), np.array(lengths, np.int32), np.array(blank))
 
 
-def _count_cells(text: bytes, separator: str) -> tuple[Values, Values, Values] | None:
-    """As parsing would, but at once. None unless each line is a row with plain quotation marks."""
+def _count_cells(text: bytes, separator: str) -> _Counts | None:
+    """Count the cells of all the lines at once, with the result that parsing would give.
+
+    The result is None unless each line is a row, and any quotation marks enclose whole cells.
+    """
     block = np.frombuffer(text, np.uint8)
     is_end = block == _LINE_END
-    is_cut = block == ord(separator)
+    is_separator = block == ord(separator)
     if separator == " " and b"\t" in text:
-        is_cut |= block == ord("\t")
+        is_separator |= block == ord("\t")
     if b'"' in text:
         is_quote = block == _QUOTE
         is_inside = np.logical_xor.accumulate(is_quote)
         quotes = np.flatnonzero(is_quote)
-        is_edge = is_end | is_cut | is_quote
+        is_edge = is_end | is_separator | is_quote
         # The byte before the block's first is its last, a line end.
         are_plain = is_edge[quotes[::2] - 1].all() and is_edge[quotes[1::2] + 1].all()
         if (is_end & is_inside).any() or not are_plain:
             return None
-        is_cut &= ~is_inside
+        is_separator &= ~is_inside
     ends = np.flatnonzero(is_end) + 1
     starts = np.append(0, ends[:-1])
-    ends_cell = np.logical_or(is_cut, is_end, out=is_cut)
+    ends_cell = np.logical_or(is_separator, is_end, out=is_separator)
 
     def has_text(places: Codes | slice) -> Mask:
         characters = block[places]
         is_padding = (characters == ord(" ")) | (characters == ord("\t"))
         return ~(ends_cell[places] | (characters == _QUOTE) | is_padding)
 
+    # Most rows start with text, which spares a look at every byte.
     is_filled = has_text(starts)
     if not is_filled.all():
         is_filled = np.logical_or.reduceat(has_text(slice(None)), starts)
-    if separator == " ":  # only the first of a run does
+    if separator == " ":  # In a run of spaces, only the first ends a cell.
         is_first = np.zeros_like(ends_cell)
         np.greater(ends_cell[1:], ends_cell[:-1], out=is_first[1:])
         ends_cell = is_first
-    return ends, _count_between(ends_cell, starts, ends), ~is_filled
+    return _Counts(ends, _count_between(ends_cell, starts, ends), ~is_filled)
 
 
 def _count_between(mask: Mask, starts: Codes, ends: Codes) -> Codes:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import re
 import tempfile
 from collections.abc import Mapping
@@ -23,7 +24,8 @@ from .unpacking import reading, require
 #: The label of each code, by column.
 ValueLabels = Mapping[str, Mapping[Any, str]]
 
-_CARD = 80  # a transport file is made of lines this long
+#: A transport file is made of lines this long.
+_CARD = 80
 _CUT_SHORT = "this SAS transport file is cut short. Download or save it again."
 _PLAIN_SAS_FORMATS = {b"", b"BEST", b"COMMA", b"DOLLAR", b"E", b"F", b"PERCENT", b"Z"}
 #: Gives each byte a character, so that text read with it can be decoded again.
@@ -36,8 +38,10 @@ def read_stata(data: bytes, options: Options) -> pd.DataFrame:
     with reading("Stata"), pd.read_stata(io.BytesIO(data), **settings) as reader:
         frame = reader.read()
         # pandas' own labelling fails on a repeated label, and has no public map to the columns.
-        sets = reader.value_labels()
-        labels = {name: sets.get(key, {}) for name, key in zip(frame, reader._lbllist, strict=True)}
+        label_sets = reader.value_labels()
+        labels = {
+            name: label_sets.get(key, {}) for name, key in zip(frame, reader._lbllist, strict=True)
+        }
     # Stata's narrow integers would overflow in the user's arithmetic.
     frame = frame.astype({name: np.int64 for name in frame if frame[name].dtype.kind == "i"})
     # Before Stata 14 a file names no encoding, and pandas takes it for Latin-1.
@@ -55,14 +59,14 @@ def read_stata(data: bytes, options: Options) -> pd.DataFrame:
 def read_sav(data: bytes, options: Options) -> pd.DataFrame:
     options.refuse("an SPSS file", *LAYOUT_ARGUMENTS)
     # This is what pandas.read_spss calls, but pandas 2 cannot pass it an encoding.
-    frame, about = _with_pyreadstat("read_sav", "SPSS", data, encoding=options.encoding)
-    return _finish(frame, options, options.encoding, about.variable_value_labels)
+    frame, metadata = _with_pyreadstat("read_sav", "SPSS", data, encoding=options.encoding)
+    return _finish(frame, options, options.encoding, metadata.variable_value_labels)
 
 
 def read_por(data: bytes, options: Options) -> pd.DataFrame:
     options.refuse("an SPSS portable file", "encoding", *LAYOUT_ARGUMENTS)
-    frame, about = _with_pyreadstat("read_por", "an SPSS portable file", data)
-    return _finish(frame, options, None, about.variable_value_labels)
+    frame, metadata = _with_pyreadstat("read_por", "an SPSS portable file", data)
+    return _finish(frame, options, None, metadata.variable_value_labels)
 
 
 def read_sas7bdat(data: bytes, options: Options) -> pd.DataFrame:
@@ -96,7 +100,7 @@ def _read_xport_5(data: bytes) -> pd.DataFrame:
         # pandas takes blank text near the end for padding, and so loses rows of a narrow table.
         size = len(data) - reader.record_start
         padding = min(_CARD - len(data[-_CARD:].rstrip(b" ")), _CARD - 1)
-        reader.nobs = -((padding - size) // reader.record_length)
+        reader.nobs = math.ceil((size - padding) / reader.record_length)
         if reader.nobs * reader.record_length > size:
             raise PifError(_CUT_SHORT)
         if reader.nobs <= 0:
@@ -108,7 +112,7 @@ def _read_xport_5(data: bytes) -> pd.DataFrame:
             if field["ntype"] == "numeric" and field["nform"].upper() not in _PLAIN_SAS_FORMATS
         ]
     for name in frame.select_dtypes("float"):
-        frame[name] = as_numbers(frame[name], name)  # mends SAS's zero
+        frame[name] = as_numbers(frame[name], name)  # This mends SAS's zero.
     if formatted:
         _convert_dates(frame, formatted, data)
     return frame
@@ -169,6 +173,7 @@ def _restore_bytes(frame: pd.DataFrame) -> None:
 
 
 def _text(value: Any, name: str, encoding: str | None) -> Any:
+    """A value as stripped text, or NaN if that is empty. A number stays as it is."""
     if isinstance(value, bytes):
         try:
             value = value.decode(encoding or "utf-8")
@@ -176,7 +181,10 @@ def _text(value: Any, name: str, encoding: str | None) -> Any:
             raise PifError(
                 f"{value!r} in {name} is not {encoding or 'utf-8'}. {ENCODING_CURE}"
             ) from None
-    return (value.strip() or np.nan) if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    text = value.strip()
+    return text if text else np.nan
 
 
 def _finish(
@@ -184,31 +192,48 @@ def _finish(
 ) -> pd.DataFrame:
     """Decode the text of a statistical package's table, and apply its value labels."""
     wanted = options.columns
-    read = {}
-    coded = []
+    columns = {}
+    partly_labelled = []
     for name, stored_name in zip(spelt(list(frame), wanted), frame, strict=True):
         column = frame[stored_name]
         if column.dtype.kind == "O":
-            codes, distinct = pd.factorize(column)
-            texts = [_text(value, name, encoding) for value in distinct]
-            column = pd.Series(pd.Series([*texts, np.nan]).array.take(codes))
-        if known := labels.get(stored_name):
-            present = sorted(column.dropna().unique().tolist())
-            names = {code: known[code] for code in present if code in known}
-            # Labels on a quantity, such as 0 "None" or 99 "Refused", must not replace it.
-            counts = any(canonical(code) == canonical(text) for code, text in names.items())
-            if len(set(names.values())) == len(present) and not counts:
-                column = pd.Categorical(column.map(names), list(names.values()))
-            elif len(names) < len(present) or counts:
-                odd = [
-                    (c, text) for c, text in names.items() if c and canonical(c) != canonical(text)
-                ]
-                if odd and (not wanted or name in wanted):
-                    coded.append(f"{name} has {few(odd)}")
-        read[name] = column
-    if coded:
+            column = _decoded(column, name, encoding)
+        if value_labels := labels.get(stored_name):
+            column, unapplied = _with_value_labels(column, value_labels)
+            if unapplied and (not wanted or name in wanted):
+                partly_labelled.append(f"{name} has {few(unapplied)}")
+        columns[name] = column
+    if partly_labelled:
+        listed = "; ".join(partly_labelled[:5])
+        if len(partly_labelled) > 5:
+            listed += " and so on"
         warn(
-            f"Columns with labels on only some values keep their numbers: {'; '.join(coded[:5])}"
-            f"{' and so on' * (len(coded) > 5)}. Set any code that means missing to NaN."
+            f"Columns with labels on only some values keep their numbers: {listed}. Set any code "
+            "that means missing to NaN."
         )
-    return pd.DataFrame(read)
+    return pd.DataFrame(columns)
+
+
+def _decoded(column: pd.Series, name: str, encoding: str | None) -> pd.Series:
+    codes, distinct = pd.factorize(column)
+    texts = [_text(value, name, encoding) for value in distinct]
+    # The last NaN serves the code -1, of a missing value.
+    return pd.Series(pd.Series([*texts, np.nan]).array.take(codes))
+
+
+def _with_value_labels(
+    column: pd.Series, value_labels: Mapping[Any, str]
+) -> tuple[Any, list[tuple[Any, str]]]:
+    """The column, as categories if each value has its own label, and any labels to warn of.
+
+    Labels on a quantity, such as 0 "None" or 99 "Refused", must not replace its numbers.
+    """
+    codes = sorted(column.dropna().unique().tolist())
+    labels = {code: value_labels[code] for code in codes if code in value_labels}
+    worded = {code: text for code, text in labels.items() if canonical(code) != canonical(text)}
+    # A label that only repeats its number, as 2 "2" does, shows that the column is a quantity.
+    if len(worded) < len(codes):
+        return column, [(code, text) for code, text in worded.items() if code]
+    if len(set(labels.values())) < len(codes):
+        return column, []
+    return pd.Categorical(column.map(labels), list(labels.values())), []

@@ -46,7 +46,7 @@ def read_text(data: bytes, options: Options) -> pd.DataFrame:
     body = Body(runs, separator, width, is_aligned)
     is_from_r = _is_written_by_r(layout)
     has_na_as_label = is_from_r and b'"NA"' in body
-    if has_na_as_label:  # pandas cannot tell the label from the missing value
+    if has_na_as_label:  # pandas cannot tell the label from the missing value.
         body = replace(body, runs=[_blank_bare_na(run, separator) for run in body.runs])
     with reading("delimited text"):
         cells, samples = body.read_cells(options.decimal)
@@ -58,26 +58,35 @@ def read_text(data: bytes, options: Options) -> pd.DataFrame:
     _check_spare_columns(cells, layout, separator)
 
     names = spelt(layout.names, options.columns)
+    named_samples = {
+        names[number]: sample for number, sample in samples.items() if number < len(names)
+    }
+    na_is_missing = None
+    if is_from_r:
+        na_is_missing = not has_na_as_label
     return typed(
         layout.named(cells, numbers, options),
         options,
-        samples={names[column]: each for column, each in samples.items() if column < len(names)},
-        na_is_missing=not has_na_as_label if is_from_r else None,
+        samples=named_samples,
+        na_is_missing=na_is_missing,
         separator=separator,
     )
 
 
 def _misfit(line: str, length: int, layout: Layout, separator: str) -> PifError:
-    named = sum(map(bool, layout.names))
+    n_names = len([name for name in layout.names if name])
     return PifError(
-        f"{line} has {length} cells, but the header, row {layout.start - 1}, has {named}. If that "
-        f"is not the header, or {separator!r} not the separator, pass header= or sep=. Or else "
-        "mend the line, and put any cell that holds the separator in quotation marks."
+        f"{line} has {length} cells, but the header, row {layout.start - 1}, has {n_names}. If "
+        f"that is not the header, or {separator!r} not the separator, pass header= or sep=. Or "
+        "else mend the line, and put any cell that holds the separator in quotation marks."
     )
 
 
 def _check_lengths(records: Records, numbers: Codes, layout: Layout) -> int:
-    """The most cells in any of these rows. pandas would pad a short row without a word."""
+    """Refuse a row that does not fit the header, and give the most cells in any row.
+
+    pandas would pad a short row in silence.
+    """
     lengths = records.lengths[numbers]
     least = max(column for column, name in enumerate(layout.names) if name) + 1
     # A long row may only end in separators, but there are seldom many kinds of those.
@@ -85,7 +94,9 @@ def _check_lengths(records: Records, numbers: Codes, layout: Layout) -> int:
     overflowing = [
         number for number in too_long if max(records[number].filled) >= len(layout.names)
     ]
-    if misfits := [*numbers[lengths < least][:1], *overflowing[:1]]:
+    too_short = numbers[lengths < least]
+    misfits = [*too_short[:1], *overflowing[:1]]
+    if misfits:
         row = records[min(misfits)]
         line = f"line {records.line(row.number)}"
         raise PifError(
@@ -95,6 +106,7 @@ def _check_lengths(records: Records, numbers: Codes, layout: Layout) -> int:
 
 
 def _check_spare_columns(cells: pd.DataFrame, layout: Layout, separator: str) -> None:
+    """Refuse anything in the columns beyond the header's."""
     for column in range(len(layout.names), cells.shape[1]):
         is_filled = cells[column].astype(object).fillna("").astype(str).str.strip() != ""
         if is_filled.any():
@@ -105,7 +117,8 @@ def _runs(records: Records, numbers: Codes) -> list[bytes]:
     """The text of these rows: in one run, or in several if they are many."""
     # pandas takes a run's number of columns from its rows, so they must all be alike.
     is_divisible = len(numbers) >= LONG and not np.ptp(records.lengths[numbers])
-    return [records.text_of(run) for run in np.array_split(numbers, LANES if is_divisible else 1)]
+    n_runs = LANES if is_divisible else 1
+    return [records.text_of(run) for run in np.array_split(numbers, n_runs)]
 
 
 def _is_aligned(runs: list[bytes], gaps: int) -> bool:
@@ -123,17 +136,18 @@ def _count_spaces(run: bytes) -> int:
 
 def _is_written_by_r(layout: Layout) -> bool:
     """R puts all labels in quotation marks, and neither numbers nor its NA."""
-    labels = [
+    labels_are_quoted = [
         row.quoted[column]
         for row in layout.sample
         for column in set(row.filled) - row.values
         if row[column] not in ("NA", "TRUE", "FALSE")
     ]
-    has_bare_cells = any(not row.quoted[c] for row in layout.sample for c in row.filled)
-    return bool(labels) and all(labels) and has_bare_cells
+    has_bare_cells = any(not row.quoted[column] for row in layout.sample for column in row.filled)
+    return bool(labels_are_quoted) and all(labels_are_quoted) and has_bare_cells
 
 
 def _blank_bare_na(body: bytes, separator: str) -> bytes:
+    """Empty each cell that is an NA without quotation marks."""
     edge = re.escape(separator.encode()) + rb"\n"
     pattern = rb'("[^"]*+")|(?<![^%b])NA(?![^%b])' % (edge, edge)
-    return re.sub(pattern, lambda found: found[1] or b'""', body)
+    return re.sub(pattern, lambda match: match[1] or b'""', body)

@@ -112,7 +112,7 @@ def _xlsx_value(cell: Any) -> Any:
     value = cell.value
     if value is None:
         return ""
-    if cell.data_type == "e":  # an error, such as #DIV/0!
+    if cell.data_type == "e":  # It is an error, such as #DIV/0!.
         return np.nan
     return value
 
@@ -161,14 +161,14 @@ def _open_xlsb(data: bytes) -> Iterator[list[Sheet]]:
 
 
 def _xlsb_rows(book: Any, name: str) -> Iterator[list[Any]]:
-    given = 0
+    next_number = 0
     with book.get_sheet(name) as sheet:
         for row in sheet.rows(sparse=True):
             number = row[0].r
-            for _ in range(given, number):
+            for _ in range(next_number, number):
                 yield []
             yield ["" if cell.v is None else cell.v for cell in row]
-            given = number + 1
+            next_number = number + 1
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from .._errors import PifError, few, warn
-from .layout import MARGIN
+from .layout import rows_to_search
 from .options import Options
 from .sheets import has_numbers, read_sheet, table_width
 from .unpacking import reading
@@ -64,9 +64,8 @@ def _first_with_table(sheets: list[Sheet], options: Options) -> Sheet:
         )
     if tables:
         if not options.columns:
-            _warn_of_skipped(
-                [sheet for sheet in visible if sheet not in tables], tables[0], options
-            )
+            others = [sheet for sheet in visible if sheet not in tables]
+            _warn_of_skipped(others, tables[0], options)
         return tables[0]
     if not visible:
         raise PifError("no sheet holds a table.")
@@ -89,12 +88,14 @@ def _with_table(sheets: list[Sheet], options: Options, least_width: int) -> list
 def _likelihood(sheet: Sheet, options: Options) -> tuple[int, int]:
     """How many of the wanted columns a sheet has, and then how much it holds."""
     top = _top(sheet, options)
-    found = [table_width(top, replace(options, columns=(name,))) > 0 for name in options.columns]
-    return sum(found), top.size
+    present = [
+        name for name in options.columns if table_width(top, replace(options, columns=(name,))) > 0
+    ]
+    return len(present), top.size
 
 
 def _top(sheet: Sheet, options: Options) -> pd.DataFrame:
-    return sheet.cells(MARGIN + max(options.header or [0]))
+    return sheet.cells(rows_to_search(options))
 
 
 def _names(sheets: list[Sheet]) -> str:
