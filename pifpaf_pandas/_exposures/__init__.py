@@ -1,1 +1,1 @@
-"""The kinds of row, one a file: how users describe each, and how it is read."""
+"""The kinds of row: how users describe each kind, and how it is read."""

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import PifError, few, suggest, warn
 from .._inputs.labels import match
 from .._methods.columns import PrevalenceColumns
+from .._risks.base import Risk
 from .._risks.composite import curves_by_code
-from .._typing import Floats, Values
+from .._typing import Codes, Floats, Mask, Values
 from .level_grid import Grid
 from .moments import Moments, read_moments
 from .summaries import Reader, given
@@ -21,73 +22,115 @@ from .summaries import Reader, given
 _EXACT = 1e30
 
 
+class _Amounts(NamedTuple):
+    """The distribution of the amount among a level's people, and the error of its mean."""
+
+    mean: Floats
+    variance: Floats
+    n: Floats
+    se: Floats
+
+
 def read_amounts(
     reader: Reader,
     amounts: Mapping[Any, Moments],
     grid: Grid,
     columns: PrevalenceColumns,
 ) -> PrevalenceColumns:
-    """The columns with their amounts. Only levels with people and a dose-response need one."""
-    plan, dosed = reader.plan, np.zeros(grid.rows.shape, bool)
-    for outcome, risk in enumerate(plan.risks):
-        dosed |= np.isin(columns.codes[outcome], list(curves_by_code(risk)))
+    """The columns with their amounts. `amounts` is by level, or under None for all the levels."""
+    plan = reader.plan
     if not any(map(curves_by_code, plan.risks)):
         raise PifError(
             "No relative risk reads amount=. Use a dose-response, or give one to a level."
         )
-    if None not in amounts and not grid.wide:
+    serves_all_levels = None in amounts
+    if not serves_all_levels and not grid.wide:
         raise PifError("amount can be a dict by level only if p is.")
 
-    mean, variance, n, se = np.full((4, *dosed.shape), np.nan)
-    own = Reader(plan, reader.table)  # which keeps the gaps of other levels from counting
-    for level, spec in amounts.items():
-        if len(spec._rows().names) > 1:
-            raise PifError("amount takes one exposure.")
-        (place,) = [None] if level is None else match([level], grid.labels, "amount")
-        if place == -1:
-            raise PifError(f"amount has the level {level!r}. {suggest(level, grid.labels)}")
-        at: Any = np.s_[:, :] if place is None else np.s_[:, place]
-        try:
-            read = read_moments(own, spec)
-        except PifError as problem:
-            is_one_dose = given(spec).keys() == {"mean"}
-            cure = " A band takes one dose, such as its midpoint." if is_one_dose else ""
-            raise PifError(f"In amount=, the {problem}{cure}") from None
-        size = np.full(len(own.table), np.inf) if read.n is None else read.n
-        centre, spread = read.moments
-        error = read.se[0] if read.se else np.sqrt(spread / size)
-        for array, values in zip(
-            (mean, variance, n, se), (centre, spread, size, error), strict=True
-        ):
-            array[at] = values[grid.rows[at]]
-    lacking: Values = np.isnan([mean, variance, n, se]).any(axis=0)
-    reader.absent[grid.rows[lacking & dosed & (columns.p != 0)]] = True
+    by_level = _read_by_level(reader, amounts, grid)
+    lacks_amount: Values = np.isnan(by_level).any(axis=0)
+    has_curve = levels_with_curves(plan.risks, columns.codes)
+    # Only a level with people and a dose-response needs an amount.
+    is_incomplete = lacks_amount & has_curve & (columns.p != 0)
+    reader.incomplete[grid.rows[is_incomplete]] = True
     if plan.exposure.bands:
-        _warn_of_twice(mean, grid)
+        _warn_of_repeated_doses(by_level.mean, grid)
 
     # With a column for each level, one amount for them all is one estimate: the first level's.
-    shared = grid.wide and None in amounts
-    source = np.broadcast_to(0 if shared else np.arange(grid.rows.shape[1]), dosed.shape)
+    is_one_estimate = grid.wide and serves_all_levels
+    source = 0 if is_one_estimate else np.arange(grid.rows.shape[1])
     columns = replace(
         columns,
-        amount_moments=[np.where(lacking, np.nan, mean), np.where(lacking, 0, variance)],
-        has_amount=dosed & ~lacking,
-        amount_source=source,
+        amount_moments=[
+            np.where(lacks_amount, np.nan, by_level.mean),
+            np.where(lacks_amount, 0, by_level.variance),
+        ],
+        has_amount=has_curve & ~lacks_amount,
+        amount_source=np.broadcast_to(source, grid.rows.shape),
     )
     if not any(spec._rows().estimated() for spec in amounts.values()):
         return columns
     return replace(
         columns,
-        amount_n=np.where(lacking, _EXACT, np.minimum(n, _EXACT)),
-        amount_se=np.where(lacking, 0, se),
+        amount_n=np.where(lacks_amount, _EXACT, np.minimum(by_level.n, _EXACT)),
+        amount_se=np.where(lacks_amount, 0, by_level.se),
     )
 
 
-def _warn_of_twice(doses: Floats, grid: Grid) -> None:
+def levels_with_curves(risks: Sequence[Risk], codes: Sequence[Codes]) -> Mask:
+    """The levels to which some risk gives a dose-response, of shape (strata, levels)."""
+    has_curve = np.zeros(codes[0].shape, bool)
+    for risk, its_codes in zip(risks, codes, strict=True):
+        has_curve |= np.isin(its_codes, list(curves_by_code(risk)))
+    return has_curve
+
+
+def _read_by_level(reader: Reader, amounts: Mapping[Any, Moments], grid: Grid) -> _Amounts:
+    """Arrays of shape (strata, levels), with NaN where a level has no amount."""
+    by_level = _Amounts(*np.full((4, *grid.rows.shape), np.nan))
+    # A second reader keeps a gap that no level needs from making its row incomplete.
+    lenient_reader = Reader(reader.plan, reader.table)
+    for level, spec in amounts.items():
+        if len(spec._rows().names) > 1:
+            raise PifError("amount takes one exposure.")
+        column = _column_of(level, grid)
+        by_row = _read_by_row(lenient_reader, spec)
+        for array, values in zip(by_level, by_row, strict=True):
+            array[:, column] = values[grid.rows[:, column]]
+    return by_level
+
+
+def _column_of(level: Any, grid: Grid) -> int | slice:
+    """A level's column in the grid. None stands for all the levels."""
+    if level is None:
+        return slice(None)
+    (column,) = match([level], grid.labels, "amount")
+    if column == -1:
+        raise PifError(f"amount has the level {level!r}. {suggest(level, grid.labels)}")
+    return int(column)
+
+
+def _read_by_row(reader: Reader, spec: Moments) -> _Amounts:
+    """Arrays with a value for each row of the table."""
+    try:
+        columns = read_moments(reader, spec)
+    except PifError as problem:
+        is_one_dose = given(spec).keys() == {"mean"}
+        cure = " A band takes one dose, such as its midpoint." if is_one_dose else ""
+        raise PifError(f"In amount=, the {problem}{cure}") from None
+    mean, variance = columns.moments
+    n = np.full(len(reader.table), np.inf) if columns.n is None else columns.n
+    se = columns.se[0] if columns.se else np.sqrt(variance / n)
+    return _Amounts(mean, variance, n, se)
+
+
+def _warn_of_repeated_doses(doses: Floats, grid: Grid) -> None:
     ordered = np.sort(np.where(grid.present, doses, np.nan))
-    if (twice := np.diff(ordered) == 0).any():
+    is_repeat = np.diff(ordered) == 0
+    if is_repeat.any():
+        repeated = np.unique(ordered[:, 1:][is_repeat])
         warn(
-            f"A stratum has two bands at one dose ({few(np.unique(ordered[:, 1:][twice]))}), and "
+            f"A stratum has two bands at one dose ({few(repeated)}), and "
             "their shares are added. If they are separate strata, group by what tells them apart; "
             "if not, name the bands with level=."
         )

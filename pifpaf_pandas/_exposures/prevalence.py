@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 
 from .._errors import PifError
-from .._inputs.numbers import as_level
+from .._inputs.numbers import Percent, as_level
 from .._inputs.table import check_name
 from .._typing import Column, Matrix
 from .moments import Moments
 from .prevalence_rows import PrevalenceTable
-from .summaries import Several, as_pair, freeze, given
+from .summaries import Several, as_pair, freeze, given, printed, store
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,29 +80,46 @@ class Prevalence:
         check_name(self.level, "level")
         if self.p is None:
             raise PifError("pp.Prevalence needs p.")
-        if sum(value is not None for value in (self.se, self.var, self.cov, self.ci)) > 1:
+        errors = [error for error in (self.se, self.var, self.cov, self.ci) if error is not None]
+        if len(errors) > 1:
             raise PifError("Give only one of se, var, ci and cov.")
-        vars(self).update(ci=as_pair(self.ci), ci_level=as_level(self.ci_level, "ci_level"))
+        store(self, "ci", as_pair(self.ci))
+        store(self, "ci_level", as_level(self.ci_level, "ci_level"))
         for role, value in given(self).items():
-            frozen = freeze(
-                value, role, "points" if self.percent or role == "amount" else "fraction"
-            )
-            parts = frozen if role == "ci" else [frozen]
-            if role != "cov" and any(isinstance(x, Several | pd.DataFrame) for x in parts):
-                raise PifError(
-                    f"{role} must be a column or a number: levels go in rows, with level=, or in a "
-                    "dict."
-                )
-            if role == "cov" and not isinstance(frozen, Several | pd.DataFrame):
-                raise PifError("cov must be a matrix, a DataFrame or a list of columns.")
-            object.__setattr__(self, role, frozen)
-        wide, in_rows = isinstance(self.p, dict), self._rows().level is not None
-        if wide and (self.level is not None or not self.p or isinstance(self.n, dict)):
-            raise PifError("A dict as p lists one or more levels. It takes no level=, and one n.")
-        if not in_rows and (self.within is not None or (self.cov is not None and not wide)):
-            raise PifError("cov and within describe a stratum's levels, so they need level=.")
+            # Text such as "12%" is read as 12 in points, and as 0.12 in fractions.
+            percent: Percent = "points" if self.percent or role == "amount" else "fraction"
+            frozen = freeze(value, role, percent)
+            _check_shape(frozen, role)
+            store(self, role, frozen)
+        self._check_layout()
         within = self.within if isinstance(self.within, list | Several) else [self.within]
-        object.__setattr__(self, "within", Several(n for n in within if n is not None) or None)
+        names = Several(name for name in within if name is not None)
+        store(self, "within", names or None)
+
+    def _check_layout(self) -> None:
+        """Levels lie in columns or in rows, and some arguments suit only one of the two."""
+        is_wide = isinstance(self.p, dict)
+        if is_wide and (self.level is not None or not self.p or isinstance(self.n, dict)):
+            raise PifError("A dict as p lists one or more levels. It takes no level=, and one n.")
+        needs_level_rows = self.within is not None or (self.cov is not None and not is_wide)
+        if needs_level_rows and self._rows().level is None:
+            raise PifError("cov and within describe a stratum's levels, so they need level=.")
+
+    def __repr__(self) -> str:
+        return printed(self)
 
     def _rows(self) -> PrevalenceTable:
         return PrevalenceTable(self)
+
+
+def _check_shape(value: Any, role: str) -> None:
+    """Only `cov` is a list or a matrix, and `ci` is a pair."""
+    if role == "cov":
+        if not isinstance(value, Several | pd.DataFrame):
+            raise PifError("cov must be a matrix, a DataFrame or a list of columns.")
+        return
+    items = value if role == "ci" else [value]
+    if any(isinstance(item, Several | pd.DataFrame) for item in items):
+        raise PifError(
+            f"{role} must be a column or a number: levels go in rows, with level=, or in a dict."
+        )

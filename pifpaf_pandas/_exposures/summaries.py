@@ -1,8 +1,9 @@
-"""What the kinds of row that are published summaries share."""
+"""What `Moments` and `Prevalence` share: storing their arguments, and reading them from rows."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,59 +18,103 @@ from .._engine.plan import Plan
 from .._engine.rows import Cells, Rows
 from .._errors import PifError, few, refuse
 from .._inference.designs import check_weights
+from .._inference.intervals import se_from_width
 from .._inputs.by_stratum import ByStratum, is_labelled, read_argument, read_values
 from .._inputs.numbers import Percent
 from .._inputs.table import Table, check_name, is_column
-from .._lazy import special
+from .._printing import fields_as_call
 from .._typing import Floats, Mask
 
 
+class Several(tuple[Any, ...]):
+    """A list of arguments that cannot be changed. A plain tuple may be one column's name."""
+
+
+def store(spec: Any, name: str, value: Any) -> None:
+    """Replace an argument by its checked form, although the description is frozen."""
+    object.__setattr__(spec, name, value)
+
+
 def freeze(value: Any, role: str, percent: Percent = "points") -> Any:
-    """A column name, a constant or a table by stratum; lists of them become tuples."""
+    """A checked copy of an argument, which later changes to the user's object do not reach."""
     if is_labelled(value):
         return read_argument(value, role, percent, missing_ok=True)
     if isinstance(value, list | Several) or (isinstance(value, np.ndarray) and value.ndim):
-        return Several(freeze(part, role, percent) for part in value)
+        return Several(freeze(item, role, percent) for item in value)
     if isinstance(value, pd.DataFrame):
         return value.copy()
     if isinstance(value, Mapping):
-        return {level: freeze(part, role, percent) for level, part in value.items()}
-    if hasattr(value, "_rows"):
+        return {level: freeze(item, role, percent) for level, item in value.items()}
+    if _is_description(value):
         return value
-    value = value.item() if getattr(value, "ndim", None) == 0 else value
+    if getattr(value, "ndim", None) == 0:
+        value = value.item()
     check_name(value, role)
     return value
 
 
-class Several(tuple[Any, ...]):
-    """A list of arguments. A plain tuple may be one column's name."""
+def _is_description(value: Any) -> bool:
+    """Whether it is a `Moments` or a `Prevalence`."""
+    return hasattr(value, "_rows")
+
+
+def printed(spec: Any) -> str:
+    """A description as the call that would make it."""
+    as_typed = copy(spec)
+    for name, value in vars(spec).items():
+        store(as_typed, name, _with_lists(value))
+    if spec.ci is not None:
+        store(as_typed, "ci", tuple(as_typed.ci))
+    return fields_as_call(as_typed)
+
+
+def _with_lists(value: Any) -> Any:
+    """Undo `freeze` for lists, since a tuple would be read as one column's name."""
+    if isinstance(value, Several):
+        return [_with_lists(item) for item in value]
+    return value
+
+
+def given(spec: Any) -> dict[str, Any]:
+    """By name, the numeric arguments of a description that were not left out."""
+    arguments = {role: getattr(spec, role) for role in spec._NUMBERS}
+    return {role: value for role, value in arguments.items() if value is not None}
 
 
 def leaves(value: Any) -> Iterator[Any]:
-    """The columns, constants and tables that an argument is made of."""
-    value = given(value) if hasattr(value, "_rows") else value
-    if isinstance(value, Several | dict):
-        for part in value.values() if isinstance(value, dict) else value:
-            yield from leaves(part)
+    """The columns, constants and tables by stratum that an argument is made of."""
+    if _is_description(value):
+        value = given(value)
+    if isinstance(value, dict):
+        value = Several(value.values())
+    if isinstance(value, Several):
+        for item in value:
+            yield from leaves(item)
     elif value is not None and not isinstance(value, pd.DataFrame):
         yield value
 
 
-def as_pair(ci: Any) -> Any:
-    if ci is not None and (not isinstance(ci, tuple | list) or len(ci) != 2):
+def as_pair(ci: Any) -> list[Any] | None:
+    """The two ends of the argument `ci`."""
+    if ci is None:
+        return None
+    if not isinstance(ci, tuple | list) or len(ci) != 2:
         raise PifError(f"ci must be a pair (low, high) of columns; got {ci!r}.")
-    return ci if ci is None else list(ci)
+    return list(ci)
 
 
 def interval_se(centre: Floats, low: Floats, high: Floats, ci_level: float) -> Floats:
+    """The standard error behind a published interval, which must hold its estimate."""
     refuse(low > high, low, "ci must be (low, high), but its low end is the greater")
-    outside = (centre < low - 1e-12) | (centre > high + 1e-12)
-    refuse(outside, centre, "An estimate must lie inside its interval ci")
-    return (high - low) / (2 * special.ndtri((1 + ci_level) / 2))
+    is_outside = (centre < low - 1e-12) | (centre > high + 1e-12)
+    refuse(is_outside, centre, "An estimate must lie inside its interval ci")
+    return se_from_width(high - low, ci_level)
 
 
 @dataclass(frozen=True, eq=False)
 class Summaries(Exposure):
+    """Rows that are published summaries of a population, each with its own stated error."""
+
     #: The user's description, whose fields are columns, constants or tables by stratum.
     spec: Any
 
@@ -81,18 +126,24 @@ class Summaries(Exposure):
         specs = [self.spec, *filter(None, map(target_of, changes))]
         for spec in specs:
             check_target(spec, self)
-        return [(name, "counterfactual") for change in changes for name in columns_of(change)] + [
-            (leaf, role)
-            for spec in specs
-            for role, value in given(spec).items()
-            for leaf in leaves(value)
-            if isinstance(leaf, str | ByStratum) or (role != "cov" and is_column(leaf, names))
-        ]
+        needed = counterfactual_columns(changes)
+        for spec in specs:
+            for role, value in given(spec).items():
+                needed += [(leaf, role) for leaf in leaves(value) if _is_read(leaf, role, names)]
+        return needed
 
 
-def given(spec: Any) -> dict[str, Any]:
-    """The numbers of a description that were not left out."""
-    return {role: value for role in spec._NUMBERS if (value := getattr(spec, role)) is not None}
+def _is_read(leaf: Any, role: str, names: list[Hashable]) -> bool:
+    """Whether an argument is looked up for each row, as a constant is not."""
+    if isinstance(leaf, str | ByStratum):
+        return True
+    # The numbers in a covariance matrix are constants, even if columns have such names.
+    return role != "cov" and is_column(leaf, names)
+
+
+def counterfactual_columns(changes: Sequence[Change]) -> list[tuple[Any, str]]:
+    """The columns that the changes read, each with its role."""
+    return [(name, "counterfactual") for change in changes for name in columns_of(change)]
 
 
 def check_target(target: Any, exposure: Exposure) -> None:
@@ -103,12 +154,16 @@ def check_target(target: Any, exposure: Exposure) -> None:
 
 
 class Reader:
-    """Reads a table's summary columns, and keeps track of the rows with a missing value."""
+    """A reader of a table's summary columns, which keeps track of the rows that lack a value."""
 
     def __init__(self, plan: Plan, table: Table) -> None:
-        self.plan, self.table, self.groups = plan, table, table.groups
+        self.plan = plan
+        self.table = table
+        self.groups = table.groups
+        #: The rows that are in a domain, and whose weight is not 0.
         self.wanted: Mask = self.groups.codes >= 0
-        self.absent: Mask = np.zeros(len(table), bool)
+        #: The rows that lack any of the values that have been read so far.
+        self.incomplete: Mask = np.zeros(len(table), bool)
         self.weight = None
         if plan.weights is not None:
             self.weight = self.numbers(plan.weights, "weights")
@@ -116,40 +171,43 @@ class Reader:
             self.wanted &= self.weight != 0
 
     def numbers(
-        self, spec: Any, role: str, percent: Percent = "points", least: float = -np.inf
+        self, argument: Any, role: str, percent: Percent = "points", least: float = -np.inf
     ) -> Floats:
-        """Each row's value. A row that lacks it counts as missing."""
-        values = read_values(self.table, spec, role, percent)
+        """Each row's value of an argument. A row that lacks it is marked as incomplete."""
+        values = read_values(self.table, argument, role, percent)
+        # Two quick passes clear most columns. A NaN fails both comparisons.
         if least < values.min(initial=np.inf) and values.max(initial=0) < np.inf:
             return values
-        name = f"{role} ({spec!r})"
+        name = f"{role} ({argument!r})"
         refuse(self.wanted & np.isinf(values), values, f"{name} must be finite")
         problem = "cannot be negative" if least == 0 else f"must be at least {least:g}"
         refuse(self.wanted & (values < least), values, f"{name} {problem}")
-        self.absent |= np.isnan(values)
+        self.incomplete |= np.isnan(values)
         return values
 
     def usable(self) -> Mask:
-        lost = self.wanted & self.absent
+        """The wanted rows that are complete. Call it once every argument has been read."""
+        lost = self.wanted & self.incomplete
         if self.plan.call.missing == "raise" and lost.any():
             raise PifError(
                 f"A summary value is missing in rows {few(self.table.frame.index[lost])}. "
                 "Fill it in, or use missing='drop' for NaN in those strata."
             )
-        return self.wanted & ~self.absent
+        return self.wanted & ~self.incomplete
 
     def domain_totals(self, rows: Rows, lost: Mask, n: Floats | None) -> DomainTotals:
-        """`rows` are strata whose slot is their group; those `lost` have a missing value."""
-        count, group, plan = len(self.groups), rows.cell, self.plan
+        """The domain totals with nothing summed yet.
+
+        Each of `rows` is one stratum of the table, and its cell is its domain. `lost` marks those
+        with a missing value, and `n` holds their sample sizes.
+        """
+        plan = self.plan
+        count = len(self.groups)
+        domain = rows.cell
         people = np.full(count, np.nan)
         if n is not None and rows.used is not None:
-            people = np.bincount(np.maximum(group, 0), np.where(rows.used, n, 0), count)[
-                :count
-            ].astype(float)
+            n_in_use = np.where(rows.used, n, 0)
+            people = np.bincount(np.maximum(domain, 0), n_in_use, count)[:count].astype(float)
+        n_missing = np.bincount(domain[lost], minlength=count).astype(float)
         cells = Cells.of_subdomains(np.arange(count), plan.lookup, count, plan.variants)
-        return DomainTotals(
-            self.groups.labels,
-            cells,
-            np.bincount(group[lost], minlength=count).astype(float),
-            people,
-        )
+        return DomainTotals(self.groups.labels, cells, n_missing, people)
