@@ -12,7 +12,6 @@ import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._counterfactuals.effects import (
-    columns_of,
     is_piecewise_linear,
     new_amounts,
     suits_people_in_categories,
@@ -39,7 +38,7 @@ from .._risks.custom import Custom
 from .._threads import in_lanes
 from .._typing import Codes, Floats, Mask, Values
 from .people_values import PeopleValues, both
-from .summaries import check_target
+from .summaries import check_target, counterfactual_columns
 
 #: How many rows a user's function is tried on before the real work.
 _TRIAL = 1000
@@ -50,7 +49,7 @@ class Selection:
     """The people whom a call is about, before their exposures are coded."""
 
     weight: Floats | None
-    #: Those who are in a group and have a weight; None for all.
+    #: Those who are in a domain and have a weight; None for all.
     wanted: Mask | None
     #: Those who lack a value that is needed; None for nobody.
     incomplete: Mask | None
@@ -62,28 +61,27 @@ class Selection:
 
 @dataclass(frozen=True, eq=False)
 class People(Exposure):
+    """Rows that are sampled people, whose exposures are in the columns `names`."""
+
     names: tuple[Hashable, ...]
 
     title, gives, sampled = "people", "values", True
 
     def bind(self, names: list[Hashable]) -> People:
+        if len(self.names) != 1:
+            return self
         # A tuple lists several columns, unless it is the name of one.
-        return (
-            replace(self, names=tuple(as_names(self.names[0], names)))
-            if len(self.names) == 1
-            else self
-        )
+        return replace(self, names=tuple(as_names(self.names[0], names)))
 
     def needs(self, changes: Sequence[Change], names: list[Hashable]) -> list[tuple[Any, str]]:
         for change in changes:
             check_target(target_of(change), self)
-        targets = [(name, "counterfactual") for change in changes for name in columns_of(change)]
-        return [(name, "exposure") for name in self.names] + targets
+        return [(name, "exposure") for name in self.names] + counterfactual_columns(changes)
 
     def check(self, risk: Risk, change: Change) -> None:
         super().check(risk, change)
-        for at, name in enumerate(self.names):
-            if risk.levels(at) and not suits_people_in_categories(risk.change_of(change, at)):
+        for place, name in enumerate(self.names):
+            if risk.levels(place) and not suits_people_in_categories(risk.change_of(change, place)):
                 raise PifError(
                     f"For people in categories ({name!r}) the counterfactual must be pp.recode, a "
                     "function, a column, or pp.scale with a factor up to 1."
@@ -97,37 +95,33 @@ class People(Exposure):
         return self.assemble(plan, table, self.select(plan, table))
 
     def select(self, plan: Plan, table: Table) -> Selection:
-        weight = wanted = None
+        """The first step of reading: who is wanted, and who lacks an exposure."""
+        weight = None
+        wanted = None
         if plan.weights is not None:
             weight = read_values(table, plan.weights, "weights")
             wanted = check_weights(weight, f"weights column {plan.weights!r}", table.frame.index)
         if table.groups.codes.min(initial=0) < 0:
             wanted = both(wanted, table.groups.codes >= 0)
-        numbers, incomplete = self._observed(plan, table, wanted)
+        numbers, incomplete = self._read_exposures(plan, table, wanted)
         return Selection(weight, wanted, incomplete, numbers)
 
     def assemble(
         self, plan: Plan, table: Table, selection: Selection
     ) -> tuple[PeopleRows, DomainTotals]:
-        groups, used = table.groups, selection.wanted
-        n_missing = np.zeros(len(groups))
+        """The second step. Before it, a subclass may mark more of the rows as incomplete."""
+        groups = table.groups
+        n_missing = self._count_missing(plan, table, selection)
+        used = selection.wanted
         if selection.incomplete is not None:
-            lost = both(selection.wanted, selection.incomplete)
-            if plan.call.missing == "raise" and lost.any():
-                raise PifError(
-                    f"{self._what_is_missing()} is missing in rows "
-                    f"{few(table.frame.index[lost])}. Fill it in, or use missing='drop'."
-                )
             used = both(selection.wanted, ~selection.incomplete)
-            counted = groups.codes[both(selection.counted, lost)]
-            n_missing = np.bincount(counted, minlength=len(groups)).astype(float)
 
         lookup = plan.locate(table, used)
         values = PeopleValues(table, used, selection.numbers)
 
         def exposure(risk: Risk, change: Change) -> list[Values]:
             return [
-                values.of(name, risk.levels(place), risk.change_of(change, place))
+                values.under(risk.change_of(change, place), name, risk.levels(place))
                 for place, name in enumerate(self.names)
             ]
 
@@ -136,9 +130,10 @@ class People(Exposure):
             changed=[[exposure(risk, change) for change in plan.changes] for risk in plan.risks],
             amounts=selection.numbers,
         )
-        cell, cells, units = _slots(plan, table, lookup, used)
+        cell, cells, units = _cells(plan, table, lookup, used)
         replicates = plan.design._read(table) if isinstance(plan.design, Replicates) else []
-        used = used if len(groups) else np.zeros(len(table), bool)
+        if not len(groups):
+            used = np.zeros(len(table), bool)
         rows = RowsOf(cell, selection.weight, columns, lookup, used, replicates=replicates)
         _try_functions(plan, rows)
         evidence: dict[Hashable, Any] = {"yes_no": values.yes_no}
@@ -146,97 +141,159 @@ class People(Exposure):
             evidence["people"] = Fingerprint.of(table.frame, [*self.names, plan.weights])
         return rows, DomainTotals(groups.labels, cells, n_missing, units=units, evidence=evidence)
 
+    def _count_missing(self, plan: Plan, table: Table, selection: Selection) -> Floats:
+        """The number of people whom each domain drops, if the call allows any to be dropped."""
+        groups = table.groups
+        if selection.incomplete is None:
+            return np.zeros(len(groups))
+        lost = both(selection.wanted, selection.incomplete)
+        if plan.call.missing == "raise" and lost.any():
+            raise PifError(
+                f"{self._what_is_missing()} is missing in rows "
+                f"{few(table.frame.index[lost])}. Fill it in, or use missing='drop'."
+            )
+        domain = groups.codes[both(selection.counted, lost)]
+        return np.bincount(domain, minlength=len(groups)).astype(float)
+
     def _what_is_missing(self) -> str:
         return f"The exposure {few(self.names)}"
 
-    def _codes(self, table: Table, risk: Risk, exposure: int) -> Codes:
-        codes, labels = table.codes(self.names[exposure], "exposure")
-        return np.append(cast(Levels, risk.levels(exposure)).codes(labels), UNKNOWN)[codes]
-
-    def _observed(
+    def _read_exposures(
         self, plan: Plan, table: Table, wanted: Mask | None
     ) -> tuple[dict[Hashable, Floats], Mask | None]:
-        """The exposures that are numbers, and the rows that lack any exposure."""
-        columns: dict[Hashable, Floats] = {}
-        masks, amounts = [], any(reads_amount(risk) for risk in plan.risks)
-        for at, name in enumerate(self.names):
-            for levels in dict.fromkeys(risk.levels(at) for risk in plan.risks):
-                if levels is None:
-                    role = (
-                        "The level comes first, and then the amount: its" if amounts else "exposure"
-                    )
-                    x = columns[name] = table.numbers(name, role)
-                    for lacking in _absent(x, wanted, f"exposure column {name!r}"):
-                        needs = [
-                            rows_that_need(r, at, partial(self._codes, table, r))
-                            for r in plan.risks
-                        ]
-                        every = any(each is None for each in needs)
-                        masks.append(lacking if every else lacking & np.any(needs, axis=0))  # type: ignore[arg-type]
-                else:
-                    codes, labels = table.codes(name, "exposure")
-                    masks.append(np.append(levels.unanswered(labels), True)[codes])
-        return columns, np.any(masks, axis=0) if masks else None
+        """The exposures that are numbers, and the rows that lack any exposure (None for none)."""
+        role = "exposure"
+        if any(map(reads_amount, plan.risks)):
+            role = "The level comes first, and then the amount: its"
+        numbers: dict[Hashable, Floats] = {}
+        gaps: list[Mask] = []
+        for place, name in enumerate(self.names):
+            # One outcome may read a column as a number, and another as levels.
+            for levels in dict.fromkeys(risk.levels(place) for risk in plan.risks):
+                if levels is not None:
+                    gaps.append(_unanswered(table, name, levels))
+                    continue
+                numbers[name] = table.numbers(name, role)
+                is_nan = _missing_numbers(numbers[name], wanted, f"exposure column {name!r}")
+                if is_nan is not None:
+                    gaps.append(both(self._rows_that_need(plan, table, place), is_nan))
+        incomplete = np.any(gaps, axis=0) if gaps else None
+        return numbers, incomplete
+
+    def _rows_that_need(self, plan: Plan, table: Table, place: int) -> Mask | None:
+        """The rows in which some risk reads an exposure; None for all.
+
+        An amount, such as cigarettes a day, may be needed only at some levels of another exposure.
+        """
+        by_risk = [
+            rows_that_need(risk, place, partial(self._level_codes, table, risk))
+            for risk in plan.risks
+        ]
+        if any(rows is None for rows in by_risk):
+            return None
+        return np.any(cast(list[Mask], by_risk), axis=0)
+
+    def _level_codes(self, table: Table, risk: Risk, place: int) -> Codes:
+        codes, labels = table.codes(self.names[place], "exposure")
+        levels = cast(Levels, risk.levels(place))
+        return np.append(levels.codes(labels), UNKNOWN)[codes]
 
 
-def _slots(
+def _unanswered(table: Table, name: Hashable, levels: Levels) -> Mask:
+    """The rows whose level is missing, or is a label such as "n/a"."""
+    codes, labels = table.codes(name, "exposure")
+    # A missing value has the code -1, which picks the appended item.
+    return np.append(levels.unanswered(labels), True)[codes]
+
+
+def _missing_numbers(values: Floats, wanted: Mask | None, name: str) -> Mask | None:
+    """The rows that hold NaN, or None if all are finite. An infinite value is refused."""
+    with np.errstate(all="ignore"):
+        # A finite sum clears the whole column in one pass, and makes no long array.
+        sums = in_lanes(lambda rows: values[rows].sum(), len(values))
+    if np.isfinite(sums).all():
+        return None
+    cure = "Replace it with NaN if it is missing."
+    refuse(both(wanted, np.isinf(values)), values, f"{name} has an infinite value", cure)
+    return np.isnan(values)
+
+
+def _cells(
     plan: Plan, table: Table, lookup: StratumLookup, used: Mask | None
 ) -> tuple[Codes, Cells, Units | None]:
-    """Each row's slot, the slots, and the design's units."""
-    part, group, own = _parts(plan, table.groups, lookup)
-    cells = Cells.of_subdomains(group, own, len(table.groups), plan.variants)
+    """Each row's cell, the cells, and the design's units.
+
+    A cell is a subdomain's rows in one unit of the design. With no units, it is the subdomain.
+    """
+    subdomain, domain_of_subdomain, arguments = _subdomains(plan, table.groups, lookup)
+    cells = Cells.of_subdomains(domain_of_subdomain, arguments, len(table.groups), plan.variants)
     if not isinstance(plan.design, Design):
-        return part, cells, None
+        return subdomain, cells, None
     unit, units = read_units(table, plan.design)
     if unit is None or not len(cells):
-        return part, cells, units
-    inside = part if used is None else np.maximum(part, 0)
-    cell, part, unit = combine(inside, len(cells), unit, len(units.stratum))
-    return cell, replace(cells, subdomain=part, unit=unit), units
+        return subdomain, cells, units
+    if used is not None:
+        # A row outside every domain adds nothing, so it may lie in any cell.
+        subdomain = np.maximum(subdomain, 0)
+    cell, subdomain_of_cell, unit_of_cell = combine(subdomain, len(cells), unit, len(units.stratum))
+    return cell, replace(cells, subdomain=subdomain_of_cell, unit=unit_of_cell), units
 
 
-def _parts(plan: Plan, groups: Groups, lookup: StratumLookup) -> tuple[Codes, Codes, StratumLookup]:
-    """Each row's part, and each part's group and arguments."""
-    keys, every = [key for key in lookup.keys.values() if np.ndim(key)], np.arange(len(groups))
-    if not plan.estimator.needs_subdomains or not keys or not len(groups) or not len(groups.codes):
-        anywhere = {
-            token: np.zeros_like(every) for token in lookup.keys if plan.estimator.needs_subdomains
-        }
-        return groups.codes, every, replace(lookup, keys=anywhere)
-    group, some = np.maximum(groups.codes, 0, dtype=np.intp), np.zeros_like(every)
-    some[group] = np.arange(len(group))
-    if all((key[some].take(group) == key).all() for key in keys):  # constant within groups
-        return groups.codes, every, lookup.take(some)
-    part, first = distinct_rows([group, *keys], len(group))
-    return part, group[first], lookup.take(first)
+def _subdomains(
+    plan: Plan, groups: Groups, lookup: StratumLookup
+) -> tuple[Codes, Codes, StratumLookup]:
+    """Each row's subdomain; and each subdomain's domain and by-stratum arguments.
+
+    A domain is split only if the estimator needs that, and an argument varies within it.
+    """
+    domains = np.arange(len(groups))
+    if not plan.estimator.needs_subdomains:
+        return groups.codes, domains, replace(lookup, keys={})
+
+    varying_keys = [key for key in lookup.keys.values() if np.ndim(key)]
+    if not varying_keys or not len(groups) or not len(groups.codes):
+        first_entries = {token: np.zeros_like(domains) for token in lookup.keys}
+        return groups.codes, domains, replace(lookup, keys=first_entries)
+
+    domain = np.maximum(groups.codes, 0, dtype=np.intp)
+    # Comparing each row with one row of its domain is quicker than finding the distinct rows.
+    row_of_domain = np.zeros_like(domains)
+    row_of_domain[domain] = np.arange(len(domain))
+    if all((key[row_of_domain].take(domain) == key).all() for key in varying_keys):
+        return groups.codes, domains, lookup.take(row_of_domain)
+
+    subdomain, first_rows = distinct_rows([domain, *varying_keys], len(domain))
+    return subdomain, domain[first_rows], lookup.take(first_rows)
 
 
 def _try_functions(plan: Plan, rows: PeopleRows) -> None:
-    """Users' own functions must treat each person alone."""
+    """Refuse a user's function whose answer for one person depends on the other people."""
     trial = None
-    for (outcome, whole), asked in product(enumerate(plan.risks), plan.changes or [UNCHANGED]):
-        for risk, places, change in whole.pieces(asked, len(plan.exposure.names)):
+    changes = plan.changes or [UNCHANGED]
+    for (outcome, whole_risk), whole_change in product(enumerate(plan.risks), changes):
+        for risk, places, change in whole_risk.pieces(whole_change, len(plan.exposure.names)):
             if risk.levels() or (is_piecewise_linear(change) and not isinstance(risk, Custom)):
                 continue
             if trial is None:
-                usable = np.arange(len(rows)) if rows.used is None else np.flatnonzero(rows.used)
-                trial = rows.take(usable[:: max(len(usable) // _TRIAL, 1)])
-            x = np.array([trial.columns.observed[outcome][at] for at in places])
-            if (known := np.isfinite(x).all(axis=0)).any():
-                own, lookup = list(x[:, known]), trial.lookup.take(known.argmax())
-                check_rowwise(
-                    partial(new_amounts, change, lookup=lookup), own, "The counterfactual function"
-                )
-                if isinstance(risk, Custom):
-                    check_rowwise(
-                        partial(risk.excess, lookup=lookup), own, "The function of pp.custom"
-                    )
+                trial = _trial_rows(rows)
+            x = np.array([trial.columns.observed[outcome][place] for place in places])
+            _check_functions(risk, change, x, trial.lookup)
 
 
-def _absent(values: Floats, wanted: Mask | None, name: str) -> list[Mask]:
-    with np.errstate(all="ignore"):
-        if np.isfinite(in_lanes(lambda rows: values[rows].sum(), len(values))).all():
-            return []
-    cure = "Replace it with NaN if it is missing."
-    refuse(both(wanted, np.isinf(values)), values, f"{name} has an infinite value", cure)
-    return [np.isnan(values)]
+def _trial_rows(rows: PeopleRows) -> PeopleRows:
+    """About `_TRIAL` of the rows in use, evenly spaced."""
+    usable = np.arange(len(rows)) if rows.used is None else np.flatnonzero(rows.used)
+    step = max(len(usable) // _TRIAL, 1)
+    return rows.take(usable[::step])
+
+
+def _check_functions(risk: Risk, change: Change, x: Floats, lookup: StratumLookup) -> None:
+    """`x` has shape (exposures, rows). All the rows take the arguments of the first known one."""
+    is_known = np.isfinite(x).all(axis=0)
+    if not is_known.any():
+        return
+    known = list(x[:, is_known])
+    lookup = lookup.take(is_known.argmax())
+    check_rowwise(partial(new_amounts, change, lookup=lookup), known, "The counterfactual function")
+    if isinstance(risk, Custom):
+        check_rowwise(partial(risk.excess, lookup=lookup), known, "The function of pp.custom")
