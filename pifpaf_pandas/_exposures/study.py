@@ -26,16 +26,17 @@ from .study_warnings import keys_in_one_model, variance_warnings
 class StudyPeople(People):
     """People, cells of a table or days of a series, with every column that a model reads."""
 
-    #: The columns that the formulas read, and those that the models use if the data has them.
+    #: The columns that the formulas read.
     predictors: tuple[Hashable, ...] = ()
+    #: The columns that the models use if the data has them, such as their outcomes.
     optional: tuple[Hashable, ...] = ()
     fixed: bool = False
 
     title, gives = "pp.from_model", "predictions"
 
     def needs(self, changes: Sequence[Change], names: list[Hashable]) -> list[tuple[Any, str]]:
-        more = [*self.predictors, *(name for name in self.optional if name in names)]
-        return super().needs(changes, names) + [(name, "The model's formula") for name in more]
+        columns = [*self.predictors, *(name for name in self.optional if name in names)]
+        return super().needs(changes, names) + [(name, "The model's formula") for name in columns]
 
     def read(self, plan: Plan, table: Table) -> tuple[PeopleRows, DomainTotals]:
         if self.fixed:
@@ -45,7 +46,7 @@ class StudyPeople(People):
         readings = [read_model_rows(risk, plan, table, selection) for risk in risks]
         incomplete = np.any([reading.incomplete for reading in readings], axis=0)
         counted = None
-        if plan.estimator.name == "case-based":
+        if plan.estimator.name == "case-based":  # Only cases count towards n.
             counted = np.any([reading.events > 0 for reading in readings], axis=0)
         selection = replace(selection, incomplete=incomplete, counted=counted)
         rows, domain_totals = self.assemble(plan, table, selection)
@@ -62,7 +63,7 @@ class StudyPeople(People):
                 "resample= cannot refit a model to its own rows. Leave it out: the error is "
                 "design-based already."
             )
-        if plan.drawn is None:  # a pass that only draws has been warned already
+        if plan.drawn is None:  # A pass for Monte Carlo draws would only repeat the warnings.
             _warn(risks, readings, plan, table)
         keys = keys_in_one_model(risks, readings, table)
         domain_totals = replace(
@@ -83,6 +84,7 @@ def _warn(risks: list[Model], readings: list[ModelRows], plan: Plan, table: Tabl
 
 
 def _check_fixed(plan: Plan) -> None:
+    """Refuse the options that treat the rows as a sample."""
     if plan.estimator.name == "case-based":
         raise PifError(NOT_CASE_BASED)
     if plan.call.design is not None and plan.call.design != Design(plan.weights):

@@ -40,77 +40,104 @@ _COMPARED = 500
 def prove(
     risk: Model, outcome: int, reading: ModelRows, plan: Plan, table: Table, rows: PeopleRows
 ) -> ModelRows:
-    """The reading, with its influence, and scaled so that the engine's sums keep their digits."""
-    model, by_cases = risk.regression, plan.estimator.name == "case-based"
+    """Check a reading, and return it with its influence and with `size` and `offset` rescaled."""
+    model = risk.regression
+    by_cases = plan.estimator.name == "case-based"
     columns = rows.columns.extended(outcome, reading.covariates)
     used = both(rows.used, reading.events > 0 if by_cases else ~reading.incomplete)
     people = RowsOf(rows.cell, None, columns, rows.lookup, used).in_use()
 
     blind_spots = model.blind_spots
     if reading.place is not None:
-        estimation = _own_estimation(risk, reading, table)
+        estimation = _estimation_on_rows(risk, reading, table)
         blind_spots = estimation.blind_spots
         reading = replace(reading, influence=estimation.influence)
     if not len(people):
         return reading
 
-    ((_, frame),) = risk.frames(UNCHANGED, people.columns.observed[outcome], people.lookup)
-    terms = _proved_terms(model, frame)
+    terms = _proved_terms(model, _observed_frame(risk, outcome, people))
     predictor = terms @ model.beta
-    if reading.place is not None and model.rows.estimation is not None:
-        _check_predictor(model, predictor, model.rows.predictor[reading.place[used]])
-    is_unrecognised = reading.place is None and model.rows.estimation is None
-    if is_unrecognised and shares_cases(model.rows, comparable(model, table)[used], predictor):
-        raise not_its_rows(model.rows)
+    _check_recognition(model, reading, table, used, predictor)
     if not by_cases:
         _check_people(model, blind_spots, terms)
     if plan.drawn is None:
-        # A level with no cases shows only in the rows that are not cases.
-        everyone = RowsOf(rows.cell, None, columns, rows.lookup, rows.used)
-        _prove_changes(
-            risk, outcome, plan, everyone.in_use() if blind_spots else people, blind_spots
-        )
+        if blind_spots:
+            # A level with no cases shows only in the rows that are not cases.
+            people = RowsOf(rows.cell, None, columns, rows.lookup, rows.used).in_use()
+        _prove_changes(risk, outcome, plan, people, blind_spots)
 
-    offset, size = np.zeros((2, len(rows)))
-    if by_cases:  # each case's ratio is 1 as observed
+    offset = np.zeros(len(rows))
+    if by_cases:
+        # With this offset, each case's ratio is 1 as observed.
         offset[used] = -predictor
-        return replace(reading, offset=offset, size=size + 1)
-    size[used] = reading.size[used] * ~(blind_spots.touched(terms) & _never(model, terms))
-    mean = np.mean(size[used] * expected_events(model.kind, predictor + reading.offset[used]))
-    return replace(reading, size=size / mean if mean > 0 else size)
+        return replace(reading, offset=offset, size=np.ones(len(rows)))
+
+    # People in a level with no cases have no risk, though the fit stopped short of saying so.
+    has_no_risk = blind_spots.touched(terms) & _predicts_no_events(model, terms)
+    size = np.zeros(len(rows))
+    size[used] = reading.size[used] * ~has_no_risk
+    # The engine sums each risk minus 1, which keeps its digits if the mean risk is near 1.
+    mean_risk = np.mean(size[used] * expected_events(model.kind, predictor + reading.offset[used]))
+    if mean_risk > 0:
+        size = size / mean_risk
+    return replace(reading, size=size)
 
 
-def _own_estimation(risk: Model, reading: ModelRows, table: Table) -> Estimation:
-    """With the influence in the order of the call's rows, and 0 for those that it did not use."""
-    model, fitted = risk.regression, risk.regression.rows
+def _observed_frame(risk: Model, outcome: int, people: PeopleRows) -> pd.DataFrame:
+    ((_, frame),) = risk.frames(UNCHANGED, people.columns.observed[outcome], people.lookup)
+    return frame
+
+
+def _check_recognition(
+    model: Regression, reading: ModelRows, table: Table, used: Mask, predictor: Floats
+) -> None:
+    """The model's own rows must give its fitted values, and other rows must not hold its cases."""
+    fitted = model.rows
+    if reading.place is not None and fitted.estimation is not None:
+        # A model with no estimation has been compared already, by `_estimation_on_rows`.
+        _check_predictor(model, predictor, fitted.predictor[reading.place[used]])
+    is_unrecognised = reading.place is None and fitted.estimation is None
+    if is_unrecognised and shares_cases(fitted, comparable(model, table)[used], predictor):
+        raise not_its_rows(fitted)
+
+
+def _estimation_on_rows(risk: Model, reading: ModelRows, table: Table) -> Estimation:
+    """The model's estimation, with the influence in the order of the call's rows.
+
+    The influence has shape (rows, coefficients), and is 0 for rows that the model did not use.
+    """
+    model = risk.regression
+    fitted = model.rows
     assert reading.place is not None
-    found = np.flatnonzero(reading.place >= 0)
-    place, estimation = reading.place[found], fitted.estimation
-    if estimation is None:
+    in_model = np.flatnonzero(reading.place >= 0)
+    place = reading.place[in_model]
+    estimation = fitted.estimation
+    if estimation is None:  # The model did not keep its terms, so they are built from these rows.
         exposures = [plain(table.column(name, "exposure")) for name in risk.names]
-        frame = risk.frame([column[found] for column in [*exposures, *reading.covariates]])
+        frame = risk.frame([column[in_model] for column in [*exposures, *reading.covariates]])
         check_row_by_row(model.formula, frame)
         terms = model.terms(frame)
         predictor = terms @ model.beta
         if not model.same_predictor(predictor, fitted.predictor[place]):
-            follow_up = comparable(model, table).iloc[found]
+            follow_up = comparable(model, table).iloc[in_model]
             place = pair_by_prediction(fitted, follow_up, place, predictor)
         if not model.same_predictor(predictor, fitted.predictor[place]):
             raise not_its_rows(fitted)
         in_its_order = terms[np.argsort(place)]
         estimation = examine(fitted.likelihood, in_its_order, fitted.weight, model.beta, CONVERGED)
     influence = np.zeros((len(table), len(model.beta)))
-    influence[found] = estimation.influence[place]
+    influence[in_model] = estimation.influence[place]
     return replace(estimation, influence=influence)
 
 
 def _proved_terms(model: Regression, frame: pd.DataFrame) -> Floats:
+    """The design matrix, once a sample of its rows has given the library's own predictions."""
     check_row_by_row(model.formula, frame)
     terms = model.terms(frame)
-    some = slice(None, None, 1 + len(frame) // _COMPARED)
-    theirs = model.predict(frame.iloc[some])
+    sample = slice(None, None, 1 + len(frame) // _COMPARED)
+    theirs = model.predict(frame.iloc[sample])
     if theirs is not None:
-        _check_predictor(model, terms[some] @ model.beta, theirs)
+        _check_predictor(model, terms[sample] @ model.beta, theirs)
     return terms
 
 
@@ -123,24 +150,27 @@ def _check_predictor(model: Regression, ours: Floats, theirs: Floats) -> None:
         )
 
 
-def _never(model: Regression, terms: Floats) -> Mask:
+def _predicts_no_events(model: Regression, terms: Floats) -> Mask:
     """Whether the model predicts next to no events, as it does in a level with no cases."""
     fitted = model.rows
     if not model.predicts:
-        return terms @ model.beta < fitted.predictor[fitted.events > 0].mean() + np.log(NEGLIGIBLE)
+        # With no absolute risks, a row is compared with the typical case.
+        typical_case = fitted.predictor[fitted.events > 0].mean()
+        return terms @ model.beta < typical_case + np.log(NEGLIGIBLE)
     mean = np.average(fitted.events / fitted.trials, weights=fitted.weight)
     expected = expected_events(model.kind, terms @ model.beta + fitted.offset.min())
     return expected < NEGLIGIBLE * mean
 
 
-def _always(model: Regression, terms: Floats) -> Mask:
+def _predicts_certain_event(model: Regression, terms: Floats) -> Mask:
     return (terms @ model.beta > -np.log(NEGLIGIBLE)) & (model.kind == "logistic")
 
 
 def _check_people(model: Regression, blind_spots: BlindSpots, terms: Floats) -> None:
+    """Refuse rows whose risk the model cannot estimate. A risk of 0 or 1 is an estimate."""
     if not blind_spots:
         return
-    is_decided = _never(model, terms) | _always(model, terms)
+    is_decided = _predicts_no_events(model, terms) | _predicts_certain_event(model, terms)
     cause = blind_spots.cause(terms)
     if cause == SEPARATED:
         cause = blind_spots.cause(terms[~is_decided])
@@ -153,8 +183,8 @@ def _changes(risk: Model, plan: Plan, every_subset: bool) -> Iterator[tuple[int 
     if plan.changes and not plan.call.shares:
         yield from enumerate(plan.changes)
     elif plan.call.shares and every_subset:
-        for parts in product([UNCHANGED, REMOVED], repeat=len(risk.names)):
-            yield None, PerExposure(parts)
+        for by_exposure in product([UNCHANGED, REMOVED], repeat=len(risk.names)):
+            yield None, PerExposure(by_exposure)
     else:
         yield None, REMOVED
 
@@ -162,26 +192,36 @@ def _changes(risk: Model, plan: Plan, every_subset: bool) -> Iterator[tuple[int 
 def _prove_changes(
     risk: Model, outcome: int, plan: Plan, people: PeopleRows, blind_spots: BlindSpots
 ) -> None:
+    """Check the predictions after each change, and that the model can estimate its effect."""
     model = risk.regression
-    if not blind_spots:  # what holds of a formula holds in every row, so some rows will do
-        some = slice(None, None, 1 + len(people) // (4 * _COMPARED))
-        people = people.take(some)
-    ((_, observed),) = risk.frames(UNCHANGED, people.columns.observed[outcome], people.lookup)
+    variants = plan.variants
+    if not blind_spots:
+        # What holds of a formula holds in every row, so some rows and one variant will do.
+        step = 1 + len(people) // (4 * _COMPARED)
+        people = people.take(slice(None, None, step))
+        variants = 1
+    observed = _observed_frame(risk, outcome, people)
     terms = model.terms(observed)
-    for variant, (scenario, change) in product(
-        range(plan.variants if blind_spots else 1), _changes(risk, plan, bool(blind_spots))
-    ):
+    changes = _changes(risk, plan, every_subset=bool(blind_spots))
+    for variant, (scenario, change) in product(range(variants), changes):
         lookup = replace(people.lookup, variant=variant)
         for share, frame in risk.frames(change, people.columns.exposure(outcome, scenario), lookup):
-            changed = _proved_terms(model, frame)
+            changed_terms = _proved_terms(model, frame)
             check_beside(model.formula, observed, frame)
-            if not blind_spots:
-                continue
-            matters = np.broadcast_to(share, len(terms)) > 0
-            if SEPARATED in blind_spots.by_cause:
-                # Between two cells that have no cases, the effect is nothing whatever its beta.
-                matters = matters & ~(_never(model, terms) & _never(model, changed))
-            if cause := blind_spots.cause((changed - terms)[matters]):
-                raise PifError(
-                    f"The model cannot estimate the effect of {few(risk.names)}: {cause}."
-                )
+            if blind_spots:
+                is_moved = np.broadcast_to(share, len(terms)) > 0
+                _check_effect(risk, blind_spots, terms, changed_terms, is_moved)
+
+
+def _check_effect(
+    risk: Model, blind_spots: BlindSpots, before: Floats, after: Floats, is_moved: Mask
+) -> None:
+    """Refuse a change in the terms, from `before` to `after`, that the model cannot estimate."""
+    model = risk.regression
+    matters = is_moved
+    if SEPARATED in blind_spots.by_cause:
+        # Between two levels that have no cases, the effect is nothing whatever its coefficient.
+        stays_at_zero = _predicts_no_events(model, before) & _predicts_no_events(model, after)
+        matters = is_moved & ~stays_at_zero
+    if cause := blind_spots.cause((after - before)[matters]):
+        raise PifError(f"The model cannot estimate the effect of {few(risk.names)}: {cause}.")

@@ -34,6 +34,7 @@ class ModelRows:
     #: The row's place among those that the model was fitted to, or -1. None for other people.
     place: Codes | None
     covariates: list[Values]
+    #: What is added to its linear predictor, such as the log of person-time.
     offset: Floats
     #: What its prediction is multiplied by: the people that it stands for, beyond its weight.
     size: Floats
@@ -49,6 +50,7 @@ class ModelRows:
 
 
 def read_model_rows(risk: Model, plan: Plan, table: Table, selection: Selection) -> ModelRows:
+    """Read the rows as the model's own if they are, or else as other people."""
     model = risk.regression
     incomplete = np.zeros(len(table), bool)
     if selection.incomplete is not None:
@@ -70,15 +72,16 @@ def read_model_rows(risk: Model, plan: Plan, table: Table, selection: Selection)
         incomplete |= lacks_covariate
         return _other_people(risk, plan, table, selection, incomplete)
 
-    incomplete |= place < 0
-    events = np.where(place >= 0, model.rows.events[place], np.nan)
-    if plan.estimator.name == "case-based" and (place < 0).any():
-        events = np.where(place >= 0, events, _events_of_dropped(model, table))
+    in_model = place >= 0
+    incomplete |= ~in_model
+    events = np.where(in_model, model.rows.events[place], np.nan)
+    if plan.estimator.name == "case-based" and not in_model.all():
+        events = np.where(in_model, events, _events_of_dropped(model, table))
     return ModelRows(
         place=place,
-        covariates=[_covariate(model, table, name, place >= 0) for name in risk.covariates],
+        covariates=[_covariate(model, table, name, in_model) for name in risk.covariates],
         offset=model.rows.offset[place],
-        size=_own_size(risk, place, selection.weight),
+        size=_fitted_size(risk, place, selection.weight),
         events=events,
         incomplete=incomplete,
     )
@@ -100,10 +103,10 @@ def _place_if_fixed(
         return None
     if place is None:
         return None
-    found = place >= 0
+    in_model = place >= 0
     for name in set(model.weight_columns) & set(table.names):
-        sizes = table.numbers(name, "weights")[found]
-        if not _proportional(model.rows.weight[place[found]], sizes):
+        sizes = table.numbers(name, "weights")[in_model]
+        if not _proportional(model.rows.weight[place[in_model]], sizes):
             return None
     return place
 
@@ -120,14 +123,14 @@ def comparable(model: Regression, table: Table) -> pd.DataFrame:
 
 
 def _events_of_dropped(model: Regression, table: Table) -> Floats:
-    """They tell which of the rows with a missing value are cases."""
+    """Each row's events, which tell whether a dropped row is a case. If unknown, all count."""
     if model.outcome is None or not model.outcome.is_in(table):
         return np.ones(len(table))
     return model.outcome.events(table, np.zeros(len(table), bool))
 
 
 def _covariate(model: Regression, table: Table, name: Hashable, used: Mask) -> Values:
-    """Levels come back as the model had them, however they are spelled or stored here."""
+    """A covariate's column. Its levels are the model's, however they are spelled or stored here."""
     if name not in model.levels:
         column = table.column(name, _ROLE)
         is_text_for_numbers = holds_labels(column.dtype) and model.dtypes[name].kind in "iuf"
@@ -141,27 +144,32 @@ def _covariate(model: Regression, table: Table, name: Hashable, used: Mask) -> V
             f"The model never saw {name!r} = {few(labels[np.unique(codes[unseen])])}; it has "
             f"{few(seen)}. Recode these people, or leave them out with subset=."
         )
-    gaps = [np.nan] if (used & (codes < 0)).any() else []
-    return np.asarray(pd.Series([*seen, *gaps]))[level]
+    choices = list(seen)
+    if (used & (codes < 0)).any():
+        # A missing value has the code -1, which picks the last choice.
+        choices.append(np.nan)
+    return np.asarray(pd.Series(choices))[level]
 
 
-def _own_size(risk: Model, place: Codes, weight: Floats | None) -> Floats:
-    """Also checks that the call weighs the rows as the model did."""
+def _fitted_size(risk: Model, place: Codes, weight: Floats | None) -> Floats:
+    """`ModelRows.size` for the model's own rows, which the call must weigh as the model did."""
     fitted: FittedRows = risk.regression.rows
-    found = place >= 0
-    model_weight, trials = fitted.weight[place], fitted.trials[place]
+    in_model = place >= 0
+    model_weight = fitted.weight[place]
+    trials = fitted.trials[place]
     if weight is None and risk.variance == "conditional":
         return model_weight * trials
-    weight = np.ones(len(place)) if weight is None else weight
-    if _proportional(model_weight[found], weight[found]):
+    if weight is None:
+        weight = np.ones(len(place))
+    if _proportional(model_weight[in_model], weight[in_model]):
         return trials
-    if _proportional((model_weight * trials)[found], weight[found]):
+    if _proportional((model_weight * trials)[in_model], weight[in_model]):
         return np.ones(len(place))
 
     problem = "The model's weights are not proportional to the call's"
-    if not np.ptp(model_weight[found]):
+    if not np.ptp(model_weight[in_model]):
         problem = "The model is unweighted, but the call has weights"
-    elif not np.ptp(weight[found]):
+    elif not np.ptp(weight[in_model]):
         problem = "The model is weighted, but the call has no weights"
     if risk.variance == "conditional":
         raise PifError(f"{problem}. Leave out weights=: the model's own numbers of people serve.")
@@ -180,11 +188,13 @@ def _proportional(first: Floats, second: Floats) -> bool:
 def _other_people(
     risk: Model, plan: Plan, table: Table, selection: Selection, incomplete: Mask
 ) -> ModelRows:
+    """Rows that the model was not fitted to, so that everything is read from their columns."""
     model = risk.regression
     offset = np.zeros(len(table))
-    size, events = np.ones((2, len(table)))
+    size = np.ones(len(table))
+    events = np.ones(len(table))
     if plan.estimator.name != "case-based":
-        offset = sum((part.read(table) for part in model.offsets), offset)
+        offset = sum((term.read(table) for term in model.offsets), offset)
         if risk.variance == "conditional" and selection.weight is None:
             size = _table_size(model, table)
     elif model.outcome is None:
@@ -215,7 +225,8 @@ def _table_size(model: Regression, table: Table) -> Floats:
         trials = sum(as_numbers(count, "The model's trials") for count in counts)
         refuse(trials < 0, trials, "The model's trials must be 0 or more")
         return size * trials
-    if not names and ((model.rows.trials != 1).any() or model.frequency_weights):
+    stood_for_several = (model.rows.trials != 1).any() or model.frequency_weights
+    if stood_for_several and not names:
         raise PifError(
             "Each of the model's rows stood for several people, and these rows do not say for how "
             "many. Pass weights=, the column of their numbers; for single people, a column of 1."

@@ -24,29 +24,45 @@ _INDEPENDENT = "variance='unconditional' takes the rows for independent people."
 
 
 def variance_warnings(risk: Model, place: Codes | None, plan: Plan, table: Table) -> list[str]:
-    """`place` is each row's among the model's own, or None for other people."""
+    """Warnings that the interval does not suit the model.
+
+    `place` is each row's place among those that the model was fitted to, or None for other people.
+    """
     model = risk.regression
     if place is None or risk.variance == "conditional":
-        are_whole = not (model.rows.weight % 1).any()
-        are_counts = risk.variance == "conditional" and model.frequency_weights and are_whole
-        return [model.covariance_doubt] if model.covariance_doubt and not are_counts else []
+        return _covariance_warnings(risk)
 
+    user_chose_variance = risk.variance is not None
     dependence = model.dependence
-    is_unsettled = risk.variance is None
-    is_in_force = dependence is not None and (is_unsettled or dependence.certain)
-    if dependence and is_in_force and _is_dropped(dependence, place, plan, table):
-        return [_dropped_dependence(dependence, plan)]
-    if is_unsettled and (problem := _not_people(model, plan)):
-        other_method = ", and leave out method=" if plan.estimator.name == "case-based" else ""
-        return [
-            f"{problem}, but the interval takes each row for one sampled person. For cells of a "
-            f"table or days of a series, pass variance='conditional' to pp.from_model{other_method}"
-            ". For sampled people, pass variance='unconditional'."
-        ]
+    if dependence is not None:
+        is_in_force = dependence.certain or not user_chose_variance
+        if is_in_force and _is_dropped(dependence, place, plan, table):
+            return [_dropped_dependence(dependence, plan)]
+    if user_chose_variance:
+        return []
+    problem = _not_people(model, plan)
+    if problem is None:
+        return []
+    other_method = ", and leave out method=" if plan.estimator.name == "case-based" else ""
+    return [
+        f"{problem}, but the interval takes each row for one sampled person. For cells of a "
+        f"table or days of a series, pass variance='conditional' to pp.from_model{other_method}"
+        ". For sampled people, pass variance='unconditional'."
+    ]
+
+
+def _covariance_warnings(risk: Model) -> list[str]:
+    """For a call that uses the model's own covariance. Weights that count people leave it right."""
+    model = risk.regression
+    are_whole = not (model.rows.weight % 1).any()
+    are_counts = risk.variance == "conditional" and model.frequency_weights and are_whole
+    if model.covariance_doubt and not are_counts:
+        return [model.covariance_doubt]
     return []
 
 
 def _not_people(model: Regression, plan: Plan) -> str | None:
+    """A sign that the rows are not single people, if there is one."""
     design = plan.call.design
     is_survey = design is not None and design != Design(plan.weights)
     if model.frequency_weights and not is_survey:
@@ -71,14 +87,15 @@ def _is_dropped(dependence: Dependence, place: Codes, plan: Plan, table: Table) 
     """Whether the call's design takes rows as independent that the model does not."""
     if isinstance(plan.design, Replicates):
         return False
-    found = place >= 0
+    in_model = place >= 0
     psu = np.arange(len(table))
     if plan.design is not None and plan.design.psu is not None:
         psu = table.codes(plan.design.psu, "psu")[0]
     elif not dependence.clusters:
         return True
+    # The design keeps the dependence only if each of the model's clusters lies in one PSU.
     return any(
-        pd.Series(psu[found]).groupby(clusters[place[found]]).nunique().max() > 1
+        pd.Series(psu[in_model]).groupby(clusters[place[in_model]]).nunique().max() > 1
         for clusters in dependence.clusters
     )
 
@@ -92,7 +109,7 @@ def keys_in_one_model(
         terms = risk.regression.formula.columns_by_coefficient()
         for key in table.keys:
             interacts = all(any({name, key} <= term for term in terms) for name in risk.names)
-            has_own_effects = interacts and key in risk.regression.levels
-            if reading.place is not None and not has_own_effects:
+            has_separate_effects = interacts and key in risk.regression.levels
+            if reading.place is not None and not has_separate_effects:
                 keys.add(key)
     return frozenset(keys)
