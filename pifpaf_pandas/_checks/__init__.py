@@ -18,12 +18,22 @@ from . import (
     whole_data,
 )
 
-#: In order: `codes` and `bands` take over warnings that come before them.
-CHECKS = tuple(
-    each.CHECK
-    for each in (
-        *(decimal_marks, whole_data, descriptions, repeats, multipliers, reference_level),
-        *(floors, lonely_psus, extremes, codes, small_strata, bands, contradiction, spellings),
-        lost_inputs,
-    )
+#: They run in this order. `codes` rewords the warnings of `extremes`, and `bands` those of
+#: `small_strata`, so each must come after the other check.
+CHECKS = (
+    decimal_marks.CHECK,
+    whole_data.CHECK,
+    descriptions.CHECK,
+    repeats.CHECK,
+    multipliers.CHECK,
+    reference_level.CHECK,
+    floors.CHECK,
+    lonely_psus.CHECK,
+    extremes.CHECK,
+    codes.CHECK,
+    small_strata.CHECK,
+    bands.CHECK,
+    contradiction.CHECK,
+    spellings.CHECK,
+    lost_inputs.CHECK,
 )

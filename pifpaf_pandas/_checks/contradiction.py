@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 
 from .._engine.finish import Findings
 from .._engine.interfaces import Check
-from .._lazy import special
+from .._typing import Mask
 
 CONTRADICTS = (
     "The default interval includes 0 although that of the relative risk excludes 1: the fraction "
@@ -14,30 +15,52 @@ CONTRADICTS = (
 )
 
 
-def _review(found: Findings, _: None) -> None:
-    if not found.plan.call.default_interval:
+def _review(findings: Findings, _: None) -> None:
+    if not findings.plan.call.default_interval:
         return
-    z = special.ndtri((1 + found.plan.conf_level) / 2)
-    for at, fraction in enumerate(found.fractions):
-        # Only the risk's own error counts, and only where each of its estimates excludes 1.
-        risks = {of: x for of, x in fraction.gradients.items() if of.kind == "risk"}
-        variance = found.parameter_variance[at]
-        if len(risks) < len(fraction.gradients):
-            variance = sum((of.error.variance(x) for of, x in risks.items()), 0 * variance)
-        half, f = z * np.sqrt(variance), fraction.value
-        if not (np.abs(f) * np.minimum(1 - f, 1) < half).any():  # a quick, looser test
-            continue
-        crosses = np.abs(np.log1p(-f)) < 0.98 * half / (1 - f)
-        if not crosses.any() or any(of.null is None for of in risks):
-            continue
-        pull = 0.0
-        for of, gradient in risks.items():
-            effect = of.beta.ravel() - (of.null or 0)
-            pull += gradient @ effect
-            crosses &= abs(gradient) @ (np.abs(effect) < z * of.sd.ravel()) == 0
-        if not found.plan.estimator.risk_of(at).levels():
-            crosses &= np.abs(pull) < 2 * half  # with a precise slope, the skew is the exposure's
-        found.flag(CONTRADICTS, crosses & (np.abs(pull) > half))
+    z = scipy.special.ndtri((1 + findings.plan.conf_level) / 2)
+    for estimate in range(len(findings.fractions)):
+        contradicts = _contradicts(findings, estimate, z)
+        if contradicts is not None:
+            findings.flag(CONTRADICTS, contradicts)
+
+
+def _contradicts(findings: Findings, estimate: int, z: float) -> Mask | None:
+    """Where the risk's error alone takes the interval past 0, though its estimates exclude 1."""
+    fraction = findings.fractions[estimate]
+    jacobians = {
+        parameters: jacobian
+        for parameters, jacobian in fraction.gradients.items()
+        if parameters.kind == "risk"
+    }
+    variance = findings.parameter_variance[estimate]
+    if len(jacobians) < len(fraction.gradients):
+        variances = (risk.error.variance(jacobian) for risk, jacobian in jacobians.items())
+        variance = sum(variances, 0 * variance)
+    half_width = z * np.sqrt(variance)
+    value = fraction.value
+
+    # This looser test needs no logarithm, and clears most results.
+    if not (np.abs(value) * np.minimum(1 - value, 1) < half_width).any():
+        return None
+    # The default interval is symmetric in log(1 - fraction). A near miss does not count.
+    includes_zero = np.abs(np.log1p(-value)) < 0.98 * half_width / (1 - value)
+    if not includes_zero.any() or any(risk.null is None for risk in jacobians):
+        return None
+
+    # To first order, this is the fraction that the risk's distance from no effect accounts for.
+    linear_effect = 0.0
+    contradicts = includes_zero
+    for risk, jacobian in jacobians.items():
+        effect = risk.beta.ravel() - (risk.null or 0)
+        linear_effect += jacobian @ effect
+        includes_no_effect = np.abs(effect) < z * risk.sd.ravel()
+        # The fraction must rest on no parameter whose own interval includes no effect.
+        contradicts &= abs(jacobian) @ includes_no_effect == 0
+    if not findings.plan.estimator.risk_of(estimate).levels():
+        # With a precise slope, the skew is that of the exposure.
+        contradicts &= np.abs(linear_effect) < 2 * half_width
+    return contradicts & (np.abs(linear_effect) > half_width)
 
 
 CHECK = Check(_review)

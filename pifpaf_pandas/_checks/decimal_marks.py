@@ -3,29 +3,39 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Collection
 
 from .._engine.finish import Findings
 from .._engine.interfaces import Check
 from .._errors import PifError
-from .._inputs.numbers import MARK, POINTS
+from .._inputs.numbers import MARK, POINTS, Notation
 
 
-def _review(found: Findings, _: None) -> None:
-    notations = found.domain_totals.evidence["notations"]
-    for (name, choice), ways in Counter(each[:2] for each in notations).items():
-        if ways > 1 and choice != POINTS:
+def _review(findings: Findings, _: None) -> None:
+    # A notation is a column's name, a choice in reading its numbers, and the way that went.
+    notations = findings.domain_totals.evidence["notations"]
+    _check_chunks_agree(notations)
+    with_commas = [name for name, choice, way in notations if choice == MARK and way == ","]
+    if not with_commas:
+        return
+    for name, choice, way in sorted(notations):
+        if choice != POINTS or (name, POINTS, "decimals") in notations:
+            continue
+        problem = (
+            f"{min(with_commas)} has decimal commas, so the points in {name} could separate "
+            "thousands. Read the file with decimal=',' and thousands='.', or convert both "
+            "columns to numbers."
+        )
+        if way == "text":
+            raise PifError(problem)
+        findings.notes.append(problem)
+
+
+def _check_chunks_agree(notations: Collection[Notation]) -> None:
+    ways = Counter((name, choice) for name, choice, _ in notations)
+    for (name, choice), count in ways.items():
+        if count > 1 and choice != POINTS:
             raise PifError(f"{name} mixes {choice} across its chunks. Convert it to numbers first.")
-    commas = sorted(name for name, *read in notations if read == [MARK, ","])
-    for name, choice, way in sorted(notations) if commas else ():
-        if choice == POINTS and (name, POINTS, "decimals") not in notations:
-            problem = (
-                f"{commas[0]} has decimal commas, so the points in {name} could separate "
-                "thousands. Read the file with decimal=',' and thousands='.', or convert both "
-                "columns to numbers."
-            )
-            if way == "text":
-                raise PifError(problem)
-            found.notes.append(problem)
 
 
 CHECK = Check(_review)

@@ -6,18 +6,30 @@ from .._counterfactuals.per_exposure import PerExposure
 from .._counterfactuals.targets import Column
 from .._engine.finish import Findings
 from .._engine.interfaces import Check
+from .._engine.plan import Plan
+
+SCENARIOS_NAMED_AS_EXPOSURES = (
+    "The counterfactual is a dict, so each entry is a scenario that changes every "
+    "exposure. For one change to each exposure, pass a list in their order."
+)
 
 
-def _review(found: Findings, _: None) -> None:
-    found.notes += [doubt for risk in found.plan.risks for doubt in risk.specification_warnings()]
-    plan, names = found.plan, found.plan.exposure.names
-    labels = [] if plan.call.shares else list(plan.axes.get("scenario", []))
-    whole = not any(isinstance(change, PerExposure | Column) for change in plan.changes)
-    if len(names) > 1 and labels and whole and all(label in names for label in labels):
-        found.notes.append(
-            "The counterfactual is a dict, so each entry is a scenario that changes every "
-            "exposure. For one change to each exposure, pass a list in their order."
-        )
+def _review(findings: Findings, _: None) -> None:
+    for risk in findings.plan.risks:
+        findings.notes += risk.specification_warnings()
+    if _scenarios_are_named_as_exposures(findings.plan):
+        findings.notes.append(SCENARIOS_NAMED_AS_EXPOSURES)
+
+
+def _scenarios_are_named_as_exposures(plan: Plan) -> bool:
+    names = plan.exposure.names
+    if plan.call.shares or len(names) < 2:
+        return False
+    # A list or a column shows that the user knows which exposure each change is for.
+    if any(isinstance(change, PerExposure | Column) for change in plan.changes):
+        return False
+    scenarios = list(plan.axes.get("scenario", []))
+    return bool(scenarios) and all(scenario in names for scenario in scenarios)
 
 
 CHECK = Check(_review)

@@ -47,47 +47,68 @@ def _keep_greatest(plan: Plan, rows: Rows, statistic: RowStatistic, readings: Re
         return
     notable = np.flatnonzero(excess > NOTABLE_RISK - 1)
     if len(notable):
+        # `excess` has shape (variants, rows), and `notable` counts through it row by row.
         variant, row = np.divmod(notable, len(rows))
         risk = excess.ravel()[notable] + 1
         readings.keep_greatest_at("risk", variant, row, risk)
         readings.keep_greatest_at("weighted risk", variant, row, risk * rows.weights[row])
 
 
-def _greatest(found: Findings, estimate: int, name: str) -> Floats:
-    """By variant and domain; NaN if it was not recorded."""
-    cells = found.domain_totals.cells.flat
+def _greatest(findings: Findings, estimate: int, name: str) -> Floats:
+    """What `_keep_greatest` recorded, by variant and domain; NaN where it recorded nothing."""
+    cells = findings.domain_totals.cells.flat
     greatest = np.full(cells.domains, np.nan)
-    for statistic in found.plan.estimator.supports()[estimate]:
-        if (values := found.domain_totals.sums.greatest.get((statistic, name))) is not None:
-            np.fmax.at(greatest, cells.domain, values.ravel())
+    for statistic in findings.plan.estimator.supports()[estimate]:
+        by_cell = findings.domain_totals.sums.greatest.get((statistic, name))
+        if by_cell is not None:
+            np.fmax.at(greatest, cells.domain, by_cell.ravel())
     return greatest
 
 
-def _review(found: Findings, _: None) -> None:
-    sample, variants = found.sampling.sample, found.domain_totals.cells.variants
-    weight = found.by_group(found.domain_totals.sums.totals[WEIGHT])
-    for at, (fraction, observed) in enumerate(zip(found.fractions, found.observed, strict=True)):
-        if not isinstance(found.plan.estimator.risk_of(at), Model):
-            found.flag(NEGLIGIBLE, observed * ABSURD_RISK < weight)
-        elif NOT_POSITIVE in found.flags:
-            found.flag(NO_PREDICTED_CASES, found.flags.pop(NOT_POSITIVE))
-        if found.plan.changes:
-            found.flag(ABSURD_CHANGE, fraction.value < 1 - ABSURD_RISK)
-        if found.plan.estimator.needs_subdomains:  # a fitted distribution has no single people
-            found.flag(ABSURD, observed > ABSURD_RISK * weight)
-        if found.domain_totals.sums.greatest:
-            factors = len(found.plan.estimator.risk_of(at).factors(found.plan.exposure.names))
-            most = ABSURD_RISK * 10 ** max(factors - 1, 0)  # several factors multiply
-            held = _greatest(found, at, "weighted risk")
-            risk = _greatest(found, at, "risk")
-            n = np.tile(sample.n, variants)
-            if found.plan.exposure.sampled:
-                found.largest_shares[at] = held / observed
-            found.flag(ABSURD, (risk > most) & (observed > 0))
-            # The share must come from the person's risk, not from a large weight or a tiny group.
-            others = (observed - held) / (np.tile(sample.weight, variants) - held / risk)
-            wild = (held > observed / 2) & (risk > NOTABLE_RISK * np.maximum(others, 1))
-            found.flag(DOMINATED, wild & (n > 2))
+def _review(findings: Findings, _: None) -> None:
+    weight = findings.by_group(findings.domain_totals.sums.totals[WEIGHT])
+    for estimate in range(len(findings.fractions)):
+        _review_mean(findings, estimate, weight)
+        if findings.domain_totals.sums.greatest:
+            _review_greatest(findings, estimate)
+
+
+def _review_mean(findings: Findings, estimate: int, weight: Floats) -> None:
+    """Judge the mean relative risk, which is the observed sum over the sum of weights."""
+    plan = findings.plan
+    observed = findings.observed[estimate]
+    if not isinstance(plan.estimator.risk_of(estimate), Model):
+        findings.flag(NEGLIGIBLE, observed * ABSURD_RISK < weight)
+    elif NOT_POSITIVE in findings.flags:
+        findings.flag(NO_PREDICTED_CASES, findings.flags.pop(NOT_POSITIVE))
+    if plan.changes:
+        findings.flag(ABSURD_CHANGE, findings.fractions[estimate].value < 1 - ABSURD_RISK)
+    if plan.estimator.needs_subdomains:  # A fitted distribution has no single people to judge.
+        findings.flag(ABSURD, observed > ABSURD_RISK * weight)
+
+
+def _review_greatest(findings: Findings, estimate: int) -> None:
+    """Judge the greatest relative risk, and one person's share of the observed sum."""
+    plan = findings.plan
+    observed = findings.observed[estimate]
+    greatest_risk = _greatest(findings, estimate, "risk")
+    greatest_term = _greatest(findings, estimate, "weighted risk")
+    if plan.exposure.sampled:
+        findings.largest_shares[estimate] = greatest_term / observed
+
+    # The risks of several factors multiply, so each further factor raises the limit tenfold.
+    factors = len(plan.estimator.risk_of(estimate).factors(plan.exposure.names))
+    limit = ABSURD_RISK * 10 ** max(factors - 1, 0)
+    findings.flag(ABSURD, (greatest_risk > limit) & (observed > 0))
+
+    # The share must come from the person's risk, not from a large weight or a tiny domain.
+    sample = findings.sampling.sample
+    variants = findings.domain_totals.cells.variants
+    weight_of_others = np.tile(sample.weight, variants) - greatest_term / greatest_risk
+    mean_of_others = (observed - greatest_term) / weight_of_others
+    holds_most = greatest_term > observed / 2
+    is_wild = greatest_risk > NOTABLE_RISK * np.maximum(mean_of_others, 1)
+    findings.flag(DOMINATED, holds_most & is_wild & (np.tile(sample.n, variants) > 2))
 
 
 CHECK = Check(_review, gauge=_keep_greatest)

@@ -33,6 +33,7 @@ _RARE = 0.1
 
 
 def count_heads(plan: Plan, rows: Rows, statistic: RowStatistic, readings: Readings) -> None:
+    """Record the counts that the check of small strata reviews."""
     meaning = statistic.meaning
     if meaning is None:
         return
@@ -68,24 +69,30 @@ def _count_in_table(rows: PrevalenceRows, meaning: Meaning) -> dict[Hashable, Va
     has_risk = observed.excess != 0 if meaning.role == "risk" else is_listed
     # A table may leave out the row of a level that has nobody.
     matters = has_risk.any(axis=1) | ~is_listed.any(axis=1)
-    people, are_estimated = _people(rows.columns, has_risk)
-    moments = _moments(rows, "risk", observed.excess)
+    people, are_estimated = _sampled_people(rows.columns, has_risk)
+    moments = _influence_moments(rows, "risk", observed.excess)
     return {"risk": people, RISK_MATTERS: matters & are_estimated, **moments}
 
 
 def _count_affected(
     rows: PrevalenceRows, old: LevelTable, new: LevelTable
 ) -> dict[Hashable, Values]:
-    is_affected = (new.excess != old.excess) | ((new.shares != old.shares) & (old.excess != 0))
-    people, are_estimated = _people(rows.columns, is_affected)
+    risk_changes = new.excess != old.excess
+    share_at_risk_changes = (new.shares != old.shares) & (old.excess != 0)
+    is_affected = risk_changes | share_at_risk_changes
+    people, are_estimated = _sampled_people(rows.columns, is_affected)
     matters = is_affected.any(axis=1) & are_estimated
     remaining = np.where(old.shares > 0, new.shares / old.shares, 1)
-    moments = _moments(rows, "averted", old.excess - remaining * new.excess)
+    moments = _influence_moments(rows, "averted", old.excess - remaining * new.excess)
     return {"averted": people, POLICY_MATTERS: matters, **moments}
 
 
-def _moments(rows: PrevalenceRows, name: str, effect: Floats) -> dict[Hashable, Values]:
-    """The second and fourth moments of the people's influence, with Jeffreys' half counts."""
+def _influence_moments(rows: PrevalenceRows, name: str, effect: Floats) -> dict[Hashable, Values]:
+    """For each row, the sums over its people of their influence squared, and to the fourth power.
+
+    `effect` is what a person adds at each level, of shape (rows, levels). Half a person is added to
+    each level that could occur, as under Jeffreys' prior, so that an empty level counts too.
+    """
     p = rows.columns.p
     n = rows.columns.n
     if n is None:
@@ -96,8 +103,8 @@ def _moments(rows: PrevalenceRows, name: str, effect: Floats) -> dict[Hashable, 
     return {(name, power): (people * influence**power).sum(axis=1) for power in (2, 4)}
 
 
-def _people(columns: PrevalenceColumns, levels: Mask) -> tuple[Floats, Mask]:
-    """n p over some levels of each row; and whether that is a count on which an error rests."""
+def _sampled_people(columns: PrevalenceColumns, levels: Mask) -> tuple[Floats, Mask]:
+    """For each row, the people sampled at some levels; and whether their share has an error."""
     share = (columns.p * levels).sum(axis=1)
     if columns.n is not None:
         return columns.n * share, np.ones(len(share), bool)
@@ -106,6 +113,6 @@ def _people(columns: PrevalenceColumns, levels: Mask) -> tuple[Floats, Mask]:
     else:
         errors = np.einsum("ra,rab->rb", levels[:, :-1], cast(Floats, columns.covariance_root))
     variance = (errors**2).sum(axis=1)
-    # A count of k has a relative variance of 1 / k.
+    # A Poisson count of k has a relative variance of 1 / k, so k = share^2 / variance.
     people = np.where(variance > 0, _BENEFIT_OF_DOUBT * share**2 / variance, 0)
     return np.where(share < _RARE, people, np.inf), variance > 0

@@ -27,6 +27,7 @@ _NOTICEABLE = 0.1
 
 
 def _variance(fraction: Linearised, parameters: Parameters) -> Values:
+    """The variance that one set of parameters gives the fraction, by the delta method."""
     if parameters not in fraction.gradients:
         return np.zeros(len(fraction.value))
     return parameters.error.variance(fraction.gradients[parameters])
@@ -34,39 +35,45 @@ def _variance(fraction: Linearised, parameters: Parameters) -> Values:
 
 def _hides_a_product(argument: Argument | None) -> bool:
     """Whether two inputs move a number much more together than apart, as factors near 0 do."""
-    if not isinstance(argument, Derived) or len(inputs := argument._sources()) < 2:
+    if not isinstance(argument, Derived):
         return False
-    lookup = everywhere(argument._tables())[1]
+    inputs = argument._sources()
+    if len(inputs) < 2:
+        return False
+    _, lookup = everywhere(argument._tables())
 
-    def moved(*some: Parameters) -> Values:
-        drawn = {each.token: (each.beta + each.sd).reshape(1, -1) for each in some}
+    def movement(*raised: Parameters) -> Values:
+        """How far the argument moves when these inputs rise by one standard error."""
+        drawn = {source.token: (source.beta + source.sd).reshape(1, -1) for source in raised}
         return argument._at(replace(lookup, drawn=drawn)) - argument._at(lookup)
 
-    apart = sum(moved(each) ** 2 for each in inputs)
-    together = sum((moved(a, b) - moved(a) - moved(b)) ** 2 for a, b in combinations(inputs, 2))
-    return bool(np.any(together > MOST_LOST * (apart + together)))
+    main_effects = sum(movement(source) ** 2 for source in inputs)
+    interactions = sum(
+        (movement(a, b) - movement(a) - movement(b)) ** 2 for a, b in combinations(inputs, 2)
+    )
+    return bool(np.any(interactions > MOST_LOST * (main_effects + interactions)))
 
 
-def _review(found: Findings, _: None) -> None:
-    plan = found.plan
+def _review(findings: Findings, _: None) -> None:
+    plan = findings.plan
     if plan.call.resample is not None or plan.estimator.ends:
         return
     if any(map(_hides_a_product, plan.arguments)):
-        found.notes.append(LOST)
+        findings.notes.append(LOST)
     inputs = [parameters for parameters in plan.parameters if parameters.kind == "input"]
-    for estimate, fraction in enumerate(found.fractions):
-        variance = found.parameter_variance[estimate]
+    for estimate, fraction in enumerate(findings.fractions):
+        variance = findings.parameter_variance[estimate]
         # In a total, the strata's sampling errors average out but a shared input's does not.
         if not plan.call.joint:
-            variance = variance + found.sampling_variance[estimate]
+            variance = variance + findings.sampling_variance[estimate]
         for parameters in inputs:
             by_slope = _variance(fraction, parameters)
-            by_chords = np.mean(
-                [_variance(fraction, end) for end in parameters.far_ends.values()], 0
-            )
+            # Chords to the far ends of the input's range see what the slope misses.
+            chord_variances = [_variance(fraction, end) for end in parameters.far_ends.values()]
+            by_chords = np.mean(chord_variances, axis=0)
             lost = by_chords - by_slope
             is_lost = (lost > MOST_LOST * by_chords) & (lost > _NOTICEABLE * variance + 1e-18)
-            found.flag(LOST, is_lost)
+            findings.flag(LOST, is_lost)
 
 
 CHECK = Check(_review)

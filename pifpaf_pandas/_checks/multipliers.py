@@ -18,11 +18,13 @@ MULTIPLIERS = (
     "look like multipliers, and the standard errors are wrong. Multiply each by the weight first, "
     "as in df[columns] = df[columns].mul(df[weight], axis=0)."
 )
+#: About this many rows of each piece of the data are looked at.
+_SAMPLE = 2000
 
 
 @dataclass(frozen=True)
 class MeanReplicates:
-    """For a sample of the rows, the weight and the mean of the replicate columns."""
+    """The main weight and the mean of the replicate columns, in a sample of the rows."""
 
     weight: Floats
     mean: Floats
@@ -36,19 +38,19 @@ class MeanReplicates:
 def _observe(plan: Plan, table: Table, rows: Rows) -> MeanReplicates:
     if not rows.replicates:
         return MeanReplicates(np.empty(0), np.empty(0))
-    some = slice(None, None, max(len(rows) // 2000, 1))
-    weight = rows.weights[some]
-    mean = np.mean([replicate[some] for replicate in rows.replicates], axis=0)
+    sample = slice(None, None, max(len(rows) // _SAMPLE, 1))
+    weight = rows.weights[sample]
+    mean = np.mean([replicate[sample] for replicate in rows.replicates], axis=0)
     return MeanReplicates(weight[weight > 0], mean[weight > 0])
 
 
-def _review(found: Findings, seen: MeanReplicates) -> None:
+def _review(findings: Findings, seen: MeanReplicates) -> None:
     # With equal weights, multipliers give the right answer.
     if not len(seen.weight) or not np.ptp(seen.weight):
         return
     # Whole weights are proportional to the main weight, on whatever scale either is.
     if _variation(seen.mean) < _variation(seen.mean / seen.weight) / 2:
-        found.notes.append(MULTIPLIERS)
+        findings.notes.append(MULTIPLIERS)
 
 
 def _variation(values: Floats) -> float:

@@ -15,7 +15,8 @@ from .._threads import in_lanes
 from .._typing import Floats, Mask, Values
 
 #: How many of the greatest distinct values are kept, and of the least.
-KEPT = 12
+EXTREMES = 12
+#: About this many rows of each piece of the data are looked at.
 _SAMPLE = 10_000
 #: Rounded shares that add up to this much leave nobody out.
 _EVERYONE = 0.98
@@ -23,12 +24,15 @@ _EVERYONE = 0.98
 
 @dataclass(frozen=True)
 class Profile:
-    """From a sample of the rows, and every row that lies above that sample."""
+    """A summary of one exposure: its mean, its spread and its extreme values, without weights.
 
-    #: A count, a sum and a sum of squares.
+    It rests on a sample of the rows, and on every row that lies above that sample.
+    """
+
+    #: The number of rows, the sum of their values, and the sum of their squares.
     sums: Floats
     #: About how many rows have each of the greatest and the least values.
-    ends: Counter[float]
+    extremes: Counter[float]
     #: Whether these are the amounts of the exposed alone, in a table that has unexposed people too.
     of_exposed: bool = False
     #: For a table of means, which may give no spread: the profile of the means themselves.
@@ -36,26 +40,35 @@ class Profile:
 
     @classmethod
     def of(cls, x: Floats, variance: Values, used: Mask | None) -> Profile:
+        """`variance` is the spread within each row, which is 0 for a person."""
         step = max(len(x) // _SAMPLE, 1)
-        kept = np.isfinite(x[::step]) & (True if used is None else used[::step])
-        sample, variance = x[::step][kept], np.broadcast_to(variance, len(x))[::step][kept]
+        is_known = np.isfinite(x[::step])
+        if used is not None:
+            is_known &= used[::step]
+        sample = x[::step][is_known]
+        variance = np.broadcast_to(variance, len(x))[::step][is_known]
         with np.errstate(all="ignore"):
             sums = np.array([len(sample), sample.sum(), (sample**2 + variance).sum()])
-        ends = _ends(sample, step)
-        if step > 1 and ends:
-            top = max(ends)
-            above = np.concatenate(
-                in_lanes(lambda rows: np.flatnonzero(x[rows] > top) + rows.start, len(x))
-            )
-            ends += _ends(x[above if used is None else above[used[above]]], 1)
-        return cls(sums * step, ends)
+        extremes = _extremes(sample, rows_per_value=step)
+        if step > 1 and extremes:
+            # The sample may miss a rare code for a missing answer.
+            extremes += _extremes(_values_above(max(extremes), x, used), rows_per_value=1)
+        return cls(sums * step, extremes)
 
     def __or__(self, other: Profile) -> Profile:
-        ends = self.ends + other.ends
-        values = sorted(ends)
-        kept = Counter({value: ends[value] for value in values[:KEPT] + values[-KEPT:]})
-        means = self.means and other.means and self.means | other.means
-        return Profile(self.sums + other.sums, kept, self.of_exposed or other.of_exposed, means)
+        rows = self.extremes + other.extremes
+        values = sorted(rows)
+        extremes = Counter({value: rows[value] for value in values[:EXTREMES] + values[-EXTREMES:]})
+        means = None
+        if self.means is not None and other.means is not None:
+            means = self.means | other.means
+        return Profile(self.sums + other.sums, extremes, self.of_exposed or other.of_exposed, means)
+
+    def or_means(self) -> Profile:
+        """This profile or, if the table gives no spread, that of its means."""
+        if not self.extremes and self.means is not None:
+            return self.means
+        return self
 
     @property
     def count(self) -> float:
@@ -68,23 +81,34 @@ class Profile:
     @property
     def sd(self) -> float:
         with np.errstate(all="ignore"):
-            return float(np.sqrt(np.maximum(self.sums[2] / self.count - np.square(self.mean), 0)))
+            variance = self.sums[2] / self.count - np.square(self.mean)
+            return float(np.sqrt(np.maximum(variance, 0)))
 
 
-def _ends(values: Floats, each: int) -> Counter[float]:
+def _extremes(values: Floats, rows_per_value: int) -> Counter[float]:
     distinct, counts = np.unique(values, return_counts=True)
-    ends = np.r_[: min(KEPT, len(distinct)), max(len(distinct) - KEPT, 0) : len(distinct)]
-    return Counter(dict(zip(distinct[ends].tolist(), (each * counts[ends]).tolist(), strict=True)))
+    places = np.arange(len(distinct))
+    ends = np.concatenate([places[:EXTREMES], places[-EXTREMES:]])
+    rows = rows_per_value * counts[ends]
+    return Counter(dict(zip(distinct[ends].tolist(), rows.tolist(), strict=True)))
+
+
+def _values_above(limit: float, x: Floats, used: Mask | None) -> Floats:
+    by_lane = in_lanes(lambda rows: np.flatnonzero(x[rows] > limit) + rows.start, len(x))
+    above = np.concatenate(by_lane)
+    if used is not None:
+        above = above[used[above]]
+    return x[above]
 
 
 def profiles(plan: Plan, table: Table, rows: Rows) -> dict[str, Profile]:
-    """Of each numeric exposure, by the repr of its name."""
+    """The profile of each numeric exposure, by the repr of its name."""
     of_exposed = _are_amounts_of_exposed(plan, rows)
-    found = {}
+    by_name = {}
     for name, (x, variance, used) in plan.exposure.amounts(rows).items():
         means = Profile.of(x, 0, rows.used) if plan.exposure.gives == "moments" else None
-        found[name] = replace(Profile.of(x, variance, used), of_exposed=of_exposed, means=means)
-    return found
+        by_name[name] = replace(Profile.of(x, variance, used), of_exposed=of_exposed, means=means)
+    return by_name
 
 
 def _are_amounts_of_exposed(plan: Plan, rows: Rows) -> bool:

@@ -28,13 +28,18 @@ _FAR = 1.25
 _LOW = 0.5
 #: The least amount seldom carries more than this beside the unexposed; it is more likely a rate.
 _HIGH = 20
+#: A user's function is tried at this many exposures.
 _STEPS = 151
 
 
 def _far_zero(name: Hashable, profile: Profile, least_rows: int) -> list[str]:
-    if profile.of_exposed:  # the unexposed are at zero, so it is inside the data
+    """A warning if a slope is measured from an exposure of 0 that nobody is near."""
+    if profile.of_exposed:  # The unexposed are at zero, so it is inside the data.
         return []
-    if profile.count < least_rows or not 1e-6 * abs(profile.mean) < profile.sd < _far(profile):
+    if profile.count < least_rows:
+        return []
+    has_spread = profile.sd > 1e-6 * abs(profile.mean)
+    if not (has_spread and profile.sd < _sd_to_reach_zero(profile)):
         return []
     return [
         f"The PAF compares {name!r} with a level of 0, which lies far outside the data (mean "
@@ -44,22 +49,22 @@ def _far_zero(name: Hashable, profile: Profile, least_rows: int) -> list[str]:
 
 
 def _not_relative(risk: Risk, seen: Collection[Profile]) -> list[str]:
-    """A function whose values seem not to be relative to any level of exposure."""
-    seen = [profile if profile.ends else profile.means or profile for profile in seen]
-    if not all(profile.ends for profile in seen):
+    """A warning if a function's values seem not to be relative to any level of exposure."""
+    seen = [profile.or_means() for profile in seen]
+    if not all(profile.extremes for profile in seen):
         return []
-    highs = [max(*profile.ends, profile.mean + 3 * profile.sd) for profile in seen]
+    highs = [max(*profile.extremes, profile.mean + 3 * profile.sd) for profile in seen]
     from_zero = _risks_along(risk, [(0, 3 * high) for high in highs])
     if _lacks_reference(from_zero, seen):
         return [
             f"The function of pp.custom gives {from_zero[0]:.3g} at zero exposure, but a PAF "
             "compares with a relative risk of 1. Divide the function by its value at the level of "
             "least risk. If it is already relative to a separate group, such as abstainers, give "
-            "it to a level of "
-            "pp.categorical instead."
+            "it to a level of pp.categorical instead."
         ]
     ranges = [
-        (min(profile.ends), max(*profile.ends, profile.mean + profile.sd)) for profile in seen
+        (min(profile.extremes), max(*profile.extremes, profile.mean + profile.sd))
+        for profile in seen
     ]
     in_data = _risks_along(risk, ranges)
     if _looks_absolute(in_data, at_zero=from_zero[0]):
@@ -78,12 +83,12 @@ def _risks_along(risk: Risk, ranges: list[tuple[float, float]]) -> Floats:
     try:
         with np.errstate(all="ignore"):
             return 1 + risk.excess([np.linspace(*ends, _STEPS) for ends in ranges], lookup)
-    except Exception:  # the function need not be defined outside the data
+    except Exception:  # The function need not be defined outside the data.
         return np.full(_STEPS, np.nan)
 
 
 def _lacks_reference(from_zero: Floats, seen: Collection[Profile]) -> bool:
-    """Whether it is not 1 at zero, nor anywhere else that could be its reference."""
+    """Whether the risk is not 1 at zero, nor anywhere else that could be its reference."""
     at_zero = from_zero[0]
     if not np.isfinite(at_zero) or 1 / _FAR < at_zero < _FAR:
         return False
@@ -93,11 +98,14 @@ def _lacks_reference(from_zero: Floats, seen: Collection[Profile]) -> bool:
     known = from_zero[np.isfinite(from_zero)]
     reaches_one = known.min() < 1.05 and known.max() >= 1
     # Where people are near zero, a risk that starts low has kept its model's intercept.
-    near = all(min(profile.ends) >= 0 and profile.sd >= _far(profile) for profile in seen)
-    return not reaches_one or (near and 0 < at_zero < _LOW)
+    are_near_zero = all(
+        min(profile.extremes) >= 0 and profile.sd >= _sd_to_reach_zero(profile) for profile in seen
+    )
+    return not reaches_one or (are_near_zero and 0 < at_zero < _LOW)
 
 
 def _looks_absolute(in_data: Floats, at_zero: float) -> bool:
+    """Whether the risks over the range of the data look like probabilities."""
     # A protective or J-shaped risk is below 1 too, but it starts from 1.
     if abs(at_zero - 1) < 0.05 or not (in_data < 1).all():
         return False
@@ -111,16 +119,17 @@ def _is_amount_of_a_level(risk: Risk, exposure: int) -> bool:
     return rows_that_need(risk, exposure, lambda _: np.empty(0, int)) is not None
 
 
-def _far(profile: Profile) -> float:
+def _sd_to_reach_zero(profile: Profile) -> float:
+    """With a smaller standard deviation than this, zero lies far outside the data."""
     return abs(profile.mean) / FAR_SDS
 
 
-def _of_a_level(risk: Risk, seen: Profile | None) -> list[str]:
+def _absolute_at_level(risk: Risk, seen: Profile | None) -> list[str]:
     """A level's risk is relative to the reference level, so only a wild one is in doubt."""
     if seen is None or not isinstance(risk, Custom):
         return []
-    seen = seen if seen.ends else seen.means or seen
-    risks = _risks_along(risk, [(0, max(seen.ends, default=0))])
+    seen = seen.or_means()
+    risks = _risks_along(risk, [(0, max(seen.extremes, default=0))])
     if not (risks.min() > _HIGH or risks.max() < _LOW):
         return []
     return [
@@ -135,24 +144,34 @@ def _compares_with_one(plan: Plan) -> bool:
     return plan.quantity == "paf" or has_unexposed or any(map(removals_in, plan.changes))
 
 
-def _review(found: Findings, seen: dict[str, Profile]) -> None:
-    plan = found.plan
+def _review(findings: Findings, seen: dict[str, Profile]) -> None:
+    plan = findings.plan
     if not _compares_with_one(plan):
         return
-    least_rows = 10 if plan.exposure.sampled else 1
-    for whole in plan.risks:
-        names = plan.exposure.names_for(whole)
-        for risk, places, _ in whole.pieces(UNCHANGED, len(names)):
-            own = [seen.get(repr(names[at])) for at in places]
-            if any(_is_amount_of_a_level(whole, at) for at in places):
-                found.notes += _of_a_level(risk, own[0])
-                continue
-            unanchored = risk.unanchored() if isinstance(risk, LogLinear) else []
-            for at in unanchored:
-                if (profile := own[at]) and plan.quantity == "paf":
-                    found.notes += _far_zero(names[places[at]], profile, least_rows)
-            if isinstance(risk, Custom) and all(own):
-                found.notes += _not_relative(risk, cast(list[Profile], own))
+    for whole_risk in plan.risks:
+        names = plan.exposure.names_for(whole_risk)
+        for risk, places, _ in whole_risk.pieces(UNCHANGED, len(names)):
+            its_names = [names[place] for place in places]
+            its_profiles = [seen.get(repr(name)) for name in its_names]
+            if any(_is_amount_of_a_level(whole_risk, place) for place in places):
+                findings.notes += _absolute_at_level(risk, its_profiles[0])
+            else:
+                findings.notes += _dose_response_warnings(plan, risk, its_names, its_profiles)
+
+
+def _dose_response_warnings(
+    plan: Plan, risk: Risk, names: list[Hashable], seen: list[Profile | None]
+) -> list[str]:
+    """`names` and `seen` run over the risk's exposures. One that is no number has no profile."""
+    messages = []
+    if isinstance(risk, LogLinear) and plan.quantity == "paf":
+        least_rows = 10 if plan.exposure.sampled else 1
+        for place in risk.unanchored():
+            if profile := seen[place]:
+                messages += _far_zero(names[place], profile, least_rows)
+    if isinstance(risk, Custom) and all(seen):
+        messages += _not_relative(risk, cast(list[Profile], seen))
+    return messages
 
 
 CHECK = Check(_review, profiles)

@@ -28,7 +28,7 @@ def repeated_message(spec: Any) -> str:
 
 @dataclass(frozen=True)
 class Uses:
-    """A hash for each use of an estimate, equal for uses that must not both occur."""
+    """The uses of one estimate, as hashes. Two are equal if their errors would be combined."""
 
     hashes: Any
 
@@ -37,25 +37,34 @@ class Uses:
 
 
 def _observe(plan: Plan, table: Table, rows: Rows) -> dict[int, Uses]:
-    seen = {}
-    for at, spec in enumerate(plan.exposure.estimated()):
-        if (plan.weights is not None or plan.call.joint) and not is_column(spec, table.names):
-            wanted = np.flatnonzero(Reader(plan, table).wanted)
-            entry = spec.stratum_index.locate(table, None) if isinstance(spec, ByStratum) else 0
-            # In a Fit every row's error meets every other's; otherwise, only within its group.
-            uses = table.groups.labels.take(table.groups.codes[wanted])
-            uses = uses.set_axis(range(uses.shape[1]), axis=1).iloc[
-                :, : 0 if plan.call.joint else None
-            ]
-            hashes = pd.util.hash_pandas_object(uses.assign(entry=take(entry, wanted)), index=False)
-            seen[at] = Uses(hashes.to_numpy())
-    return seen
+    """By place among the exposure's estimates, the uses of those that are not columns."""
+    combines_rows = plan.weights is not None or plan.call.joint
+    if not combines_rows:
+        return {}
+    return {
+        place: _uses(plan, table, estimate)
+        for place, estimate in enumerate(plan.exposure.estimated())
+        if not is_column(estimate, table.names)
+    }
 
 
-def _review(found: Findings, seen: dict[int, Uses]) -> None:
-    for at, uses in seen.items():
+def _uses(plan: Plan, table: Table, estimate: Any) -> Uses:
+    """For each wanted row, its domain and the entry of the estimate that it reads."""
+    wanted = np.flatnonzero(Reader(plan, table).wanted)
+    entry = estimate.stratum_index.locate(table, None) if isinstance(estimate, ByStratum) else 0
+    keys = table.groups.labels.take(table.groups.codes[wanted])
+    # The keys are numbered, since one of them could be named "entry".
+    keys = keys.set_axis(range(keys.shape[1]), axis=1)
+    if plan.call.joint:  # In a Fit every row's error meets every other's, whatever its domain.
+        keys = keys.iloc[:, :0]
+    hashes = pd.util.hash_pandas_object(keys.assign(entry=take(entry, wanted)), index=False)
+    return Uses(hashes.to_numpy())
+
+
+def _review(findings: Findings, seen: dict[int, Uses]) -> None:
+    for place, uses in seen.items():
         if len(pd.unique(uses.hashes)) < len(uses.hashes):
-            found.notes.append(repeated_message(found.plan.exposure.estimated()[at]))
+            findings.notes.append(repeated_message(findings.plan.exposure.estimated()[place]))
 
 
 CHECK = Check(_review, _observe)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._engine.finish import Findings
 from .._engine.interfaces import Check
-from .._typing import Floats
+from .._typing import Floats, Mask
 from .head_counts import LISTED, POLICY_MATTERS, RISK_MATTERS, count_heads
 
 #: Up to this many exposed people, the default interval covered under 90% in some simulations.
@@ -41,56 +41,73 @@ NOBODY = (
 )
 
 
-def _review(found: Findings, _: None) -> None:
-    plan = found.plan
+def _review(findings: Findings, _: None) -> None:
+    plan = findings.plan
     for estimate, support in enumerate(plan.estimator.supports()):
         people = {
-            role: found.by_group(counts)
-            for (statistic, role), counts in found.domain_totals.sums.counts.items()
+            role: findings.by_group(counts)
+            for (statistic, role), counts in findings.domain_totals.sums.counts.items()
             if statistic in support
         }
         if plan.exposure.sampled:
-            _review_people(found, estimate, people)
+            _review_people(findings, estimate, people)
         elif plan.call.resample is None and "risk" in people:
-            _review_table(found, estimate, people)
-    if SMALL in found.flags and FEW_AFFECTED in found.flags:  # one warning is enough for a stratum
-        found.flags[FEW_AFFECTED] = found.flags[FEW_AFFECTED] & ~found.flags[SMALL]
+            _review_table(findings, estimate, people)
+    flags = findings.flags
+    if SMALL in flags and FEW_AFFECTED in flags:  # One warning is enough for a domain.
+        flags[FEW_AFFECTED] = flags[FEW_AFFECTED] & ~flags[SMALL]
 
 
-def _review_people(found: Findings, estimate: int, people: dict[Hashable, Floats]) -> None:
-    plan = found.plan
-    # Grouped by the exposure, a stratum has nobody exposed by design.
-    if LISTED in people and not set(plan.exposure.names) & set(found.domain_totals.labels.columns):
-        found.flag(NOBODY, (people[LISTED] == 0) & (found.sampling_variance[estimate] == 0))
+def _review_people(findings: Findings, estimate: int, people: dict[Hashable, Floats]) -> None:
+    """`people` holds the counts of `count_heads`, by name. Each runs over variants and domains."""
+    plan = findings.plan
+    sampling_variance = findings.sampling_variance[estimate]
+    # Grouped by the exposure, a domain has nobody exposed by design.
+    keys = findings.domain_totals.labels.columns
+    if LISTED in people and set(plan.exposure.names).isdisjoint(keys):
+        findings.flag(NOBODY, (people[LISTED] == 0) & (sampling_variance == 0))
     if not plan.call.default_interval:
         return
-    has_error = found.sampling_variance[estimate] > 0
+    has_error = sampling_variance > 0
     if "risk" in people and not plan.estimator.risk_of(estimate).levels():
-        found.flag(SMALL, has_error & (people["risk"] <= FEW_EXPOSED))
-    if (touched := people.get("averted", people.get("risk"))) is not None:
-        found.flag(FEW_AFFECTED, has_error & (touched <= FEW_TOUCHED))
+        findings.flag(SMALL, has_error & (people["risk"] <= FEW_EXPOSED))
+    touched = people.get("averted", people.get("risk"))
+    if touched is not None:
+        findings.flag(FEW_AFFECTED, has_error & (touched <= FEW_TOUCHED))
 
 
-def _review_table(found: Findings, estimate: int, people: dict[Hashable, Floats]) -> None:
+def _review_table(findings: Findings, estimate: int, people: dict[Hashable, Floats]) -> None:
+    default_interval = findings.plan.call.default_interval
+    if "averted" in people:
+        role = "averted"
+        matters = people[POLICY_MATTERS] > 0
+    else:
+        role = "risk"
+        matters = people[RISK_MATTERS] > 0
     # No link gives a width to a share of 0, so that warns under any.
-    most = FEW_TOUCHED if found.plan.call.default_interval else 0
-    is_known = ~np.isnan(found.sampling_variance[estimate])
-    is_rare = (people[RISK_MATTERS] > 0) & (people["risk"] == 0)
-    counted, matters = (
-        ("averted", POLICY_MATTERS) if "averted" in people else ("risk", RISK_MATTERS)
-    )
-    is_rare |= (people[matters] > 0) & (np.round(people[counted], 6) <= most)
-    found.flag(RARE_SHARE, is_rare & is_known)
+    too_few = FEW_TOUCHED if default_interval else 0
+    has_nobody = (people[RISK_MATTERS] > 0) & (people["risk"] == 0)
+    is_rare = has_nobody | (matters & (np.round(people[role], 6) <= too_few))
+    has_known_error = ~np.isnan(findings.sampling_variance[estimate])
+    findings.flag(RARE_SHARE, is_rare & has_known_error)
 
-    if not found.plan.call.default_interval or (counted, 2) not in people:
-        return
-    second, fourth = people[counted, 2], people[counted, 4]
-    slope = 1 if counted == "averted" else 1 - found.fractions[estimate].value
-    variance = second * (slope / found.observed[estimate]) ** 2
-    other_variance = np.maximum(found.sampling_variance[estimate] - variance, 0)
-    other_variance += found.parameter_variance[estimate]
-    is_lumpy = (second**2 < FEW_BEHIND_ERROR * fourth) & (variance > other_variance)
-    found.flag(ONE_RARE_LEVEL, is_lumpy & ~is_rare)
+    if default_interval and (role, 2) in people:
+        findings.flag(ONE_RARE_LEVEL, _is_lumpy(findings, estimate, people, role) & ~is_rare)
+
+
+def _is_lumpy(findings: Findings, estimate: int, people: dict[Hashable, Floats], role: str) -> Mask:
+    """Where most of the variance comes from the shares, and that from only a few people."""
+    second_moment = people[role, 2]
+    fourth_moment = people[role, 4]
+    # If k people have the same influence and the rest have none, second^2 / fourth is k.
+    rests_on_few = second_moment**2 < FEW_BEHIND_ERROR * fourth_moment
+
+    # The fraction's derivative in the total that these people add to is slope / observed.
+    slope = 1 if role == "averted" else 1 - findings.fractions[estimate].value
+    variance = second_moment * (slope / findings.observed[estimate]) ** 2
+    other_variance = np.maximum(findings.sampling_variance[estimate] - variance, 0)
+    other_variance += findings.parameter_variance[estimate]
+    return rests_on_few & (variance > other_variance)
 
 
 CHECK = Check(_review, gauge=count_heads)

@@ -22,6 +22,7 @@ from .._typing import Codes
 
 #: A number's sign, its decimal mark and the dash of a range are not mere punctuation.
 _IN_NUMBER = re.compile(r"^-(?=\d)|(?<=\d)[-.,](?=\d)")
+_ACCENT = re.compile(r"[\u0300-\u036f]")
 
 
 def _bare(label: Any) -> Any:
@@ -29,19 +30,22 @@ def _bare(label: Any) -> Any:
     text = canonical(label)
     if not isinstance(label, str | bytes) or not isinstance(text, str):
         return text
+    # Decomposed, an accent is a character of its own, which can be left out.
+    decomposed = unicodedata.normalize("NFD", text)
+    text = _ACCENT.sub("", decomposed)
     # Category P is punctuation, and C holds what does not show, such as a space of no width.
-    text = "".join(x for x in unicodedata.normalize("NFD", text) if not "\u0300" <= x <= "\u036f")
-    kept = [
+    characters = [
         character
         for place, character in enumerate(text)
         if unicodedata.category(character)[0] not in "PC" or _IN_NUMBER.match(text, place)
     ]
-    return canonical("".join(kept))
+    return canonical("".join(characters))
 
 
 def _merged(codes: Codes, spellings: list[Any]) -> Codes:
     """The codes, with one for all labels of the same spelling."""
-    return np.append(factorize(as_index(spellings))[0], -1)[codes]
+    new_codes, _ = factorize(as_index(spellings))
+    return np.append(new_codes, -1)[codes]
 
 
 def _keys(plan: Plan, table: Table) -> list[tuple[Codes, pd.Index]]:
@@ -59,6 +63,30 @@ def _observe(plan: Plan, table: Table, _: Rows) -> frozenset[tuple[Any, ...]]:
     if plan.exposure.level is None:
         return frozenset()
     keys = _keys(plan, table)
+    bare_keys = _bare_keys(keys)
+    if bare_keys is None:
+        return frozenset()
+
+    level_codes, levels = table.codes(plan.exposure.level, "level")
+    rows = pd.DataFrame(
+        {
+            "stratum": distinct_rows([codes for codes, _ in keys], len(table))[0],
+            "alike": distinct_rows(bare_keys, len(table))[0],
+            "level": _merged(level_codes, [canonical(label) for label in levels]),
+        }
+    )
+    # A spelling that the subset leaves out still takes levels from the one that it keeps.
+    wanted = table.groups.codes >= 0
+    rows = rows[rows.alike.isin(rows.alike[wanted]) & (level_codes >= 0)]
+    levels_apart = rows.groupby("stratum")["level"].transform("nunique")
+    levels_together = rows.groupby("alike")["level"].transform("nunique")
+    is_split = (levels_apart < levels_together).groupby(rows.alike).transform("all")
+    first_rows = rows[is_split].drop_duplicates("stratum").index
+    return frozenset(_labels_of(row, keys) for row in first_rows)
+
+
+def _bare_keys(keys: list[tuple[Codes, pd.Index]]) -> list[Codes] | None:
+    """Each key's codes, with one for labels that are spelled alike; None if none are."""
     bare_keys = []
     any_alike = False
     for codes, labels in keys:
@@ -68,36 +96,24 @@ def _observe(plan: Plan, table: Table, _: Rows) -> frozenset[tuple[Any, ...]]:
         spellings = [_bare(label) for label in labels]
         any_alike |= len(set(spellings)) < len(spellings)
         bare_keys.append(_merged(codes, spellings))
-    if not any_alike:
-        return frozenset()
-
-    codes, levels = table.codes(plan.exposure.level, "level")
-    rows = pd.DataFrame(
-        {
-            "stratum": distinct_rows([codes for codes, _ in keys], len(table))[0],
-            "alike": distinct_rows(bare_keys, len(table))[0],
-            "level": _merged(codes, [canonical(label) for label in levels]),
-        }
-    )
-    # A spelling that the subset leaves out still takes levels from the one that it keeps.
-    wanted = table.groups.codes >= 0
-    rows = rows[rows.alike.isin(rows.alike[wanted]) & (codes >= 0)]
-    held = rows.groupby("stratum")["level"].transform("nunique")
-    held_together = rows.groupby("alike")["level"].transform("nunique")
-    split = (held < held_together).groupby(rows.alike).transform("all")
-    first_rows = rows[split].drop_duplicates("stratum").index
-    return frozenset(
-        tuple(labels[codes[row]] if codes[row] >= 0 else None for codes, labels in keys)
-        for row in first_rows
-    )
+    return bare_keys if any_alike else None
 
 
-def _review(found: Findings, strata: frozenset[tuple[Any, ...]]) -> None:
+def _labels_of(row: int, keys: list[tuple[Codes, pd.Index]]) -> tuple[Any, ...]:
+    return tuple(labels[codes[row]] if codes[row] >= 0 else None for codes, labels in keys)
+
+
+def _side_by_side(labels: tuple[Any, ...]) -> tuple[list[str], str]:
+    """A sort key that puts the spellings of one stratum next to each other."""
+    return [str(_bare(label)) for label in labels], str(labels)
+
+
+def _review(findings: Findings, strata: frozenset[tuple[Any, ...]]) -> None:
     if not strata:
         return
-    in_order = sorted(strata, key=lambda labels: ([str(_bare(x)) for x in labels], str(labels)))
+    in_order = sorted(strata, key=_side_by_side)
     named = [labels[0] if len(labels) == 1 else labels for labels in in_order]
-    found.notes.append(
+    findings.notes.append(
         f"The strata {few(named)} differ only in case, spacing or punctuation, and each holds "
         "part of the levels or bands, so the rest counts as unexposed. If they are one stratum, "
         "spell its label one way."

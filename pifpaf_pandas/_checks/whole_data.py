@@ -23,38 +23,54 @@ SPLIT = (
 )
 
 
-def _review(found: Findings, _: None) -> None:
-    plan, domain_totals, cells = found.plan, found.domain_totals, found.domain_totals.cells
+def _review(findings: Findings, _: None) -> None:
+    plan = findings.plan
+    domain_totals = findings.domain_totals
     if not plan.exposure.sampled and plan.weights is None:
-        several = cells.by_domain(domain_totals.sums.rows) + domain_totals.n_missing > 1
-        if several.any():
-            named = few(name_rows(domain_totals.labels, several)) or "one stratum"
-            raise PifError(
-                f"There are several summary rows in {named}. Pass weights= (population sizes) "
-                "to pool them, or group more finely."
-            )
+        _check_one_summary_each(domain_totals)
+    _check_yes_no(plan, domain_totals)
+    if plan.estimator.needs_subdomains:
+        findings.flag(SPLIT, _split_for_others(plan, domain_totals))
+
+
+def _check_one_summary_each(domain_totals: DomainTotals) -> None:
+    """With no weights, nothing says how to pool the summary rows of one domain."""
+    rows = domain_totals.cells.by_domain(domain_totals.sums.rows) + domain_totals.n_missing
+    has_several = rows > 1
+    if has_several.any():
+        named = few(name_rows(domain_totals.labels, has_several)) or "one stratum"
+        raise PifError(
+            f"There are several summary rows in {named}. Pass weights= (population sizes) "
+            "to pool them, or group more finely."
+        )
+
+
+def _check_yes_no(plan: Plan, domain_totals: DomainTotals) -> None:
+    """A single relative risk needs just two labels, over all the pieces and scenarios."""
     for name, labels in domain_totals.evidence.get("yes_no", {}).items():
-        for levels in (risk.levels(plan.exposure.names.index(name)) for risk in plan.risks):
+        place = plan.exposure.names.index(name)
+        for risk in plan.risks:
+            levels = risk.levels(place)
             if levels and levels.listed is None:
                 levels.check(sorted(labels, key=str), f"{name!r}, with any counterfactual,")
-    if plan.estimator.needs_subdomains:
-        found.flag(SPLIT, _split_for_others(plan, domain_totals))
 
 
 def _split_for_others(plan: Plan, domain_totals: DomainTotals) -> Mask:
-    """Groups with more parts than some pair of outcome and scenario would need by itself."""
-    filled = np.unique(domain_totals.cells.subdomain[domain_totals.sums.rows > 0])
-    group, lookup = (
-        domain_totals.cells.domain_of_subdomain[filled],
-        domain_totals.cells.lookup.take(filled),
-    )
-    split = np.zeros(domain_totals.cells.domains, bool)
+    """Domains with more subdomains than some pair of outcome and scenario would need by itself."""
+    cells = domain_totals.cells
+    subdomains = np.unique(cells.subdomain[domain_totals.sums.rows > 0])
+    domain = cells.domain_of_subdomain[subdomains]
+    lookup = cells.lookup.take(subdomains)
+    is_split = np.zeros(cells.domains, bool)
     for risk, change in product(plan.risks, plan.changes or [UNCHANGED]):
-        tables = risk.tables() + change.tables()
-        keys = (np.broadcast_to(lookup.keys.get(each.token, 0), len(group)) for each in tables)
-        _, first = distinct_rows([group, *keys], len(group))
-        split[np.delete(group, first)] = True
-    return split
+        keys = [
+            np.broadcast_to(lookup.keys.get(stratum_index.token, 0), len(domain))
+            for stratum_index in risk.tables() + change.tables()
+        ]
+        # A subdomain that repeats another's arguments is one that this pair does not need.
+        _, needed = distinct_rows([domain, *keys], len(domain))
+        is_split[np.delete(domain, needed)] = True
+    return is_split
 
 
 CHECK = Check(_review)
