@@ -10,13 +10,13 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from .._errors import PifError, few
 from .._inputs.by_stratum import StratumLookup
 from .._inputs.labels import match
 from .._inputs.seeds import Normals
 from .._inputs.stratum_index import StratumIndex
-from .._lazy import sparse, special
 from .._typing import Codes, Floats, Sparse, Values
 from .covariance import Covariance
 from .sparse import added, indicator_matrix
@@ -24,8 +24,12 @@ from .sparse import added, indicator_matrix
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """A table of beta: a row for each labelled entry, a column for each component."""
+    """A set of estimated parameters, with their covariance.
 
+    A parameter's position is its place in `beta.ravel()`.
+    """
+
+    #: A row for each labelled entry, and a column for each component.
     beta: Floats
     #: Square blocks down the diagonal of the covariance of `beta.ravel()`.
     blocks: Floats
@@ -44,6 +48,7 @@ class Parameters:
     null: float | None = None
     #: Whether they are a relative risk's, or an input that would otherwise be exact.
     kind: Literal["risk", "input"] = "risk"
+    #: Whether each is drawn from a uniform distribution, and not a normal one.
     uniform: bool = False
     #: If they came as draws, R with covariance R R'. `blocks` then holds only its diagonal blocks.
     root: Floats | None = None
@@ -60,16 +65,21 @@ class Parameters:
 
     @cached_property
     def error(self) -> Covariance:
-        rho, sd = self.correlation, self.sd.ravel()
+        """The covariance of all the parameters."""
+        rho = self.correlation
+        sd = self.sd.ravel()
         if self.root is not None:
-            return Covariance(np.zeros((len(sd), 1, 1)), sparse.csr_array(self.root), 1.0)
+            return Covariance(np.zeros((len(sd), 1, 1)), scipy.sparse.csr_array(self.root), 1.0)
         if rho == 0 and self.origin is None:
             return Covariance(self.blocks)
-        shared = indicator_matrix(np.zeros(len(sd), dtype=int), 1, np.sqrt(abs(rho)) * sd)
-        if self.origin is not None:  # copies of one estimate have one error
-            own = indicator_matrix(self.origin, self.origin.max() + 1, np.sqrt(1 - rho) * sd)
-            return Covariance(0 * self.blocks, sparse.csr_array(sparse.hstack([own, shared])), 1.0)
-        return Covariance((1 - rho) * self.blocks, shared, np.sign(rho))
+        # With equal correlations, it is (1 - rho) diag(sd^2) + rho sd sd'.
+        common = indicator_matrix(np.zeros(len(sd), dtype=int), 1, np.sqrt(abs(rho)) * sd)
+        if self.origin is None:
+            return Covariance((1 - rho) * self.blocks, common, np.sign(rho))
+        # Copies of one estimate have one error.
+        by_origin = indicator_matrix(self.origin, self.origin.max() + 1, np.sqrt(1 - rho) * sd)
+        shared = scipy.sparse.csr_array(scipy.sparse.hstack([by_origin, common]))
+        return Covariance(0 * self.blocks, shared, 1.0)
 
     @property
     def width(self) -> int:
@@ -97,27 +107,30 @@ class Parameters:
         errors = self.error.draw(count, rng).T
         if self.uniform:
             sd = self.sd.ravel()
-            errors = np.sqrt(12) * sd * (special.ndtr(errors / np.where(sd > 0, sd, 1)) - 0.5)
+            # The normal distribution function makes them uniform on (0, 1), whose variance is 1/12.
+            quantiles = scipy.special.ndtr(errors / np.where(sd > 0, sd, 1))
+            errors = np.sqrt(12) * sd * (quantiles - 0.5)
         return self.beta.ravel() + errors
 
     def in_order_of(self, exposures: Sequence[Hashable]) -> Parameters:
         """A list of betas follows the exposures, so a labelled covariance must too."""
         if self.frame is None or len(exposures) != self.beta.size:
             return self
-        found = match(exposures, self.frame.index, "var_beta")
-        if (found < 0).all() or (found == np.arange(len(found))).all():
-            return self  # labels such as a model's own names for its terms say nothing of order
-        if (found < 0).any():
+        order = match(exposures, self.frame.index, "var_beta")
+        if (order < 0).all() or (order == np.arange(len(order))).all():
+            return self  # Labels such as a model's own names for its terms say nothing of order.
+        if (order < 0).any():
             raise PifError(
                 f"The covariance is labelled {few(self.frame.index)}, which are not the "
                 f"exposures ({few(exposures)}). Label it with them, or pass an array."
             )
-        matrix = self.frame.to_numpy()[np.ix_(found, found)]
+        matrix = self.frame.to_numpy()[np.ix_(order, order)]
         return replace(self, blocks=(matrix * np.outer(self.units, self.units))[None], frame=None)
 
     def covariance(self, first: Values, second: Values) -> Values:
         """That of the parameters at these positions, which lie in one stratum."""
-        size, sd = self.blocks.shape[1], self.sd.ravel()
+        size = self.blocks.shape[1]
+        sd = self.sd.ravel()
         within = self.blocks[first // size, first % size, second % size]
         between = self.correlation * sd[first] * sd[second]
         return np.where(first // size == second // size, within, between)
@@ -131,6 +144,7 @@ class Parameters:
         return entry if self.width == 1 else entry * self.width
 
     def at(self, lookup: StratumLookup, position: Values) -> Values:
+        """The parameters at these positions: their estimates, or the lookup's draws of them."""
         if self.token in lookup.drawn:
             return lookup.drawn[self.token][lookup.current_draw, position]
         return self.beta.take(position)
@@ -141,29 +155,39 @@ class Parameters:
         return f"beta=<{len(self.stratum_index):,} entries by {few(self.stratum_index.names)}>"
 
 
-#: A sparse gradient. Each term is a parameter's position and the derivative in it, by row.
+#: A sparse gradient. Each term is (parameters, position, slope): a set of parameters, each row's
+#: position among them, and the row's derivative in the parameter at that position.
 Gradient: TypeAlias = list[tuple[Parameters, Values, Values]]
 
 
 def scaled(terms: Gradient, factor: Values) -> Gradient:
-    """Where the factor is 0 a term is too, even if it was not finite."""
-    return [(of, at, np.where(factor == 0, 0, factor * slope)) for of, at, slope in terms]
+    """The gradient times a factor. Where that is 0 a slope is too, even if it was not finite."""
+    return [
+        (parameters, position, np.where(factor == 0, 0, factor * slope))
+        for parameters, position, slope in terms
+    ]
 
 
 def gathered(terms: Gradient) -> Gradient:
     """The same gradient, with one term for each parameter that all rows share."""
     shared: dict[tuple[Parameters, int], Values] = {}
-    for of, at, slope in terms:
-        shared = shared if np.ndim(at) else added(shared, {(of, int(at)): slope})
-    return [(of, at, x) for (of, at), x in shared.items()] + [t for t in terms if np.ndim(t[1])]
+    varying: Gradient = []
+    for parameters, position, slope in terms:
+        if np.ndim(position):
+            varying.append((parameters, position, slope))
+        else:
+            shared = added(shared, {(parameters, int(position)): slope})
+    merged = [(parameters, position, slope) for (parameters, position), slope in shared.items()]
+    return [*merged, *varying]
 
 
 def as_matrices(terms: Gradient, rows: int) -> dict[Parameters, Sparse]:
-    """For each set of parameters, the gradient as rows by parameters."""
+    """For each set of parameters, the gradient as a matrix of shape (rows, parameters)."""
     matrices: dict[Parameters, Sparse] = {}
-    for of, at, slope in terms:
-        matrix = indicator_matrix(np.array(np.broadcast_to(at, rows)), of.beta.size, slope)
-        matrices = added(matrices, {of: matrix})
+    for parameters, position, slope in terms:
+        columns = np.array(np.broadcast_to(position, rows))
+        matrix = indicator_matrix(columns, parameters.beta.size, slope)
+        matrices = added(matrices, {parameters: matrix})
     return matrices
 
 
@@ -173,13 +197,17 @@ def input_gradient(
     lookup: StratumLookup,
     step: float = 1e-4,
 ) -> Gradient:
-    """The derivative of a number for each row in uncertain inputs, by steps of their own SD."""
+    """The gradient of a row's number in uncertain inputs, by central differences of `step` SDs."""
+    if lookup.drawn:  # Draws take the place of derivatives.
+        return []
     terms: Gradient = []
-    for of in [] if lookup.drawn else inputs:  # draws take the place of derivatives
-        beta, change = of.beta.reshape(1, -1), step * of.sd.ravel()
-        up, down = (function(replace(lookup, drawn={of.token: beta + s * change})) for s in (1, -1))
-        position = of.start(lookup)
-        terms.append((of, position, (up - down) / (2 * np.where(change > 0, change, 1)[position])))
+    for parameters in inputs:
+        change = step * parameters.sd.ravel()
+        above = function(_moved(lookup, parameters, change))
+        below = function(_moved(lookup, parameters, -change))
+        position = parameters.start(lookup)
+        distance = 2 * np.where(change > 0, change, 1)[position]
+        terms.append((parameters, position, (above - below) / distance))
     return terms
 
 
@@ -192,14 +220,19 @@ def far_gradient(
         return []
     terms: Gradient = []
     centre = function(lookup)
-    for of in inputs:
-        position = of.start(lookup)
-        for sds, end in of.far_ends.items():
-            change = sds * of.sd.ravel()
+    for parameters in inputs:
+        position = parameters.start(lookup)
+        for sds, end in parameters.far_ends.items():
+            change = sds * parameters.sd.ravel()
             try:
-                moved = function(replace(lookup, drawn={of.token: of.beta.reshape(1, -1) + change}))
-            except PifError:  # that far out, the input has left its range
+                at_end = function(_moved(lookup, parameters, change))
+            except PifError:  # That far out, the input has left its range.
                 continue
-            slope = (moved - centre) / change[position]
+            slope = (at_end - centre) / change[position]
             terms.append((end, position, np.where(np.isfinite(slope), slope, 0)))
     return terms
+
+
+def _moved(lookup: StratumLookup, parameters: Parameters, change: Floats) -> StratumLookup:
+    """A lookup under which the parameters are this far from their estimates, as a single draw."""
+    return replace(lookup, drawn={parameters.token: parameters.beta.reshape(1, -1) + change})
