@@ -18,7 +18,7 @@ ONLY_A_BOUND = (
 
 
 def marked(fraction: Linearised) -> Floats:
-    """Its values, with inf for those draws."""
+    """The fraction's values, with inf where the mean relative risk is infinite."""
     is_infinite = fraction.flags[OVERFLOW] | fraction.flags.get(DIVERGES, False)
     return np.where(is_infinite, np.inf, fraction.value)
 
@@ -37,5 +37,6 @@ def at_the_end(draws: Floats, estimates: Estimates) -> Floats:
     runs_to_end = furthest > 0.5
     is_bound = is_marked.any(axis=1) & ~runs_to_end[:, 0] & (furthest[:, 0] > 1e-12)
     warn_of(ONLY_A_BOUND, is_bound & ~np.isnan(estimates.std_error), estimates.keys)
-    end = np.where(runs_to_end, np.where(side < 0, -np.inf, 1.0), side * furthest)
+    end_of_range = np.where(side < 0, -np.inf, 1.0)
+    end = np.where(runs_to_end, end_of_range, side * furthest)
     return np.where(is_marked, end, draws)
