@@ -4,6 +4,7 @@ import ast
 import inspect
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -42,6 +43,25 @@ def test_imports_point_one_way():
     edges = {(stage, module[0]) for stage in STAGES for module in imports(stage)}
     assert ("_accessors", "_engine") in edges
     assert not [(a, b) for a, b in edges if b in STAGES and STAGES.index(b) > STAGES.index(a)]
+
+
+def imported_files(path):
+    """The package's files that one file imports, even if only for their types."""
+    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            for name in [module, *(f"{module}.{alias.name}" for alias in node.names)]:
+                file = PACKAGE.parent.joinpath(*name.split(".")).with_suffix(".py")
+                if file.exists():
+                    yield file
+
+
+def test_no_files_of_the_engine_import_each_other_in_a_ring():
+    engine = PACKAGE / "_engine"
+    graph = {path: set(imported_files(path)) for path in engine.glob("*.py")}
+    order = list(TopologicalSorter(graph).static_order())  # It raises if there is a ring.
+    assert order.index(engine / "exposure.py") < order.index(engine / "plan.py")
 
 
 def test_the_engine_knows_no_particular_risk_or_counterfactual():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from .._inference.cross_products import CrossProductFactor
 from .._inference.designs import Design
@@ -12,64 +13,64 @@ from .._inference.parameters import Parameters
 from .._inference.sparse import indicator_matrix
 from .._inference.units import read_units
 from .._inputs.table import Table
-from .._lazy import sparse
 from .._limits import check_size
 from .._typing import Floats, Mask, Sparse
 from .accumulator import Accumulator
-from .plan import Plan
+from .bound_call import BoundCall
 from .rows import Rows
 from .sums import Linearised
 
 
 @dataclass(frozen=True, eq=False)
 class Influence:
+    """How far each unit of the design moves the fitted parameters."""
+
     parameters: list[Parameters]
-    #: Their totals side by side: a row for each PSU, replicate or root of the used rows.
+    #: A column for each parameter. A row is a PSU, a replicate, or a row of the cross-product
+    #: factor of the rows in use.
     totals: Floats
-    #: Where each row is its own PSU: by stratum, the roots of 1 and the unused rows' influence.
+    #: Where each row is its own PSU, the rows not in use still move the parameters. This is the
+    #: factor, by design stratum, of a column of 1 and their influence.
     unused: CrossProductFactor | None = None
 
     def jacobian(self, fraction: Linearised) -> Sparse:
-        """What they add to one estimate's influence on each of the design's units."""
-        totals = (
-            self.totals
-            if self.unused is None
-            else np.vstack([self.totals, self.unused.rows[:, 1:]])
-        )
+        """What the parameters add to one estimate's Jacobian: shape (variants * domains, units)."""
+        totals = self.totals
+        if self.unused is not None:
+            totals = np.vstack([totals, self.unused.rows[:, 1:]])
         check_size("Use fewer strata.", strata=len(fraction.value), PSUs=len(totals))
-        gradients = (
-            fraction.gradients.get(of, sparse.csr_array((len(fraction.value), of.beta.size)))
-            for of in self.parameters
-        )
-        return sparse.csr_array(sparse.hstack(list(gradients)) @ totals.T)
+        gradients = [fraction.gradient_in(parameters) for parameters in self.parameters]
+        return scipy.sparse.csr_array(scipy.sparse.hstack(gradients) @ totals.T)
 
 
 def reduce_influence(
-    plan: Plan, table: Table, rows: Rows, used: Mask, accumulator: Accumulator
+    plan: BoundCall, table: Table, rows: Rows, used: Mask, accumulator: Accumulator
 ) -> tuple[Influence, CrossProductFactor | None]:
-    """Also the used rows' roots, if each row is its own PSU. `rows` are as they were read."""
-    parameters, each = list(rows.influence), np.hstack(list(rows.influence.values()))
+    """The influence and, if each row is its own PSU, the factor of the statistics.
+
+    `rows` are as they were read, before the estimator prepared them.
+    """
+    parameters = list(rows.influence)
+    by_row = np.hstack(list(rows.influence.values()))
     if rows.replicates:
-        return Influence(parameters, _replicate_steps(rows, each)), None
+        return Influence(parameters, _replicate_steps(rows, by_row)), None
 
-    unit, units = (
-        read_units(table, plan.design) if isinstance(plan.design, Design) else (None, None)
-    )
-    unit, count = (
-        np.zeros(len(rows), int) if unit is None else unit,
-        len(units.size) if units else 1,
-    )
+    unit = units = None
+    if isinstance(plan.design, Design):
+        unit, units = read_units(table, plan.design)
+    if unit is None:
+        unit = np.zeros(len(rows), int)
+    n_units = len(units.size) if units else 1
     if units is not None and units.psus is not None:
-        return Influence(parameters, indicator_matrix(unit, count).T @ each), None
+        return Influence(parameters, indicator_matrix(unit, n_units).T @ by_row), None
 
-    roots = accumulator.roots(replace(rows, used=used, beside=list(each.T)))
-    unused = CrossProductFactor.of(
-        [np.ones(len(rows)), *each.T], unit, count, ~used & each.any(axis=1)
-    )
-    width = roots.rows.shape[1] - each.shape[1]
-    return Influence(parameters, roots.rows[:, width:], unused), replace(
-        roots, rows=roots.rows[:, :width]
-    )
+    # One factor of the statistics and the influence together keeps the covariances between them.
+    together = accumulator.cross_product_factor(replace(rows, used=used, beside=list(by_row.T)))
+    split = together.rows.shape[1] - by_row.shape[1]
+    only_in_model = ~used & by_row.any(axis=1)
+    unused = CrossProductFactor.of([np.ones(len(rows)), *by_row.T], unit, n_units, only_in_model)
+    influence = Influence(parameters, together.rows[:, split:], unused)
+    return influence, replace(together, rows=together.rows[:, :split])
 
 
 def _replicate_steps(rows: Rows, influence: Floats) -> Floats:

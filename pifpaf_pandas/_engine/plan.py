@@ -2,48 +2,36 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
-import numpy as np
 import pandas as pd
 
 from .._counterfactuals.base import Change
 from .._counterfactuals.reading import as_change, unlisted
 from .._errors import PifError, check_choice, few
 from .._inference.designs import Design, Replicates
-from .._inference.links import Link, check_link
-from .._inference.parameters import Parameters
-from .._inference.sparse import added
-from .._inputs.by_stratum import (
-    DRAWS,
-    Argument,
-    ByStratum,
-    StratumLookup,
-    is_labelled,
-    read_argument,
-    sources_of,
-    stratum_indexes_of,
-)
+from .._inference.links import check_link
+from .._inputs.by_stratum import DRAWS, ByStratum, is_labelled, read_argument, stratum_indexes_of
 from .._inputs.labels import match
 from .._inputs.numbers import as_level
-from .._inputs.stratum_index import StratumIndex
-from .._inputs.subset import Subset
-from .._inputs.table import Table, check_column, check_name
-from .._results.estimates import COLUMNS, distinct_names
+from .._inputs.table import check_column, check_name
 from .._risks.base import Risk, as_risk
-from .._typing import Codes, Floats, Mask
-from .interfaces import Check, Estimator, Exposure, Resampling
+from .._typing import Floats
+from .bound_call import BoundCall, IndexInUse, Options
+from .check import Check
+from .estimator import Estimator
+from .exposure import Exposure
+from .resampling import Resampling
 
 
 @dataclass(frozen=True)
-class Call:
-    """What the user asked for."""
+class Call(Options):
+    """Everything that the user asked for."""
 
     exposure: Exposure
     #: A risk and a counterfactual, or a dict of them by outcome and by scenario.
@@ -52,128 +40,56 @@ class Call:
     #: Makes the estimator for an exposure, its risks and its changes.
     method: Callable[[Exposure, list[Risk], list[Change]], Estimator]
     checks: Sequence[Check] = ()
-    weights: Any = None
-    design: Design | Replicates | None = None
-    link: str | Link = "log-complement"
-    conf_level: float = 0.95
+    _: KW_ONLY
     resample: Resampling | None = None
-    missing: str = "drop"
-    subset: Subset | None = None
-    #: Whether it is for a Fit.
-    joint: bool = False
-    #: Whether the counterfactuals only stand for risk factors, whose shares of the PAF are wanted.
-    shares: bool = False
-
-    @property
-    def default_interval(self) -> bool:
-        return self.link == "log-complement" and self.resample is None
 
     @property
     def row_by_row(self) -> bool:
         """Whether, without a grouping, each row is a stratum."""
-        pooled = self.weights is not None or self.design is not None
-        return not (self.exposure.sampled or pooled) and self.exposure.level is None
+        is_pooled = self.weights is not None or self.design is not None
+        return not (self.exposure.sampled or is_pooled) and self.exposure.level is None
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
-    """A call, bound to the data's names."""
+class Plan(BoundCall):
+    """A bound call with its exposure, resampling and checks: all that is needed to run it."""
 
     call: Call
-    risks: list[Risk]
-    changes: list[Change]
-    estimator: Estimator
-    weights: Any
-    design: Design | Replicates | None
-    conf_level: float
-    #: The labels of the dimensions that the data lacks. Their product is the variants.
-    extra: dict[Hashable, pd.Index]
-    #: By-stratum tables, each with the names that are not looked up in the data.
-    tables: list[tuple[StratumIndex, frozenset[Hashable]]]
-    #: Every column that is read.
-    columns: list[Hashable]
-    #: In a pass that only draws: each set of parameters, with a row for each draw.
-    drawn: Mapping[str, Floats] | None = None
-    #: ... and the seed from which a table's own errors are drawn.
-    seed: Any = None
 
     @property
     def exposure(self) -> Exposure:
         return self.call.exposure
 
-    @property
-    def parameters(self) -> list[Parameters]:
-        """Those of the risks, and then of the uncertain inputs."""
-        own = [each for risk in self.risks for each in risk.parameter_sets()]
-        return list(dict.fromkeys(own + sources_of(self.arguments)))
-
-    @property
-    def arguments(self) -> list[Argument]:
-        return [x for risk in self.risks for x in risk.arguments()] + [
-            x for change in self.changes for x in change.arguments()
-        ]
+    @cached_property
+    def axes(self) -> dict[Hashable, pd.Index]:
+        change_axis = "risk" if self.call.shares else "scenario"
+        axes = dict(self.extra)
+        for name, given in [("outcome", self.call.rr), (change_axis, self.call.counterfactual)]:
+            if isinstance(given, Mapping):
+                axes[name] = pd.Index(list(given), tupleize_cols=False)
+        return axes
 
     @property
     def joint(self) -> bool:
-        """Whether to keep the covariances between estimates."""
         resample = self.call.resample
         return self.call.joint or (resample is not None and resample._needs_covariance(self))
 
     @property
-    def quantity(self) -> str:
-        return "pif" if self.changes and not self.call.shares else "paf"
+    def is_resampled(self) -> bool:
+        return self.call.resample is not None
 
     @property
-    def variants(self) -> int:
-        return math.prod(map(len, self.extra.values()))
+    def resamples_rows(self) -> bool:
+        return self.call.resample is not None and self.call.resample._resamples_rows
 
-    @cached_property
-    def axes(self) -> dict[Hashable, pd.Index]:
-        """The labels of a group's estimates."""
-        given = {
-            "outcome": self.call.rr,
-            "risk" if self.call.shares else "scenario": self.call.counterfactual,
-        }
-        named = {key: each for key, each in given.items() if isinstance(each, Mapping)}
-        return self.extra | {k: pd.Index(list(v), tupleize_cols=False) for k, v in named.items()}
-
-    @cached_property
-    def questions(self) -> pd.DataFrame:
-        """A row for each of a group's estimates."""
-        places = _product(self.axes)
-        columns = {name: labels[places[name]] for name, labels in self.axes.items()}
-        return pd.DataFrame(columns, pd.RangeIndex(math.prod(map(len, self.axes.values()))))
-
-    @cached_property
-    def lookup(self) -> StratumLookup:
-        """What holds for any row."""
-        places = _product(self.extra)
-        shifts: dict[str, Codes] = {}
-        # A table is listed once for each outcome and scenario that uses it, but shifts only once.
-        for stratum_index in {
-            stratum_index.token: stratum_index for stratum_index, _ in self.tables
-        }.values():
-            for name in stratum_index.dims & self.extra.keys():
-                found = match(self.extra[name], stratum_index.level(name), stratum_index.argument)
-                shifts = added(
-                    shifts, {stratum_index.token: found[places[name]] * stratum_index.stride(name)}
-                )
-        shifts |= {DRAWS: places[DRAWS]} if DRAWS in places else {}
-        return StratumLookup(shifts=shifts, drawn=self.drawn or {})
-
-    def locate(self, table: Table, used: Mask | None) -> StratumLookup:
-        keys = {each.token: each.locate(table, used, skip) for each, skip in self.tables}
-        return replace(self.lookup, keys=keys)
-
-    def keys_of(self, labels: pd.DataFrame) -> pd.DataFrame:
-        """Every group's labels, repeated for each of its estimates."""
-        names = distinct_names(labels.columns, [*self.axes, *COLUMNS])
-        keys = labels.set_axis(pd.Index(names, tupleize_cols=False), axis=1)
-        if not self.axes:
-            return keys
-        group, question = np.indices((len(labels), len(self.questions))).reshape(2, -1)
-        parts = [keys.take(group), self.questions.take(question)]
-        return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+    def for_draws(self, count: int, drawn: Mapping[str, Floats], seed: Any) -> Self:
+        return replace(
+            self,
+            call=replace(self.call, resample=None, joint=False),
+            extra={**self.extra, DRAWS: pd.RangeIndex(count)},
+            drawn=drawn,
+            seed=seed,
+        )
 
 
 def make_plan(call: Call, names: list[Hashable], keys: Sequence[Hashable]) -> Plan:
@@ -181,85 +97,49 @@ def make_plan(call: Call, names: list[Hashable], keys: Sequence[Hashable]) -> Pl
     check_link(call.link)
     check_choice("missing", call.missing, ("drop", "raise"))
     call = replace(call, exposure=call.exposure.bind(names))
-    exposure, available, (weights, design) = call.exposure, [*names, *keys], _read_design(call)
-    changes = []
-    if call.counterfactual is not None:
-        changes = [
-            as_change(each) for each in named(call.counterfactual, "counterfactual").values()
-        ]
-    needed = [(weights, "weights"), *(design._columns(names) if design else [])]
-    needed = [each for each in needed if each[0] is not None] + exposure.needs(changes, names)
-    needed += [(name, "subset") for name in call.subset.columns(names)] if call.subset else []
-    for name, role in needed:
-        if not isinstance(name, ByStratum):
-            check_column(name, names, role)
-
-    risks = [as_risk(each) for each in named(call.rr, "rr").values()]
-    with _dict_by_exposure(
-        call.rr, exposure, "outcomes. For one risk of each, use pp.product({...})"
-    ):
-        risks = [risk.bind(exposure.names_for(risk), available) for risk in risks]
-    with _dict_by_exposure(call.counterfactual, exposure, "scenarios. To change each, pass a list"):
-        for risk, change in product(risks, changes):
-            exposure.check(risk, change)
+    available = [*names, *keys]
+    weights, design = _read_design(call)
+    changes = _read_changes(call)
+    inputs = _row_inputs(call, weights, design, changes, names)
+    risks = _bind_risks(call, changes, available)
     changes = [unlisted(change) for change in changes]
-    tables: list[Any] = [each for risk in risks for each in risk.lookups()]
-    tables += [
-        (stratum_index, frozenset()) for change in changes for stratum_index in change.tables()
-    ]
+
+    tables: list[IndexInUse] = [table for risk in risks for table in risk.lookups()]
+    tables += [(index, frozenset()) for change in changes for index in change.tables()]
     extra = _extra_dimensions(tables, available)
-    tables = [
-        (stratum_index, skip | (stratum_index.dims & extra.keys()))
-        for stratum_index, skip in tables
-    ]
+    tables = [(index, skipped | (index.dims & extra.keys())) for index, skipped in tables]
+    columns = _columns_to_read(inputs, tables, names, available)
 
-    columns = [name for name, _ in needed if not isinstance(name, ByStratum)]
-    for stratum_index, skip in tables + [
-        (each, frozenset()) for each in stratum_indexes_of(n for n, _ in needed)
-    ]:
-        stratum_index.check_names(available, skip)
-        columns += [name for name in stratum_index.names if name not in skip and name in names]
-
-    estimator, level = (
-        call.method(exposure, risks, changes),
-        as_level(call.conf_level, "conf_level"),
+    plan = Plan(
+        call=call,
+        risks=risks,
+        changes=changes,
+        estimator=call.method(call.exposure, risks, changes),
+        weights=weights,
+        design=design,
+        conf_level=as_level(call.conf_level, "conf_level"),
+        extra=extra,
+        tables=tables,
+        columns=columns,
     )
-    columns = list(dict.fromkeys(columns))
-    plan = Plan(call, risks, changes, estimator, weights, design, level, extra, tables, columns)
     if call.resample is not None:
         call.resample._check(plan)
     return plan
 
 
-@contextmanager
-def _dict_by_exposure(given: Any, exposure: Exposure, meaning: str) -> Iterator[None]:
-    """Explain an error that comes of taking a dict's keys for exposures."""
-    try:
-        yield
-    except PifError as error:
-        if (
-            isinstance(given, Mapping)
-            and len(exposure.names) > 1
-            and all(k in exposure.names for k in given)
-        ):
-            raise PifError(f"{error} A dict's keys are not exposures but {meaning}.") from None
-        raise
-
-
-def _product(axes: Mapping[Hashable, pd.Index]) -> dict[Hashable, Codes]:
-    """For each combination of the labels, its place along each axis."""
-    places = np.indices([len(labels) for labels in axes.values()])
-    return {name: place.ravel() for name, place in zip(axes, places, strict=True)}
-
-
 def named(value: Any, role: str) -> dict[Hashable, Any]:
-    if isinstance(value, Mapping) and not value:
+    """A dict as it is, and anything else as a dict whose one key is None."""
+    if not isinstance(value, Mapping):
+        return {None: value}
+    if not value:
         raise PifError(f"{role} is an empty dict.")
-    return dict(value) if isinstance(value, Mapping) else {None: value}
+    return dict(value)
 
 
 def _read_design(call: Call) -> tuple[Any, Design | Replicates | None]:
-    weights, design = call.weights, call.design
+    """The weights and the design, from whichever of the two was given."""
+    weights = call.weights
+    design = call.design
     if design is not None:
         if not isinstance(design, Design | Replicates):
             raise PifError(f"design must be a pp.Design or pp.Replicates; got {design!r}.")
@@ -273,29 +153,94 @@ def _read_design(call: Call) -> tuple[Any, Design | Replicates | None]:
         return design.weights, design
     if weights is None:
         return None, None
-    if is_labelled(weights) and (
-        not isinstance(weights, pd.Series) or None not in weights.index.names
-    ):
+    has_unnamed_index = isinstance(weights, pd.Series) and None in weights.index.names
+    if is_labelled(weights) and not has_unnamed_index:
         return read_argument(weights, "weights", missing_ok=True), Design()
     check_name(weights, "weights")
     return weights, Design(weights)
 
 
+def _read_changes(call: Call) -> list[Change]:
+    if call.counterfactual is None:
+        return []
+    return [as_change(given) for given in named(call.counterfactual, "counterfactual").values()]
+
+
+def _row_inputs(
+    call: Call,
+    weights: Any,
+    design: Design | Replicates | None,
+    changes: list[Change],
+    names: list[Hashable],
+) -> list[Any]:
+    """The columns and by-stratum tables that give each row its numbers. The columns must exist."""
+    of_design: list[tuple[Any, str]] = [(weights, "weights")]
+    if design is not None:
+        of_design += design._columns(names)
+    needed = [(name, role) for name, role in of_design if name is not None]
+    needed += call.exposure.needs(changes, names)
+    if call.subset:
+        needed += [(name, "subset") for name in call.subset.columns(names)]
+    for name, role in needed:
+        if not isinstance(name, ByStratum):
+            check_column(name, names, role)
+    return [name for name, _ in needed]
+
+
+def _bind_risks(call: Call, changes: list[Change], available: list[Hashable]) -> list[Risk]:
+    """The risks, bound to the exposures and checked against every change."""
+    exposure = call.exposure
+    risks = [as_risk(given) for given in named(call.rr, "rr").values()]
+    meaning = "outcomes. For one risk of each, use pp.product({...})"
+    with _dict_by_exposure(call.rr, exposure, meaning):
+        risks = [risk.bind(exposure.names_for(risk), available) for risk in risks]
+    with _dict_by_exposure(call.counterfactual, exposure, "scenarios. To change each, pass a list"):
+        for risk, change in product(risks, changes):
+            exposure.check(risk, change)
+    return risks
+
+
+@contextmanager
+def _dict_by_exposure(given: Any, exposure: Exposure, meaning: str) -> Iterator[None]:
+    """Explain an error that comes of taking a dict's keys for exposures."""
+    try:
+        yield
+    except PifError as error:
+        if (
+            isinstance(given, Mapping)
+            and len(exposure.names) > 1
+            and all(key in exposure.names for key in given)
+        ):
+            raise PifError(f"{error} A dict's keys are not exposures but {meaning}.") from None
+        raise
+
+
 def _extra_dimensions(
-    tables: list[tuple[StratumIndex, frozenset[Hashable]]], available: list[Hashable]
+    tables: list[IndexInUse], available: list[Hashable]
 ) -> dict[Hashable, pd.Index]:
+    """The labels of the tables' dimensions that the data lacks. All tables must agree on them."""
     extra: dict[Hashable, pd.Index] = {}
-    for stratum_index, skip in tables:
-        for name in stratum_index.names:
-            if name in stratum_index.dims and name not in skip and name not in available:
-                own = stratum_index.level(name)
-                labels = extra.setdefault(name, own)
-                if (
-                    len(own) != len(labels)
-                    or (match(labels, own, stratum_index.argument) < 0).any()
-                ):
-                    raise PifError(
-                        f"The labels along {name!r} do not match: {few(own)} in "
-                        f"{stratum_index.argument}, {few(labels)} elsewhere. Align them first."
-                    )
+    for index, skipped in tables:
+        for name in index.names:
+            if name not in index.dims or name in skipped or name in available:
+                continue
+            labels = index.level(name)
+            expected = extra.setdefault(name, labels)
+            if len(labels) != len(expected) or (match(expected, labels, index.argument) < 0).any():
+                raise PifError(
+                    f"The labels along {name!r} do not match: {few(labels)} in "
+                    f"{index.argument}, {few(expected)} elsewhere. Align them first."
+                )
     return extra
+
+
+def _columns_to_read(
+    inputs: list[Any], tables: list[IndexInUse], names: list[Hashable], available: list[Hashable]
+) -> list[Hashable]:
+    """The columns among the inputs, and those by which any table is looked up."""
+    columns = [name for name in inputs if not isinstance(name, ByStratum)]
+    of_inputs: list[IndexInUse] = [(index, frozenset()) for index in stratum_indexes_of(inputs)]
+    for index, skipped in tables + of_inputs:
+        index.check_names(available, skipped)
+        columns += [name for name in index.names if name not in skipped and name in names]
+    return list(dict.fromkeys(columns))

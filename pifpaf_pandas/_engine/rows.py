@@ -106,16 +106,18 @@ def map_arrays(function: Callable[[Values], Values], nest: Any) -> Any:
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """A slot is one part's rows in one unit of the design.
+    """The cells that rows are summed in. A cell is one subdomain's rows in one unit of the design.
 
-    A part is a group or, if the method needs it, its rows with the same by-stratum arguments.
+    A subdomain is a domain or, if the method needs it, its rows with the same by-stratum arguments.
     """
 
+    #: Each cell's subdomain and unit. A unit is a PSU or, if there are none, a design stratum.
     subdomain: Codes
     unit: Codes
-    #: Each part's group and arguments.
+    #: Each subdomain's domain and arguments.
     domain_of_subdomain: Codes
     lookup: StratumLookup
+    #: The number of domains.
     domains: int
     #: How often everything is worked out: once for each label of the dimensions the data lacks.
     variants: int = 1
@@ -124,7 +126,7 @@ class Cells:
     def of_subdomains(
         cls, domain: Codes, lookup: StratumLookup, domains: int, variants: int
     ) -> Cells:
-        """One for each part, as when there is no design."""
+        """One cell for each subdomain, as when there is no design."""
         return cls(
             domain if is_counting(domain) else np.arange(len(domain)),
             np.zeros(len(domain), int),
@@ -139,7 +141,7 @@ class Cells:
 
     @cached_property
     def are_domains(self) -> bool:
-        """Whether each group is one slot, in order, so that nothing needs gathering."""
+        """Whether each domain is one cell, in order, so that nothing needs gathering."""
         return (
             len(self) == self.domains
             and is_counting(self.subdomain)
@@ -148,24 +150,26 @@ class Cells:
 
     @cached_property
     def domain(self) -> Codes:
+        """The domain of each cell."""
         return self.subdomain if self.are_domains else self.domain_of_subdomain[self.subdomain]
 
     @cached_property
     def flat(self) -> Cells:
-        """Each variant of a group as a group of its own."""
+        """Each variant of a domain as a domain of its own."""
         if self.variants == 1:
             return self
-        each, parts = np.arange(self.variants)[:, None], len(self.domain_of_subdomain)
+        variant = np.arange(self.variants)[:, None]
+        subdomains = len(self.domain_of_subdomain)
         return Cells(
-            (self.subdomain + parts * each).ravel(),
+            (self.subdomain + subdomains * variant).ravel(),
             np.tile(self.unit, self.variants),
-            (self.domain_of_subdomain + self.domains * each).ravel(),
-            self.lookup.repeated(parts, self.variants),
+            (self.domain_of_subdomain + self.domains * variant).ravel(),
+            self.lookup.repeated(subdomains, self.variants),
             self.domains * self.variants,
         )
 
     def by_domain(self, values: Values) -> Floats:
-        """Add up a number for each slot."""
+        """Add up the cells' values in each domain."""
         if self.are_domains:
             return np.ravel(values)
         return np.bincount(self.domain, np.ravel(values), self.domains).astype(float)

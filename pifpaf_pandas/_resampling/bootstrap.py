@@ -1,18 +1,20 @@
-"""The bootstrap: a block of resamples is one long table, in which each has its own groups."""
+"""The bootstrap: a block of resamples is one long table, in which each has its own domains."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, ClassVar, Literal, cast, get_args
 
 import numpy as np
+import pandas as pd
 
 from .._engine.accumulator import Accumulator
-from .._engine.answers import Again
+from .._engine.bound_call import BoundCall
 from .._engine.domain_totals import DomainTotals
+from .._engine.estimator import Estimator
 from .._engine.fractions import fractions
-from .._engine.interfaces import Resampling
-from .._engine.plan import Plan
+from .._engine.resampling import Bound, Resampling
 from .._engine.rows import Cells, Rows
 from .._errors import PifError, check_choice
 from .._inference.designs import Replicates
@@ -81,17 +83,22 @@ class Bootstrap(Resampling):
     def _check_in_chunks(self, cure: str) -> None:
         raise PifError(f"pp.Bootstrap cannot run on data in chunks. Use pp.MonteCarlo. {cure}")
 
-    def _inputs(self, plan: Plan) -> dict[str, Floats]:
+    def _inputs(self, plan: BoundCall) -> dict[str, Floats]:
+        """Draws of the uncertain inputs, which are the same each time that they are made."""
         return draw_inputs(plan.arguments, self.n_resamples, stream(self.rng, 2), {})
 
     def _finish(
-        self, plan: Plan, domain_totals: DomainTotals, estimates: Estimates, again: Again
+        self,
+        plan: Bound,
+        domain_totals: DomainTotals,
+        estimates: Estimates,
+        again: Callable[[Bound], DomainTotals],
     ) -> Estimates:
         draws = cast(Floats, domain_totals.resamples).reshape(-1, self.n_resamples)
         draws = at_the_end(draws, estimates)
         return replace(estimates, resamples=Resamples(draws, "bootstrap", self._inputs(plan)))
 
-    def _check(self, plan: Plan) -> None:
+    def _check(self, plan: BoundCall) -> None:
         if not plan.exposure.sampled:
             raise PifError(
                 "A bootstrap needs the people. For a table, use pp.MonteCarlo or fit(...).draws(n)."
@@ -102,28 +109,41 @@ class Bootstrap(Resampling):
             )
 
     @np.errstate(all="ignore")
-    def _in_piece(self, plan: Plan, rows: Rows, domain_totals: DomainTotals) -> Floats:
-        rows, cells, total = rows.in_use(), domain_totals.cells, self.n_resamples
-        sizes = {"strata": cells.domains, "outcomes_and_scenarios": len(plan.questions)}
-        check_size("Split the call, or ask for fewer resamples.", **sizes, resamples=total)
-        draws = np.full((*sizes.values(), total), np.nan)
+    def _in_piece(self, plan: BoundCall, rows: Rows, domain_totals: DomainTotals) -> Floats:
+        rows = rows.in_use()
+        cells = domain_totals.cells
+        total = self.n_resamples
+        check_size(
+            "Split the call, or ask for fewer resamples.",
+            strata=cells.domains,
+            outcomes_and_scenarios=len(plan.questions),
+            resamples=total,
+        )
+        draws = np.full((cells.domains, len(plan.questions), total), np.nan)
         if not len(rows):
             return draws
-        psu, multipliers = _number_psus(
-            domain_totals, rows.cell, plan.design, self.kind == "bayesian"
-        )
+        is_bayesian = self.kind == "bayesian"
+        psu, multipliers = _number_psus(domain_totals, rows.cell, plan.design, is_bayesian)
+        # A resample needs no variance, so its sums are by subdomain only.
         rows = replace(rows, cell=cells.subdomain[rows.cell])
-        for_people, for_risks, inputs = stream(self.rng, 0), stream(self.rng, 1), self._inputs(plan)
-        risks = [each for each in plan.parameters if each.token not in inputs]
-        widths = [multipliers.psus.sum(), len(rows), len(cells.domain_of_subdomain)]
-        step = max(BLOCK // max(widths + [each.beta.size for each in plan.parameters]), 1)
+
+        for_people = stream(self.rng, 0)
+        for_risks = stream(self.rng, 1)
+        inputs = self._inputs(plan)
+        of_risks = [parameters for parameters in plan.parameters if parameters.token not in inputs]
+        sizes = [multipliers.psus.sum(), len(rows), len(cells.domain_of_subdomain)]
+        sizes += [parameters.beta.size for parameters in plan.parameters]
+        step = max(BLOCK // max(sizes), 1)
         with progress(total, "Bootstrap", "resamples") as bar:
             for start in range(0, total, step):
                 count = min(step, total - start)
-                drawn = {each.token: each.draw(count, for_risks) for each in risks}
-                drawn |= {token: each[start : start + count] for token, each in inputs.items()}
-                weights = multipliers.draw(count, for_people)[:, psu]
-                draws[:, :, start : start + count] = _block(plan, rows, cells, weights, drawn)
+                block = slice(start, start + count)
+                drawn = {
+                    parameters.token: parameters.draw(count, for_risks) for parameters in of_risks
+                }
+                drawn |= {token: values[block] for token, values in inputs.items()}
+                by_row = multipliers.draw(count, for_people)[:, psu]
+                draws[:, :, block] = _estimate_block(plan.estimator, rows, cells, by_row, drawn)
                 bar.update(count)
         return draws
 
@@ -131,46 +151,65 @@ class Bootstrap(Resampling):
 def _number_psus(
     domain_totals: DomainTotals, cell: Codes, design: Any, bayesian: bool
 ) -> tuple[Codes, Multipliers]:
-    """Each row's PSU. PSUs with no row in use keep their numbers, and so stay in the design."""
-    units, unit = domain_totals.units, domain_totals.cells.unit[cell]
-    if design is None or units is None:
-        group = domain_totals.cells.domain[cell]
-        multipliers = Multipliers(np.bincount(group), None, bayesian)
-        return multipliers.starts[group] + _rank(group), multipliers
+    """Each row's PSU, and what draws the PSUs' multipliers.
+
+    PSUs with no row in use keep their numbers, and so stay in the design.
+    """
+    units = domain_totals.units
+    if design is None or units is None:  # Each domain is a stratum, and each row a PSU.
+        domain = domain_totals.cells.domain[cell]
+        multipliers = Multipliers(np.bincount(domain), None, bayesian)
+        return _numbered(domain, multipliers), multipliers
+    unit = domain_totals.cells.unit[cell]
     strata = weigh_strata(units, design)
     multipliers = Multipliers(strata.psus.astype(np.int64), strata, bayesian)
-    if units.psus is None:
-        return multipliers.starts[unit] + _rank(unit), multipliers
-    real = np.flatnonzero(units.size)
-    number = np.zeros(len(units.size), dtype=np.int64)
-    number[real] = multipliers.starts[units.stratum[real]] + _rank(units.stratum[real])
-    return number[unit], multipliers
+    if units.psus is None:  # Each unit is a design stratum, and each row a PSU.
+        return _numbered(unit, multipliers), multipliers
+    # A unit of size 0 is only an unused label.
+    real_units = np.flatnonzero(units.size)
+    psu_of_unit = np.zeros(len(units.size), dtype=np.int64)
+    psu_of_unit[real_units] = _numbered(units.stratum[real_units], multipliers)
+    return psu_of_unit[unit], multipliers
 
 
-def _rank(codes: Codes) -> Codes:
-    """How many earlier entries have the same code."""
-    order, counts = np.argsort(codes, kind="stable"), np.bincount(codes)
-    rank = np.empty(len(codes), dtype=np.int64)
-    rank[order] = np.arange(len(codes)) - np.repeat(np.cumsum(counts) - counts, counts)
-    return rank
+def _numbered(stratum: Codes, multipliers: Multipliers) -> Codes:
+    """The numbers of PSUs that are in these strata: stratum by stratum, in their own order."""
+    place_in_stratum = pd.Series(stratum).groupby(stratum).cumcount().to_numpy()
+    return multipliers.starts[stratum] + place_in_stratum
 
 
-def _block(
-    plan: Plan, rows: Rows, cells: Cells, multipliers: Floats, drawn: dict[str, Floats]
+def _estimate_block(
+    estimator: Estimator, rows: Rows, cells: Cells, multipliers: Floats, drawn: dict[str, Floats]
 ) -> Floats:
-    count, size, estimator = len(multipliers), len(cells.domain_of_subdomain), plan.estimator
-    draw, row = np.nonzero(multipliers)
-    long = rows.take(row)
-    lookup = replace(long.lookup, draw=draw, drawn=drawn)
-    long = Rows(
-        long.cell + size * draw, multipliers[draw, row] * long.weights, long.columns, lookup
+    """Shape (domains, estimates in each, resamples). `multipliers` are (resamples, rows)."""
+    count = len(multipliers)
+    long_rows = _resampled_rows(rows, len(cells.domain_of_subdomain), multipliers, drawn)
+    long_cells = _resampled_cells(cells, count, drawn)
+    sums = Accumulator(estimator, long_cells).reduce(estimator.prepare(long_rows, long_cells))
+    estimates = fractions(estimator, sums, long_cells, with_derivatives=False)
+    values = [marked(fraction) for fraction, _ in estimates]
+    shaped = np.reshape(values, (len(values), cells.variants, count, cells.domains))
+    return shaped.transpose(3, 1, 0, 2).reshape(cells.domains, -1, count)
+
+
+def _resampled_rows(
+    rows: Rows, subdomains: int, multipliers: Floats, drawn: dict[str, Floats]
+) -> Rows:
+    """The rows that each resample draws, end to end, with their new weights and cells."""
+    resample, row = np.nonzero(multipliers)
+    taken = rows.take(row)
+    return Rows(
+        cell=taken.cell + subdomains * resample,
+        weight=multipliers[resample, row] * taken.weights,
+        columns=taken.columns,
+        lookup=replace(taken.lookup, draw=resample, drawn=drawn),
     )
 
-    draw, part = np.divmod(np.arange(count * size), size)
-    lookup = replace(cells.lookup.take(part), draw=draw, drawn=drawn)
-    group = cells.domain_of_subdomain[part] + cells.domains * draw
-    copies = Cells.of_subdomains(group, lookup, cells.domains * count, cells.variants)
-    sums = Accumulator(estimator, copies).reduce(estimator.prepare(long, copies))
-    estimates = [marked(fraction) for fraction, _ in fractions(estimator, sums, copies, False)]
-    shaped = np.reshape(estimates, (len(estimates), cells.variants, count, cells.domains))
-    return shaped.transpose(3, 1, 0, 2).reshape(cells.domains, -1, count)
+
+def _resampled_cells(cells: Cells, count: int, drawn: dict[str, Floats]) -> Cells:
+    """A cell for each resample and subdomain."""
+    subdomains = len(cells.domain_of_subdomain)
+    resample, subdomain = np.divmod(np.arange(count * subdomains), subdomains)
+    lookup = replace(cells.lookup.take(subdomain), draw=resample, drawn=drawn)
+    domain = cells.domain_of_subdomain[subdomain] + cells.domains * resample
+    return Cells.of_subdomains(domain, lookup, cells.domains * count, cells.variants)

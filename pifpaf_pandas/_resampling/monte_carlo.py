@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-import pandas as pd
 
-from .._engine.answers import Again
+from .._engine.bound_call import BoundCall
 from .._engine.domain_totals import DomainTotals
-from .._engine.finish import find
+from .._engine.findings import find
 from .._engine.fractions import fractions
-from .._engine.interfaces import Resampling
-from .._engine.plan import Plan
+from .._engine.resampling import Bound, Resampling
 from .._inference.intervals import along_link
 from .._inference.joint import standardised
 from .._inference.uncertain import draw_inputs
-from .._inputs.by_stratum import DRAWS
 from .._inputs.numbers import as_count
 from .._inputs.seeds import Stratified, generator, stream
 from .._limits import check_size
@@ -26,7 +24,7 @@ from .._results.estimates import Estimates, Resamples
 from .._typing import Floats, Seed
 from .infinite import at_the_end, marked
 
-#: The slots, or rows of a table, times the estimates and draws of one batch.
+#: The cells, or rows of a table, times the estimates and draws of one batch.
 BATCH = 1 << 20
 
 
@@ -71,66 +69,86 @@ class MonteCarlo(Resampling):
     def _count(self) -> int:
         return self.n_draws
 
-    def _needs_covariance(self, plan: Plan) -> bool:
+    def _needs_covariance(self, plan: BoundCall) -> bool:
         return plan.exposure.sampled
 
     def _finish(
-        self, plan: Plan, domain_totals: DomainTotals, estimates: Estimates, again: Again
+        self,
+        plan: Bound,
+        domain_totals: DomainTotals,
+        estimates: Estimates,
+        again: Callable[[Bound], DomainTotals],
     ) -> Estimates:
-        total, rows, cure = (
-            self.n_draws,
-            len(estimates.keys),
-            "Split the call, or ask for fewer draws.",
-        )
-        check_size(cure, estimates=rows, draws=total)
-        check_size(cure, parameters=sum(each.beta.size for each in plan.parameters), draws=total)
-        inputs = draw_inputs(plan.arguments, total, Stratified(stream(self.rng, 2)), {})
-        for_risks = Stratified(stream(self.rng, 1))
-        drawn = {
-            p.token: p.draw(total, for_risks) for p in plan.parameters if p.token not in inputs
-        }
-        draws = (
-            self._sampling_errors(estimates) if plan.exposure.sampled else np.empty((rows, total))
-        )
+        total = self.n_draws
+        n_estimates = len(estimates.keys)
+        n_parameters = sum(parameters.beta.size for parameters in plan.parameters)
+        cure = "Split the call, or ask for fewer draws."
+        check_size(cure, estimates=n_estimates, draws=total)
+        check_size(cure, parameters=n_parameters, draws=total)
 
-        width = len(domain_totals.cells) * (1 + len(getattr(plan.design, "replicates", ())))
-        width = width if plan.exposure.sampled else max(width, int(domain_totals.sums.rows.sum()))
-        step = max(BATCH // max(width * len(plan.questions), 1), 1)
-        call = replace(plan.call, resample=None, joint=False)
+        inputs = draw_inputs(plan.arguments, total, Stratified(stream(self.rng, 2)), {})
+        drawn = self._draw_risks(plan, inputs) | inputs
+        # Each batch of fractions takes the place of the sampling errors that went into it.
+        if plan.exposure.sampled:
+            draws = self._sampling_errors(estimates)
+        else:
+            draws = np.empty((n_estimates, total))
+
+        step = _draws_in_batch(plan, domain_totals)
+        starts = range(0, total, step) if n_estimates else range(0)
         with progress(total, "Monte Carlo", "draws") as bar:
-            for start in range(0, total if rows else 0, step):
-                batch, count = slice(start, start + step), min(step, total - start)
-                own = replace(
-                    plan,
-                    call=call,
-                    extra={**plan.extra, DRAWS: pd.RangeIndex(count)},
-                    drawn={token: each[batch] for token, each in (drawn | inputs).items()},
+            for start in starts:
+                count = min(step, total - start)
+                batch = slice(start, start + count)
+                batch_plan = plan.for_draws(
+                    count,
+                    drawn={token: values[batch] for token, values in drawn.items()},
                     seed=stream(self.rng, 3, start).bit_generator.seed_seq,
                 )
-                draws[:, batch] = _fractions(own, again(own), draws[:, batch])
+                draws[:, batch] = _fractions(batch_plan, again(batch_plan), draws[:, batch])
                 bar.update(count)
         draws = at_the_end(draws, estimates)
         return replace(estimates, resamples=Resamples(draws, "Monte Carlo", inputs))
 
+    def _draw_risks(self, plan: BoundCall, inputs: dict[str, Floats]) -> dict[str, Floats]:
+        """By token, draws of the parameters that are not among the `inputs`."""
+        rng = Stratified(stream(self.rng, 1))
+        return {
+            parameters.token: parameters.draw(self.n_draws, rng)
+            for parameters in plan.parameters
+            if parameters.token not in inputs
+        }
+
     def _sampling_errors(self, estimates: Estimates) -> Floats:
         """The sampling errors of people, in SDs, correlated as their design says."""
-        error, rng = estimates.error, Stratified(stream(self.rng, 0))
-        sampling = replace(error, components=error.components[:1])
+        rng = Stratified(stream(self.rng, 0))
+        # The first variance component is that of sampling.
+        sampling = replace(estimates.error, components=estimates.error.components[:1])
         return standardised(sampling.draw(self.n_draws, rng)[0], sampling.variance(), rng)
 
 
+def _draws_in_batch(plan: BoundCall, domain_totals: DomainTotals) -> int:
+    sets_of_weights = 1 + len(getattr(plan.design, "replicates", ()))
+    size = len(domain_totals.cells) * sets_of_weights
+    if not plan.exposure.sampled:  # Every row of a table is drawn.
+        size = max(size, int(domain_totals.sums.rows.sum()))
+    return max(BATCH // max(size * len(plan.questions), 1), 1)
+
+
 @np.errstate(all="ignore")
-def _fractions(plan: Plan, domain_totals: DomainTotals, errors: Floats) -> Floats:
+def _fractions(plan: BoundCall, domain_totals: DomainTotals, errors: Floats) -> Floats:
     """Shape (estimates, draws). People's `errors` are scaled to each draw's own standard error."""
+    cells = domain_totals.cells
 
     def by_draw(arrays: list[Floats]) -> Floats:
-        shaped = np.reshape(arrays, (len(arrays), -1, errors.shape[1], domain_totals.cells.domains))
+        # The axes are estimates, other variants, draws and domains.
+        shaped = np.reshape(arrays, (len(arrays), -1, errors.shape[1], cells.domains))
         return shaped.transpose(3, 1, 0, 2).reshape(errors.shape)
 
     if not plan.exposure.sampled:
-        drawn = fractions(plan.estimator, domain_totals.sums, domain_totals.cells, False)
+        drawn = fractions(plan.estimator, domain_totals.sums, cells, with_derivatives=False)
         return by_draw([marked(fraction) for fraction, _ in drawn])
-    found = find(plan, domain_totals)
-    values = by_draw([marked(fraction) for fraction in found.fractions])
-    errors = errors * np.sqrt(np.nan_to_num(by_draw(found.sampling_variance)))
-    return along_link("log-complement", values, errors)
+    findings = find(plan, domain_totals)
+    values = by_draw([marked(fraction) for fraction in findings.fractions])
+    std_error = np.sqrt(np.nan_to_num(by_draw(findings.sampling_variance)))
+    return along_link("log-complement", values, errors * std_error)
