@@ -23,6 +23,7 @@ from .._inference.units import weigh_strata
 from .._inputs.numbers import as_count
 from .._inputs.seeds import generator, stream
 from .._limits import check_size
+from .._printing import fields_as_call
 from .._progress import progress
 from .._results.estimates import Estimates, Resamples
 from .._typing import Codes, Floats, Seed
@@ -75,6 +76,9 @@ class Bootstrap(Resampling):
         object.__setattr__(self, "n_resamples", as_count(self.n_resamples, "n_resamples", 2))
         check_choice("kind", self.kind, get_args(BootstrapKind))
         generator(self.rng)
+
+    def __repr__(self) -> str:
+        return fields_as_call(self)
 
     @property
     def _count(self) -> int:

@@ -19,6 +19,7 @@ from .._inference.uncertain import draw_inputs
 from .._inputs.numbers import as_count
 from .._inputs.seeds import Stratified, generator, stream
 from .._limits import check_size
+from .._printing import fields_as_call
 from .._progress import progress
 from .._results.estimates import Estimates, Resamples
 from .._typing import Floats, Seed
@@ -64,6 +65,9 @@ class MonteCarlo(Resampling):
     def __post_init__(self) -> None:
         object.__setattr__(self, "n_draws", as_count(self.n_draws, "n_draws", 2))
         generator(self.rng)
+
+    def __repr__(self) -> str:
+        return fields_as_call(self)
 
     @property
     def _count(self) -> int:

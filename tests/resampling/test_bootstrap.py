@@ -115,3 +115,8 @@ def test_a_generator_s_state_decides_the_draws(survey):
     assert low(generator) != low(generator)
     assert low(seed) == low(seed) == low(1)
     assert low(1) == pytest.approx(0.1041393077612073, abs=1e-12)  # a seed keeps its draws
+
+
+def test_prints_as_its_call():
+    assert repr(pp.Bootstrap(200, kind="bayesian")) == "Bootstrap(200, kind='bayesian')"
+    assert repr(pp.Bootstrap(rng=1)) == "Bootstrap(rng=1)"

@@ -18,6 +18,11 @@ MANY = pp.MonteCarlo(10_000, rng=0)
 EXACT = pp.loglinear(1.27, per=355)
 
 
+def test_prints_as_its_call():
+    assert repr(pp.MonteCarlo(2000, rng=1)) == "MonteCarlo(2000, rng=1)"
+    assert repr(pp.MonteCarlo()) == "MonteCarlo()"
+
+
 def test_reference_limits():
     rare = ONE.pif.paf(pp.Prevalence(0.05), pp.categorical(3, ci=(1.37, 6.57)), resample=MANY)
     assert_allclose(rare[LIMITS], [[0.0182, 0.2178]], atol=2e-4)
