@@ -1,7 +1,8 @@
 """The least and greatest E[RR] of any distribution with a given mean, variance and range.
 
 When the third derivative of RR keeps one sign, each extreme is reached by a distribution on
-two points, one of them an end of the range (the Markov-Krein theorem).
+two points, one of them an end of the range (the Markov-Krein theorem). With d = mean - end, the
+end has probability variance / (d^2 + variance), and the other point is mean + variance / d.
 """
 
 from __future__ import annotations
@@ -22,13 +23,13 @@ from .columns import MomentRows
 from .method import need_numbers, need_one_exposure
 from .row_by_row import RowByRow
 
-#: Stands for an infinite E[RR]: the PAF is then exactly 1, and sums stay finite.
+#: This stands for an infinite E[RR]: the PAF is then exactly 1, and sums stay finite.
 UNBOUNDED = 1e100
 
 
 @dataclass(frozen=True, eq=False)
 class Extremes(RowByRow):
-    """Each risk comes twice: for the least, and then for the greatest."""
+    """The estimator of the bounds. Each risk comes twice: for the least, then the greatest."""
 
     ends: ClassVar[tuple[str, ...]] = ("bound_low", "bound_high")
     #: These are the risks of the worst case, and not of the data.
@@ -40,12 +41,15 @@ class Extremes(RowByRow):
         mean, variance = rows.columns.moments
         low, high = rows.columns.support
         response = Response(self.risks[outcome], UNCHANGED, rows.lookup)
-        _check(response, mean, variance, low, high)
-        ends = [_two_points(response, mean, variance, end) for end in (low, high)]
-        excess = np.maximum(*ends) if outcome % 2 else np.minimum(*ends)
-        return RowStatistic(
-            np.minimum(excess, UNBOUNDED), flags=response.risk.row_warnings([mean], excess)
-        )
+        _check_shape(response, low, high)
+        _check_moments(mean, variance, low, high)
+        using_low_end = _two_point_excess(response, mean, variance, low)
+        using_high_end = _two_point_excess(response, mean, variance, high)
+        is_upper_bound = outcome % 2 == 1
+        extreme = np.maximum if is_upper_bound else np.minimum
+        excess = extreme(using_low_end, using_high_end)
+        flags = response.risk.row_warnings([mean], excess)
+        return RowStatistic(np.minimum(excess, UNBOUNDED), flags=flags)
 
 
 def extremes(exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Extremes:
@@ -54,18 +58,22 @@ def extremes(exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Ex
     return Extremes("bounds", [risk for risk in risks for _ in Extremes.ends], changes)
 
 
-def _two_points(response: Response, mean: Floats, variance: Floats, end: Floats) -> Floats:
-    finite = np.isfinite(end) & (variance > 0)
-    gap = np.where(finite, mean - end, 1)
-    share = np.where(finite, variance / (gap**2 + variance), 0)
-    at_end, other = np.where(finite, end, mean), np.where(finite, mean + variance / gap, mean)
-    excess = share * response.excess([at_end]) + (1 - share) * response.excess([other])
+def _two_point_excess(response: Response, mean: Floats, variance: Floats, end: Floats) -> Floats:
+    """E[RR] - 1 under the distribution on `end` and one other point."""
+    has_two_points = np.isfinite(end) & (variance > 0)
+    gap = np.where(has_two_points, mean - end, 1)
+    share_at_end = np.where(has_two_points, variance / (gap**2 + variance), 0)
+    end_point = np.where(has_two_points, end, mean)
+    other_point = np.where(has_two_points, mean + variance / gap, mean)
+    excess = share_at_end * response.excess([end_point])
+    excess = excess + (1 - share_at_end) * response.excess([other_point])
     # With no end, a vanishing share can go so far out that an exponential risk has no mean.
-    grows = np.isinf(end) & (variance > 0) & (response.slope([mean]) * np.sign(end) > 0)
-    return np.where(grows & response.exponential, UNBOUNDED, excess)
+    grows_towards_end = response.log_slope([mean]) * np.sign(end) > 0
+    return np.where(np.isinf(end) & (variance > 0) & grows_towards_end, UNBOUNDED, excess)
 
 
-def _check(response: Response, mean: Floats, variance: Floats, low: Floats, high: Floats) -> None:
+def _check_shape(response: Response, low: Floats, high: Floats) -> None:
+    """Refuse a risk whose third derivative may change its sign on the support."""
     cure = "Use the people's own values, or compare families with method=pp.Standard."
     if not response.piecewise:
         raise PifError(
@@ -75,16 +83,20 @@ def _check(response: Response, mean: Floats, variance: Floats, low: Floats, high
     for kink in response.kinks():
         inside = (low < kink) & (kink < high)
         if inside.any():
-            at = few(np.unique(np.broadcast_to(kink, inside.shape)[inside]))
+            kinks = few(np.unique(np.broadcast_to(kink, inside.shape)[inside]))
             raise PifError(
-                f"There are no sharp bounds for a risk with a tmrel or knot (at {at}) inside "
+                f"There are no sharp bounds for a risk with a tmrel or knot (at {kinks}) inside "
                 f"the support. {cure}"
             )
+
+
+def _check_moments(mean: Floats, variance: Floats, low: Floats, high: Floats) -> None:
     impossible = "These moments are impossible on the support:"
     refuse((mean < low) | (mean > high), mean, f"{impossible} the mean must lie inside it")
-    room = np.nan_to_num((mean - low) * (high - mean), nan=0, posinf=np.inf)
+    # This is the inequality of Bhatia and Davis (2000).
+    greatest_variance = np.nan_to_num((mean - low) * (high - mean), nan=0, posinf=np.inf)
     refuse(
-        variance > room * (1 + 1e-9),
+        variance > greatest_variance * (1 + 1e-9),
         variance,
         f"{impossible} the variance can be at most (mean - low) * (high - mean)",
     )

@@ -16,6 +16,7 @@ from .._engine.row_statistic import RowStatistic
 from .._engine.rows import Cells
 from .._engine.sums import WEIGHT, Linearised, Sums
 from .._errors import PifError
+from .._inference.covariance import principal_axes
 from .._inference.parameters import as_matrices, scaled
 from .._inference.sparse import added, indicator_matrix
 from .._inputs.by_stratum import StratumLookup, take
@@ -47,6 +48,7 @@ ONE_POSITIVE_VALUE = (
     f"{_NO_FIT} A mixture needs two distinct positive values. Leave out method=, or use larger "
     "strata."
 )
+#: The warnings that replace an estimate, each with the PAF that is then reported.
 FATAL_FLAGS = {
     DIVERGES: 1.0,
     MEAN_NOT_POSITIVE: np.nan,
@@ -66,7 +68,11 @@ class Expected(Evaluated):
 
 
 class Distribution(ABC):
-    """By default the parameters are the means, then the covariance's upper triangle."""
+    """A way to get E[RR] from a few parameters of the exposure.
+
+    By default the parameters are the moments: the means, and then the upper triangle of the
+    covariance matrix. From people, they are `fit` to the weighted means of the `statistics`.
+    """
 
     #: Whether fitting it to people needs more than one pass over them.
     needs_all_rows = False
@@ -79,31 +85,36 @@ class Distribution(ABC):
     @abstractmethod
     def expect(
         self, parameters: list[Floats], response: Response, with_derivatives: bool
-    ) -> Expected: ...
+    ) -> Expected:
+        """E[RR] - 1 for each row. Each parameter has shape (rows,)."""
 
     def prepare(self, rows: PeopleRows, cells: Cells) -> PeopleRows:
+        """The rows, with anything that `statistics` needs from a first pass over them."""
         return rows
 
-    def size(self, exposures: int) -> int:
-        """How many statistics there are."""
+    def n_statistics(self, exposures: int) -> int:
         return exposures + len(triangle(exposures))
 
     def statistics(self, rows: PeopleRows) -> list[Floats]:
-        """What to average over people."""
+        """The columns to average over people."""
         x = rows.columns.observed[0]
-        return [*x, *(x[a] * x[b] for a, b in triangle(len(x)))]
+        products = [x[i] * x[j] for i, j in triangle(len(x))]
+        return [*x, *products]
 
     def fit(self, means: list[Values]) -> list[Values]:
-        """The parameters, from the statistics' means. Must work on complex numbers too."""
-        width = exposures_in(means)
-        moments = list(means[:width])
-        for (a, b), product in zip(triangle(width), means[width:], strict=True):
-            covariance = product - means[a] * means[b]
-            rounding = np.abs(covariance.real) < 1e-14 * np.abs(product.real)
-            moments.append(
-                covariance
-                - np.where(rounding | ((a == b) & (covariance.real < 0)), covariance.real, 0)
-            )
+        """The parameters, from the statistics' means.
+
+        Its derivatives are taken by a complex step, so it must work on complex numbers too.
+        """
+        n_exposures = exposures_in(means)
+        moments = list(means[:n_exposures])
+        for (i, j), mean_product in zip(triangle(n_exposures), means[n_exposures:], strict=True):
+            covariance = mean_product - means[i] * means[j]
+            is_rounding = np.abs(covariance.real) < 1e-14 * np.abs(mean_product.real)
+            if i == j:
+                is_rounding |= covariance.real < 0
+            # Only the real part is set to 0, because the imaginary part holds the derivative.
+            moments.append(covariance - np.where(is_rounding, covariance.real, 0))
         return moments
 
 
@@ -114,6 +125,7 @@ def with_distribution(
     risks: list[Risk],
     changes: list[Change],
 ) -> Estimator:
+    """The estimator that takes the distribution's parameters from this kind of row."""
     need_numbers(name, exposure, risks)
     if any(columns_of(change) for change in changes):
         raise PifError(
@@ -128,21 +140,21 @@ def with_distribution(
 
 
 def exposures_in(moments: Sequence[Any]) -> int:
-    """k, given k + k (k + 1) / 2 moments."""
+    """The number of exposures k, given their k + k (k + 1) / 2 moments."""
     return round((np.sqrt(9 + 8 * len(moments)) - 3) / 2)
 
 
 def symmetric(upper: Sequence[Values], size: int) -> Floats:
-    """A stack of matrices, from their upper triangles."""
+    """Matrices of shape (rows, size, size), from the columns of their upper triangles."""
     matrices = np.empty((len(upper[0]), size, size))
-    for (a, b), values in zip(triangle(size), upper, strict=True):
-        matrices[:, a, b] = matrices[:, b, a] = values
+    for (i, j), values in zip(triangle(size), upper, strict=True):
+        matrices[:, i, j] = matrices[:, j, i] = values
     return matrices
 
 
 @dataclass(frozen=True, eq=False)
 class FromSummaries(RowByRow):
-    """Each row gives the moments; their errors follow by the delta method."""
+    """The estimator for rows that give moments, whose errors follow by the delta method."""
 
     distribution: Distribution
     fatal_flags: ClassVar[Mapping[str, float]] = FATAL_FLAGS
@@ -164,54 +176,70 @@ class FromSummaries(RowByRow):
         return statistic
 
 
-def sd_and_root(moments: list[Floats], width: int) -> tuple[Floats, Floats]:
-    """Each row's standard deviations, and a square root of its correlations."""
-    covariance = symmetric(moments[width:], width)
+def sd_and_root(moments: list[Floats], n_exposures: int) -> tuple[Floats, Floats]:
+    """Each row's standard deviations, and a square root of its correlation matrix.
+
+    Their shapes are (rows, exposures) and (rows, exposures, exposures).
+    """
+    covariance = symmetric(moments[n_exposures:], n_exposures)
     sd = np.sqrt(np.diagonal(covariance, axis1=1, axis2=2))
-    if width == 1:
+    if n_exposures == 1:
         return sd, np.ones_like(covariance)
-    scale = np.where(sd > 0, sd, 1)
-    correlation = covariance / scale[:, :, None] / scale[:, None, :]
-    correlation[:, range(width), range(width)] = 1
-    values, vectors = np.linalg.eigh(correlation)
-    return sd, vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+    divisor = np.where(sd > 0, sd, 1)
+    correlation = covariance / divisor[:, :, None] / divisor[:, None, :]
+    correlation[:, range(n_exposures), range(n_exposures)] = 1
+    axes, sd_along_axes = principal_axes(correlation)
+    return sd, axes * sd_along_axes[:, None, :]
 
 
-def _relative_error(n: Floats) -> Floats:
-    """Of a variance."""
+def _relative_se_of_variance(n: Floats) -> Floats:
     return np.sqrt(2 / np.where(n > 1, n - 1, np.inf))
 
 
 def moment_contributions(columns: MomentColumns, slopes: list[Values]) -> list[Values]:
-    """var(mean) = se^2 or var / n, and var(variance) = 2 var^2 / (n - 1), or their matrix forms."""
-    moments = columns.moments
+    """Independent errors, whose squares add up to the variance that the moments give a statistic.
+
+    `slopes` are its derivatives in the moments. As in a normal sample, var(mean) = se^2 or
+    variance / n, and var(variance) = 2 variance^2 / (n - 1).
+    """
     n = columns.n
     if columns.se is None and n is None:
         return []
-    width = exposures_in(moments)
-    if width == 1:  # This is the same, and quicker without the matrices.
-        variance = moments[1]
-        se = columns.se[0] if columns.se else np.sqrt(variance / cast(Floats, n))
-        if n is None:
-            return [slopes[0] * se]
-        return [slopes[0] * se, slopes[1] * variance * _relative_error(n)]
-    sd, root = sd_and_root(moments, width)
-    mean_se = standard_errors_of_means(columns, sd)
-    contributions = list(np.einsum("ra,rab->br", np.column_stack(slopes[:width]) * mean_se, root))
+    if exposures_in(columns.moments) > 1:
+        return _joint_contributions(columns, slopes)
+    variance = columns.moments[1]
+    se = columns.se[0] if columns.se else np.sqrt(variance / cast(Floats, n))
+    contributions = [slopes[0] * se]
     if n is not None:
-        # Off the diagonal, one entry of the triangle stands for two of the matrix.
-        halves = [
-            slope if a == b else slope / 2
-            for (a, b), slope in zip(triangle(width), slopes[width:], strict=True)
-        ]
-        root = root * sd[:, :, None]
-        whitened = np.einsum("rab,rac,rcd->bdr", root, symmetric(halves, width), root)
-        contributions += list(whitened.reshape(width**2, -1) * _relative_error(n))
+        contributions.append(slopes[1] * variance * _relative_se_of_variance(n))
     return contributions
 
 
+def _joint_contributions(columns: MomentColumns, slopes: list[Values]) -> list[Values]:
+    """The matrix form of `moment_contributions`, for several exposures.
+
+    With G the derivative in the covariance matrix C = R R', the variance from C is
+    2 tr(G C G C) / (n - 1). That trace is the sum of the squared entries of R' G R.
+    """
+    n_exposures = exposures_in(columns.moments)
+    sd, correlation_root = sd_and_root(columns.moments, n_exposures)
+    per_se = np.column_stack(slopes[:n_exposures]) * standard_errors_of_means(columns, sd)
+    contributions = list(np.einsum("ra,rab->br", per_se, correlation_root))
+    if columns.n is None:
+        return contributions
+    # Off the diagonal, one entry of the triangle stands for two of the matrix.
+    entry_slopes = [
+        slope if i == j else slope / 2
+        for (i, j), slope in zip(triangle(n_exposures), slopes[n_exposures:], strict=True)
+    ]
+    root = correlation_root * sd[:, :, None]
+    whitened = np.einsum("rab,rac,rcd->bdr", root, symmetric(entry_slopes, n_exposures), root)
+    by_entry = whitened.reshape(n_exposures**2, -1)
+    return contributions + list(by_entry * _relative_se_of_variance(columns.n))
+
+
 def standard_errors_of_means(columns: MomentColumns, sd: Floats) -> Floats:
-    """Shape (rows, exposures), as is `sd`."""
+    """The result has the shape of `sd`: (rows, exposures)."""
     if columns.se:
         return np.column_stack(columns.se)
     return sd / np.sqrt(cast(Floats, columns.n))[:, None]
@@ -219,7 +247,11 @@ def standard_errors_of_means(columns: MomentColumns, sd: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class FromPeople(Estimator):
-    """The parameters are fitted to each part's people, and linearised through the design."""
+    """The estimator that fits a distribution to each subdomain's people.
+
+    A subdomain's total is its weight times E[RR] - 1. That is a smooth function of the sums of the
+    distribution's statistics, so its error follows from theirs by linearisation.
+    """
 
     distribution: Distribution
     exposures: int
@@ -240,66 +272,108 @@ class FromPeople(Estimator):
 
     def statistics(self, rows: PeopleRows, with_derivatives: bool) -> Iterator[RowStatistic]:
         first, *rest = self.distribution.statistics(rows)
-        signed = np.any([x < 0 for x in rows.columns.observed[0]], axis=0)
-        return iter([RowStatistic(first, flags={_SIGNED: signed}), *map(RowStatistic, rest)])
+        is_negative = np.any([x < 0 for x in rows.columns.observed[0]], axis=0)
+        return iter([RowStatistic(first, flags={_SIGNED: is_negative}), *map(RowStatistic, rest)])
 
     def supports(self) -> list[tuple[int, ...]]:
-        statistics = tuple(range(1 + self.distribution.size(self.exposures)))
-        return [statistics] * (len(self.risks) * max(len(self.changes), 1))
+        """Every estimate rests on the weight and on all the statistics."""
+        statistics = tuple(range(1 + self.distribution.n_statistics(self.exposures)))
+        n_estimates = len(self.risks) * max(len(self.changes), 1)
+        return [statistics] * n_estimates
 
     def totals(
         self, sums: Sums, lookup: StratumLookup, with_derivatives: bool
     ) -> Iterator[tuple[Linearised, Linearised]]:
-        weight, *statistics = (sums.linearised(at) for at in self.supports()[0])
-        filled = np.flatnonzero(weight.value)
-        means = [each.value[filled] / weight.value[filled] for each in statistics]
-        parameters = [np.real(each) for each in self.distribution.fit(means)]
-        jacobian = _complex_step(self.distribution, means) if with_derivatives else []
-        signed = take(statistics[0].flags.get(_SIGNED, False), filled)
-        place = indicator_matrix(filled, len(weight.value)).T.tocsr()
-
-        def total(risk: Risk, change: Change) -> Linearised:
-            """The part's weight times its E[RR] - 1."""
-            response = Response(risk, change, lookup.take(filled))
-            expected = self.distribution.expect(parameters, response, with_derivatives)
-
-            def excess(lookup: StratumLookup) -> Floats:
-                return self.distribution.expect(
-                    parameters, replace(response, lookup=lookup), False
-                ).values
-
-            expected.gradient += response.in_inputs(excess) if with_derivatives else []
-            flags = added(expected.flags, {m: x & signed for m, x in expected.if_signed.items()})
-            slopes = {
-                at: sum(
-                    np.where(s == 0, 0, s * d) for s, d in zip(expected.slopes, column, strict=True)
-                )
-                for at, column in enumerate(jacobian, start=1)
-            }
-            slopes[WEIGHT] = expected.values - sum(slopes[at] * means[at - 1] for at in slopes)
-            gradients = as_matrices(scaled(expected.gradient, weight.value[filled]), len(filled))
-            return Linearised(
-                weight.value * (place @ expected.values),
-                {at: place @ slope for at, slope in slopes.items()},
-                {of: place @ gradient for of, gradient in gradients.items()},
-                {message: place @ mask > 0 for message, mask in flags.items()},
-            )
-
+        weight, *statistics = (sums.linearised(place) for place in self.supports()[0])
+        fits = _SubdomainFits(self.distribution, weight, statistics, lookup, with_derivatives)
         for risk in self.risks:
-            excess = total(risk, UNCHANGED)
-            for averted in [excess - total(risk, change) for change in self.changes] or [excess]:
-                yield weight + excess, averted
+            excess = fits.total_excess(risk, UNCHANGED)
+            if not self.changes:  # A PAF averts the whole excess.
+                yield weight + excess, excess
+            for change in self.changes:
+                yield weight + excess, excess - fits.total_excess(risk, change)
 
 
-def _complex_step(distribution: Distribution, means: list[Floats]) -> list[list[Floats]]:
-    """For each mean, every parameter's derivative in it, free of rounding error."""
-    step = 1e-100
-    return [
-        [
-            np.imag(each) / step
-            for each in distribution.fit(
-                [m + 1j * step * (at == moved) for at, m in enumerate(means)]
+class _SubdomainFits:
+    """A distribution, fitted in each subdomain that has any weight.
+
+    Its arrays have an entry for each of those filled subdomains.
+    """
+
+    def __init__(
+        self,
+        distribution: Distribution,
+        weight: Linearised,
+        statistics: list[Linearised],
+        lookup: StratumLookup,
+        with_derivatives: bool,
+    ) -> None:
+        filled = np.flatnonzero(weight.value)
+        self.distribution = distribution
+        self.with_derivatives = with_derivatives
+        self.lookup = lookup.take(filled)
+        self.weight = weight.value[filled]
+        self.means = [statistic.value[filled] / self.weight for statistic in statistics]
+        self.parameters = [np.real(parameter) for parameter in distribution.fit(self.means)]
+        self.jacobian = _jacobian_of_fit(distribution, self.means) if with_derivatives else []
+        self.has_negative_values = take(statistics[0].flags.get(_SIGNED, False), filled)
+        #: Multiplying by this matrix gives an entry for every subdomain, with 0 for the empty.
+        self.to_all = indicator_matrix(filled, len(weight.value)).T.tocsr()
+
+    def total_excess(self, risk: Risk, change: Change) -> Linearised:
+        """Every subdomain's weight times its E[RR] - 1."""
+        expected = self._expect(Response(risk, change, self.lookup))
+        signed_flags = {
+            message: mask & self.has_negative_values for message, mask in expected.if_signed.items()
+        }
+        flags = added(expected.flags, signed_flags)
+        slopes = self._slopes_in_sums(expected)
+        jacobians = as_matrices(scaled(expected.gradient, self.weight), len(self.weight))
+        return Linearised(
+            self.to_all @ (self.weight * expected.values),
+            {place: self.to_all @ slope for place, slope in slopes.items()},
+            {parameters: self.to_all @ jacobian for parameters, jacobian in jacobians.items()},
+            {message: self.to_all @ mask > 0 for message, mask in flags.items()},
+        )
+
+    def _expect(self, response: Response) -> Expected:
+        """E[RR] - 1, whose gradient takes in the uncertain arguments too."""
+
+        def excess(lookup: StratumLookup) -> Floats:
+            moved = replace(response, lookup=lookup)
+            return self.distribution.expect(self.parameters, moved, False).values
+
+        expected = self.distribution.expect(self.parameters, response, self.with_derivatives)
+        if self.with_derivatives:
+            expected.gradient += response.in_inputs(excess)
+        return expected
+
+    def _slopes_in_sums(self, expected: Expected) -> dict[int, Values]:
+        """The derivative of W e(S / W) in each statistic's sum S, and in the weight W.
+
+        The first is the derivative e' in that statistic's mean. The second is e - sum of e' S / W.
+        """
+        slopes: dict[int, Values] = {}
+        for place, parameter_slopes in enumerate(self.jacobian, start=1):
+            # A parameter that does not matter may have no derivative, and 0 * NaN must give 0.
+            slopes[place] = sum(
+                np.where(outer == 0, 0, outer * inner)
+                for outer, inner in zip(expected.slopes, parameter_slopes, strict=True)
             )
-        ]
-        for moved in range(len(means))
-    ]
+        through_means = sum(slope * self.means[place - 1] for place, slope in slopes.items())
+        slopes[WEIGHT] = expected.values - through_means
+        return slopes
+
+
+def _jacobian_of_fit(distribution: Distribution, means: list[Floats]) -> list[list[Floats]]:
+    """For each mean, every parameter's derivative in it.
+
+    The complex step f'(x) = Im f(x + ih) / h has no rounding error (Squire and Trapp 1998).
+    """
+    step = 1e-100
+    jacobian = []
+    for place in range(len(means)):
+        moved = [mean + 0j for mean in means]
+        moved[place] += 1j * step
+        jacobian.append([np.imag(parameter) / step for parameter in distribution.fit(moved)])
+    return jacobian

@@ -3,24 +3,35 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import scipy
 
 from .._errors import PifError, check_choice
 from .._inputs.numbers import as_number
-from .._lazy import special
 from .._typing import Floats, Mask, Values
 
 
+class LogTerm(NamedTuple):
+    """A term of a log density, with its derivatives in the two parameters."""
+
+    value: Floats
+    in_a: Floats
+    in_b: Floats
+
+
 class Family(ABC):
+    """A family of distributions. The arguments of its methods broadcast against each other."""
+
     #: Where its range starts.
     start = 0.0
     #: Whether `a` is a location, on the scale of `b`.
     located = False
 
     @abstractmethod
-    def from_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]: ...
+    def from_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        """The a and b that give this mean and variance."""
 
     @abstractmethod
     def tails(self, x: Values, a: Floats, b: Floats) -> tuple[Floats, Floats]:
@@ -35,12 +46,12 @@ class Family(ABC):
         """Whether E[exp(rate * X ** power)] is infinite, for a positive rate."""
 
     @abstractmethod
-    def log_density(self, x: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
-        """Less `log_constant`; and the derivatives of that in a and in b."""
+    def log_kernel(self, x: Floats, a: Floats, b: Floats) -> LogTerm:
+        """The log density, less `log_constant`."""
 
     @abstractmethod
-    def log_constant(self, a: Floats, b: Floats) -> tuple[Values, Values, Values]:
-        """The part of the log density that is free of x, and its derivatives."""
+    def log_constant(self, a: Floats, b: Floats) -> LogTerm:
+        """The term of the log density that is free of x."""
 
     @abstractmethod
     def steepness(self, x: Floats, a: Floats, b: Floats) -> Floats:
@@ -49,53 +60,61 @@ class Family(ABC):
     def tilt(
         self, s: Floats, low: Floats, high: Floats, a: Floats, b: Floats
     ) -> tuple[Floats, Floats]:
-        """Over (low, high): log E[exp(sX)], and the mean of X weighted by exp(sX).
+        """log E[exp(sX); low < X < high], and the mean of X there when weighted by exp(sX).
 
-        NaN where there is no closed form.
+        Both are NaN where there is no closed form.
         """
         return np.full_like(s, np.nan), np.full_like(s, np.nan)
 
     def width(self, a: Floats, b: Floats) -> Floats:
-        """Roughly the range of its values, for the families that have a `tilt`."""
-        return 6 * b * (1 if self.located else np.sqrt(a))
+        """Six standard deviations, for the families that have a `tilt`."""
+        if self.located:
+            return 6 * b
+        return 6 * b * np.sqrt(a)
 
     def mass(self, low: Values, high: Values, a: Floats, b: Floats) -> Floats:
-        (below_low, above_low), (below_high, above_high) = (
-            self.tails(x, a, b) for x in (low, high)
-        )
+        """P(low < X < high), from the tail that has the more correct digits."""
+        below_low, above_low = self.tails(low, a, b)
+        below_high, above_high = self.tails(high, a, b)
         return np.where(below_low < 0.5, below_high - below_low, above_low - above_high)
 
 
 def _outgrows(rate: Floats, power: Floats, tail_rate: Values, tail_power: Values) -> Mask:
-    """Against a tail of exp(-tail_rate * x ** tail_power)."""
-    level = np.abs(power - tail_power) < 1e-9
-    return np.where(level, rate >= tail_rate * (1 - 1e-12), power > tail_power)
+    """Whether exp(rate * x ** power) keeps up with a tail of exp(-tail_rate * x ** tail_power)."""
+    same_power = np.abs(power - tail_power) < 1e-9
+    return np.where(same_power, rate >= tail_rate * (1 - 1e-12), power > tail_power)
 
 
 class Gamma(Family):
-    """Shape a and scale b."""
+    """The gamma family, with shape a and scale b."""
 
     def from_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         return mean**2 / variance, variance / mean
 
-    def log_density(self, x: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
-        log, z = np.log(x), x / b
-        return (a - 1) * log - z, log, z / b
+    def log_kernel(self, x: Floats, a: Floats, b: Floats) -> LogTerm:
+        log_x = np.log(x)
+        z = x / b
+        return LogTerm((a - 1) * log_x - z, in_a=log_x, in_b=z / b)
 
-    def log_constant(self, a: Floats, b: Floats) -> tuple[Values, Values, Values]:
-        return -special.gammaln(a) - a * np.log(b), -special.digamma(a) - np.log(b), -a / b
+    def log_constant(self, a: Floats, b: Floats) -> LogTerm:
+        return LogTerm(
+            -scipy.special.gammaln(a) - a * np.log(b),
+            in_a=-scipy.special.digamma(a) - np.log(b),
+            in_b=-a / b,
+        )
 
     def steepness(self, x: Floats, a: Floats, b: Floats) -> Floats:
         return (a - 1) / x - 1 / b
 
     def tails(self, x: Values, a: Floats, b: Floats) -> tuple[Floats, Floats]:
-        return special.gammainc(a, x / b), special.gammaincc(a, x / b)
+        return scipy.special.gammainc(a, x / b), scipy.special.gammaincc(a, x / b)
 
     def quantile(self, tail: Floats, upper: Mask, a: Floats, b: Floats) -> Floats:
-        a, x = np.broadcast_to(a, tail.shape), np.empty_like(tail)
-        x[upper] = special.gammainccinv(a[upper], tail[upper])
-        x[~upper] = special.gammaincinv(a[~upper], tail[~upper])
-        return b * x
+        a = np.broadcast_to(a, tail.shape)
+        z = np.empty_like(tail)
+        z[upper] = scipy.special.gammainccinv(a[upper], tail[upper])
+        z[~upper] = scipy.special.gammaincinv(a[~upper], tail[~upper])
+        return b * z
 
     def diverges(self, rate: Floats, power: Floats, a: Floats, b: Floats) -> Mask:
         return _outgrows(rate, power, 1 / b, 1)
@@ -103,36 +122,38 @@ class Gamma(Family):
     def tilt(
         self, s: Floats, low: Floats, high: Floats, a: Floats, b: Floats
     ) -> tuple[Floats, Floats]:
+        # The density times exp(sx) is (1 - sb) ** -a times that of a gamma with another scale.
         scale = np.where(s * b < 1, b / (1 - s * b), np.nan)
         mass = self.mass(low, high, a, scale)
-        return np.log(mass) - a * np.log1p(-s * b), a * scale * self.mass(
-            low, high, a + 1, scale
-        ) / mass
+        log_integral = np.log(mass) - a * np.log1p(-s * b)
+        mean = a * scale * self.mass(low, high, a + 1, scale) / mass
+        return log_integral, mean
 
 
 class Normal(Family):
-    """Mean a and standard deviation b."""
+    """The normal family, with mean a and standard deviation b."""
 
-    start, located = -np.inf, True
+    start = -np.inf
+    located = True
 
     def from_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
         return mean, np.sqrt(variance)
 
-    def log_density(self, x: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
+    def log_kernel(self, x: Floats, a: Floats, b: Floats) -> LogTerm:
         z = (x - a) / b
-        return -(z**2) / 2, z / b, z**2 / b
+        return LogTerm(-(z**2) / 2, in_a=z / b, in_b=z**2 / b)
 
-    def log_constant(self, a: Floats, b: Floats) -> tuple[Values, Values, Values]:
-        return -np.log(b * np.sqrt(2 * np.pi)), 0 * a, -1 / b
+    def log_constant(self, a: Floats, b: Floats) -> LogTerm:
+        return LogTerm(-np.log(b * np.sqrt(2 * np.pi)), in_a=0 * a, in_b=-1 / b)
 
     def steepness(self, x: Floats, a: Floats, b: Floats) -> Floats:
         return (a - x) / b**2
 
     def tails(self, x: Values, a: Floats, b: Floats) -> tuple[Floats, Floats]:
-        return special.ndtr((x - a) / b), special.ndtr((a - x) / b)
+        return scipy.special.ndtr((x - a) / b), scipy.special.ndtr((a - x) / b)
 
     def quantile(self, tail: Floats, upper: Mask, a: Floats, b: Floats) -> Floats:
-        return a + b * np.where(upper, -1, 1) * special.ndtri(tail)
+        return a + b * np.where(upper, -1, 1) * scipy.special.ndtri(tail)
 
     def diverges(self, rate: Floats, power: Floats, a: Floats, b: Floats) -> Mask:
         return _outgrows(rate, power, 0.5 / b**2, 2)
@@ -140,28 +161,35 @@ class Normal(Family):
     def tilt(
         self, s: Floats, low: Floats, high: Floats, a: Floats, b: Floats
     ) -> tuple[Floats, Floats]:
+        # The density times exp(sx) is exp(sa + (sb)^2 / 2) times a normal's with another mean.
         centre = a + s * b**2
         mass = self.mass(low, high, centre, b)
-        first, last = (
-            np.exp(-(((x - centre) / b) ** 2) / 2) / np.sqrt(2 * np.pi) for x in (low, high)
-        )
-        return np.log(mass) + s * a + (s * b) ** 2 / 2, centre + b * (first - last) / mass
+        log_integral = np.log(mass) + s * a + (s * b) ** 2 / 2
+        density_at_low = _standard_normal_density((low - centre) / b)
+        density_at_high = _standard_normal_density((high - centre) / b)
+        mean = centre + b * (density_at_low - density_at_high) / mass
+        return log_integral, mean
+
+
+def _standard_normal_density(z: Floats) -> Floats:
+    return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
 
 
 class Lognormal(Family):
-    """log X has mean a and standard deviation b."""
+    """The lognormal family, in which log X has mean a and standard deviation b."""
 
     located = True
 
     def from_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        spread = np.log1p(variance / mean**2)
-        return np.log(mean) - spread / 2, np.sqrt(spread)
+        variance_of_log = np.log1p(variance / mean**2)
+        return np.log(mean) - variance_of_log / 2, np.sqrt(variance_of_log)
 
-    def log_density(self, x: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
-        value, in_a, in_b = Normal().log_density(log := np.log(x), a, b)
-        return value - log, in_a, in_b
+    def log_kernel(self, x: Floats, a: Floats, b: Floats) -> LogTerm:
+        log_x = np.log(x)
+        normal = Normal().log_kernel(log_x, a, b)
+        return normal._replace(value=normal.value - log_x)
 
-    def log_constant(self, a: Floats, b: Floats) -> tuple[Values, Values, Values]:
+    def log_constant(self, a: Floats, b: Floats) -> LogTerm:
         return Normal().log_constant(a, b)
 
     def steepness(self, x: Floats, a: Floats, b: Floats) -> Floats:
@@ -178,34 +206,42 @@ class Lognormal(Family):
 
 
 class Weibull(Family):
-    """Shape a and scale b."""
+    """The Weibull family, with shape a and scale b."""
 
     def from_moments(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        # Newton's method on log(1 + CV^2) as a function of y = 1 / shape, both in logs.
+        # With y = 1 / shape, log(1 + CV^2) = log Gamma(1 + 2y) - 2 log Gamma(1 + y). That is
+        # nearly a power of y, so Newton's method is run on the logs of both.
+        special = scipy.special
         target = np.log1p(variance / mean**2)
         y = np.sqrt(target)
         for _ in range(8):
-            value = special.gammaln(1 + 2 * y) - 2 * special.gammaln(1 + y)
-            slope = 2 * y * (special.digamma(1 + 2 * y) - special.digamma(1 + y)) / value
-            y = y * (target / value) ** (1 / slope)
+            reached = special.gammaln(1 + 2 * y) - 2 * special.gammaln(1 + y)
+            elasticity = 2 * y * (special.digamma(1 + 2 * y) - special.digamma(1 + y)) / reached
+            y = y * (target / reached) ** (1 / elasticity)
         return 1 / y, mean / special.gamma(1 + y)
 
-    def log_density(self, x: Floats, a: Floats, b: Floats) -> tuple[Floats, Floats, Floats]:
-        power = np.exp(a * (log := np.log(x / b)))
-        return (a - 1) * log - power, log * (1 - power), (a * (power - 1) + 1) / b
+    def log_kernel(self, x: Floats, a: Floats, b: Floats) -> LogTerm:
+        log_z = np.log(x / b)
+        cumulative_hazard = np.exp(a * log_z)
+        return LogTerm(
+            (a - 1) * log_z - cumulative_hazard,
+            in_a=log_z * (1 - cumulative_hazard),
+            in_b=(a * (cumulative_hazard - 1) + 1) / b,
+        )
 
-    def log_constant(self, a: Floats, b: Floats) -> tuple[Values, Values, Values]:
-        return np.log(a / b), 1 / a, -1 / b
+    def log_constant(self, a: Floats, b: Floats) -> LogTerm:
+        return LogTerm(np.log(a / b), in_a=1 / a, in_b=-1 / b)
 
     def steepness(self, x: Floats, a: Floats, b: Floats) -> Floats:
         return (a - 1 - a * (x / b) ** a) / x
 
     def tails(self, x: Values, a: Floats, b: Floats) -> tuple[Floats, Floats]:
-        hazard = (x / b) ** a
-        return -np.expm1(-hazard), np.exp(-hazard)
+        cumulative_hazard = (x / b) ** a
+        return -np.expm1(-cumulative_hazard), np.exp(-cumulative_hazard)
 
     def quantile(self, tail: Floats, upper: Mask, a: Floats, b: Floats) -> Floats:
-        return b * np.where(upper, -np.log(tail), -np.log1p(-tail)) ** (1 / a)
+        cumulative_hazard = np.where(upper, -np.log(tail), -np.log1p(-tail))
+        return b * cumulative_hazard ** (1 / a)
 
     def diverges(self, rate: Floats, power: Floats, a: Floats, b: Floats) -> Mask:
         return _outgrows(rate, power, b**-a, a)
@@ -215,13 +251,17 @@ FAMILIES = {"gamma": Gamma(), "lognormal": Lognormal(), "normal": Normal(), "wei
 FamilyName = Literal["gamma", "lognormal", "normal", "weibull"]
 
 
-def read_family(family: Any, lower: Any, upper: Any) -> dict[str, Any]:
-    """The checked options of a method that fits a family."""
+def read_family(family: Any, lower: Any, upper: Any) -> tuple[str, float | None, float | None]:
+    """The checked family, lower end and upper end of a method that fits a family."""
     name = family.lower() if isinstance(family, str) else family
     check_choice("family", name, FAMILIES)
-    ends = {"lower": lower, "upper": upper}
-    ends = {end: as_number(value, end) for end, value in ends.items() if value is not None}
-    least = max(ends.get("lower", -np.inf), FAMILIES[name].start)
-    if not ends.get("upper", np.inf) > least:
-        raise PifError(f"upper must be above {least:g}; got {ends['upper']:g}.")
-    return {"family": name, **ends}
+    least = FAMILIES[name].start
+    if lower is not None:
+        lower = as_number(lower, "lower")
+        least = max(lower, least)
+    if upper is not None:
+        upper = as_number(upper, "upper")
+    greatest = np.inf if upper is None else upper
+    if not greatest > least:
+        raise PifError(f"upper must be above {least:g}; got {greatest:g}.")
+    return name, lower, upper

@@ -1,8 +1,10 @@
 """E[RR] under a fitted distribution, as a weighted sum over nodes.
 
-The range is cut at every kink. A piece that is short, or has a closed form, becomes a single node.
-Any other is integrated over its probabilities by the tanh-sinh rule, and halved until two step
-sizes agree.
+The range is cut at every kink, and each piece takes the first of three rules that fits it:
+
+1. A short piece becomes one node, by Gauss's rule (`short_pieces.py`).
+2. A piece with a closed form becomes one node (`_closed_form_nodes`).
+3. Any other takes many nodes, by the tanh-sinh rule (`tanh_sinh.py`).
 """
 
 from __future__ import annotations
@@ -11,28 +13,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._inference.parameters import Gradient
+from .._inference.parameters import Gradient, Parameters
 from .._inputs.by_stratum import take
-from .._quadrature.fitted import Fitted, Pieces, inside, smooth_pieces
-from .._typing import Codes, Floats, Mask, Values
+from .._typing import Floats, Mask
+from .fitted import Fitted
+from .pieces import Nodes, Pieces, smooth_pieces, weighted
 from .response import Response
-from .short_pieces import short_pieces
+from .short_pieces import ShortPieces, short_pieces
+from .tanh_sinh import tanh_sinh_nodes
 
-_STEPS = np.arange(-22, 33) / 6  # far into the upper tail, where the risk is greatest
-_FROM_START, _FROM_END = (1 / (1 + np.exp(-sign * np.pi * np.sinh(_STEPS))) for sign in (1, -1))
-_WEIGHTS = np.pi / 6 * np.cosh(_STEPS) * _FROM_START * _FROM_END
-#: The rule on every other node, over the whole one. It too is exact for a constant.
-_COARSE = _WEIGHTS.sum() / _WEIGHTS[::2].sum()
-_MOST_HALVINGS = 40
-#: Pieces worked on at once.
+#: About this many pieces are worked on at once, which bounds the memory.
 _BATCH = 4096
 
 
 @dataclass
 class Integral:
-    #: E[RR] - 1, and the same under each of some nearby distributions.
+    """E[RR] - 1 for each row, with what its derivatives need."""
+
+    #: Shape (rows,).
     excess: Floats
+    #: The same under each nearby distribution, of shape (distributions, rows).
     nearby: Floats
+    #: The derivative in the risk's parameters.
     gradient: Gradient
     #: The rows for which the quadrature did not settle.
     rough: Mask
@@ -41,103 +43,117 @@ class Integral:
 def integrate(
     fitted: Fitted, response: Response, nearby: list[Fitted], with_gradient: bool
 ) -> Integral:
-    count, sources = (
-        len(fitted.a),
-        [of for of in response.risk.parameter_sets() if with_gradient and not of.exact],
-    )
-    totals, rough = np.zeros((1 + len(nearby), count)), np.zeros(count, bool)
-    gradients = {of: np.zeros((count, of.width)) for of in sources}
-    step = max(_BATCH * (4 if response.piecewise else 1) // (1 + len(response.kinks())), 1)
-    for start in range(0, count, step):
-        rows = slice(start, start + step)
-        part, own = fitted.take(rows), response.take(rows)
-        size, (short, slopes, rest) = len(part.a), short_pieces(part, own, smooth_pieces(part, own))
-        *nodes, rough[rows] = _nodes(part, own, rest)
-        row, x, weight, rise = map(np.concatenate, zip(short, nodes, strict=True))
-        totals[0, rows] = np.bincount(row, rise, size)
-        for total, near in zip(totals[1:], (each.take(rows) for each in nearby), strict=True):
-            again = _nodes(near, own, rest)
-            total[rows] = np.bincount(again[0], again[3], size) + np.bincount(
-                short[0], short[3], size
+    """Integrate under `fitted`, and under each of `nearby`, whose a and b differ a little."""
+    n_rows = len(fitted)
+    excess = np.zeros(n_rows)
+    nearby_excess = np.zeros((len(nearby), n_rows))
+    rough = np.zeros(n_rows, bool)
+    jacobians = {
+        parameters: np.zeros((n_rows, parameters.width))
+        for parameters in response.risk.parameter_sets()
+        if with_gradient and not parameters.exact
+    }
+
+    for rows in _batches(n_rows, response):
+        batch = fitted.take(rows)
+        batch_response = response.take(rows)
+        short, long_pieces = short_pieces(
+            batch, batch_response, smooth_pieces(batch, batch_response)
+        )
+        long_nodes, rough[rows] = _long_nodes(batch, batch_response, long_pieces)
+        nodes = Nodes.joined([short.nodes, long_nodes])
+        excess[rows] = nodes.excess_by_row(len(batch))
+        for place, moved in enumerate(nearby):
+            nearby_excess[place, rows] = _nearby_excess(
+                batch, moved.take(rows), batch_response, short, long_pieces
             )
-            total[rows] += slopes[0] * (near.a - part.a) + slopes[1] * (near.b - part.b)
-        for of, position, slope in own.take(row).gradient([x]) if sources else ():
-            if of in gradients:
-                place = row * of.width + position - take(of.start(own.lookup), row)
-                sums = np.bincount(place, _product(weight, slope), size * of.width)
-                gradients[of][rows] += sums.reshape(size, -1)
-    masses = np.array([each.mass for each in [fitted, *nearby]])
-    terms = [
-        (of, of.start(response.lookup) + at, column)
-        for of, gradient in gradients.items()
-        for at, column in enumerate(gradient.T / masses[0])
+        if jacobians:
+            batch_jacobians = {parameters: whole[rows] for parameters, whole in jacobians.items()}
+            _add_gradient(batch_jacobians, batch_response, nodes)
+
+    # The distribution is cut to its range, and so must be renormalised.
+    mass = fitted.mass
+    for place, moved in enumerate(nearby):
+        nearby_excess[place] /= moved.mass
+    gradient: Gradient = [
+        (parameters, parameters.start(response.lookup) + component, slope)
+        for parameters, jacobian in jacobians.items()
+        for component, slope in enumerate(jacobian.T / mass)
     ]
-    return Integral(totals[0] / masses[0], totals[1:] / masses[1:], terms, rough)
+    return Integral(excess / mass, nearby_excess, gradient, rough)
 
 
-def _product(weight: Values, values: Floats) -> Floats:
-    # So far out that the risk overflows, a convergent integral has nothing left to add.
-    return np.where((weight < 1e-100) & ~np.isfinite(values), 0, weight * values)
+def _batches(n_rows: int, response: Response) -> list[slice]:
+    # Most pieces of a piecewise response become one node, so more of them fit.
+    n_pieces = 4 * _BATCH if response.piecewise else _BATCH
+    pieces_per_row = 1 + len(response.kinks())
+    size = max(n_pieces // pieces_per_row, 1)
+    return [slice(start, start + size) for start in range(0, n_rows, size)]
 
 
-def _nodes(
-    fitted: Fitted, response: Response, pieces: Pieces
-) -> tuple[Codes, Floats, Floats, Floats, Mask]:
-    """Each node's row, position, weight and share of E[RR] - 1; and the rough rows."""
-    row, low, high = pieces
-    own, family = fitted.take(row), fitted.family
-    mass, closed = family.mass(low, high, own.a, own.b), np.zeros(len(row), bool)
-    found = []
+def _nearby_excess(
+    fitted: Fitted, moved: Fitted, response: Response, short: ShortPieces, long_pieces: Pieces
+) -> Floats:
+    """The integral under `moved`: long pieces afresh, and short ones by their derivatives."""
+    long_nodes, _ = _long_nodes(moved, response, long_pieces)
+    unmoved_short = short.nodes.excess_by_row(len(fitted))
+    short_change = short.slope_in_a * (moved.a - fitted.a) + short.slope_in_b * (moved.b - fitted.b)
+    return long_nodes.excess_by_row(len(fitted)) + unmoved_short + short_change
+
+
+def _add_gradient(jacobians: dict[Parameters, Floats], response: Response, nodes: Nodes) -> None:
+    """Add the integral of dRR/dbeta to each Jacobian, of shape (rows, a stratum's betas)."""
+    for parameters, position, slope in response.take(nodes.row).gradient([nodes.x]):
+        if parameters not in jacobians:
+            continue
+        jacobian = jacobians[parameters]
+        component = position - take(parameters.start(response.lookup), nodes.row)
+        entry = nodes.row * parameters.width + component
+        sums = np.bincount(entry, weighted(nodes.weight, slope), jacobian.size)
+        jacobian += sums.reshape(jacobian.shape)
+
+
+def _long_nodes(fitted: Fitted, response: Response, pieces: Pieces) -> tuple[Nodes, Mask]:
+    """The nodes of the pieces that are not short, and the rows whose integral did not settle."""
+    by_piece = fitted.take(pieces.row)
+    mass = fitted.family.mass(pieces.low, pieces.high, by_piece.a, by_piece.b)
+    needs_rule = mass > 0
+    exact_nodes = Nodes.empty()
     if response.piecewise:
-        at = response.take(row)
-        s = at.slope([inside(low, high)]) * response.exponential
-        # A slope this slight would be lost in rounding; the piece's mean serves it exactly.
-        s = np.where(
-            np.abs(s) * np.minimum(family.width(own.a, own.b), fitted.high - fitted.low) < 1e-6,
-            0,
-            s,
+        exact_nodes, is_exact = _closed_form_nodes(
+            by_piece, response.take(pieces.row), pieces, mass
         )
-        log_mean, x = family.tilt(s, low, high, own.a, own.b)
-        closed = np.isfinite(log_mean) & np.isfinite(x)
-        x = np.clip(np.where(closed, x, inside(low, high)), low, high)
-        weight = np.where(s == 0, mass, np.exp(log_mean - s * x))
-        rise = weight * at.excess([x]) + (weight - mass)
-        found.append((row[closed], x[closed], weight[closed], rise[closed]))
-    rough = np.zeros(len(fitted.a), bool)
-    rest = ~closed & (mass > 0)
-    if found and not rest.any():
-        return *found[0], rough
-    below, above = family.tails(low, own.a, own.b)[0], family.tails(high, own.a, own.b)[1]
-    row, below, above, mass = row[rest], below[rest], above[rest], mass[rest]
-    # On a smooth piece the finer rule's error is about the square of the two rules' gap.
-    tolerance, scale = 1e-9 if response.piecewise else 1e-12, np.zeros(len(rough))
-    for level in range(_MOST_HALVINGS):
-        x, weight, rise = _tanh_sinh(fitted.take(row), response.take(row), below, above, mass)
-        fine, coarse = rise.sum(axis=1), _COARSE * rise[:, ::2].sum(axis=1)
-        scale = np.maximum(scale, np.bincount(row, np.abs(rise).sum(axis=1), len(rough)))
-        again = np.abs(fine - coarse) > tolerance * scale[row] + 1e-15 * mass * (
-            not response.piecewise
-        )
-        if level == _MOST_HALVINGS - 1 or again.sum() > 16 * _BATCH:
-            rough[row[again]], again = True, np.zeros_like(again)
-        found.append(
-            (row[~again].repeat(len(_STEPS)), *(each[~again].ravel() for each in (x, weight, rise)))
-        )
-        if not again.any():
-            break
-        row, below, above, mass = row[again], below[again], above[again], mass[again] / 2
-        below, above = np.append(below, below + mass), np.append(above + mass, above)
-        row, mass = np.tile(row, 2), np.tile(mass, 2)
-    rows, x, weight, rise = (np.concatenate(part) for part in zip(*found, strict=True))
-    return rows, x, weight, rise, rough
+        needs_rule &= ~is_exact
+        if not needs_rule.any():
+            return exact_nodes, np.zeros(len(fitted), bool)
+    rule_nodes, rough = tanh_sinh_nodes(
+        fitted, response, pieces.take(needs_rule), mass[needs_rule], most_unsettled=16 * _BATCH
+    )
+    if not len(exact_nodes.row):
+        return rule_nodes, rough
+    return Nodes.joined([exact_nodes, rule_nodes]), rough
 
 
-def _tanh_sinh(
-    fitted: Fitted, response: Response, below: Floats, above: Floats, mass: Floats
-) -> tuple[Floats, Floats, Floats]:
-    p, q = below[:, None] + mass[:, None] * _FROM_START, above[:, None] + mass[:, None] * _FROM_END
-    tail = np.maximum(np.minimum(p, q), 1e-300)
-    x = fitted.family.quantile(tail, q < p, fitted.a[:, None], fitted.b[:, None])
-    weight = mass[:, None] * _WEIGHTS
-    excess = response.take(np.arange(len(mass)).repeat(len(_STEPS))).excess([x.ravel()])
-    return x, weight, _product(weight, excess.reshape(x.shape))
+def _closed_form_nodes(
+    fitted: Fitted, response: Response, pieces: Pieces, mass: Floats
+) -> tuple[Nodes, Mask]:
+    """One node for each piece that has a closed form, and which pieces those are.
+
+    `fitted` and `response` have a row for each piece. On a piece, RR(X) = RR(x) exp(s (X - x)) for
+    any x in it. So the integral of RR is RR(x) times the weight exp(-s x) E[exp(s X); piece]. The
+    node x is the mean of X weighted by exp(s X), which makes the gradient exact too. A linear risk
+    takes s = 0, and so its node is the piece's mean.
+    """
+    inner_points = pieces.inner_points()
+    s = response.log_slope([inner_points])
+    # A very slight slope would be lost in rounding, and the piece's mean serves it as well.
+    width = np.minimum(fitted.family.width(fitted.a, fitted.b), fitted.high - fitted.low)
+    s = np.where(np.abs(s) * width < 1e-6, 0, s)
+
+    log_integral, x = fitted.family.tilt(s, pieces.low, pieces.high, fitted.a, fitted.b)
+    is_exact = np.isfinite(log_integral) & np.isfinite(x)
+    x = np.clip(np.where(is_exact, x, inner_points), pieces.low, pieces.high)
+    weight = np.where(s == 0, mass, np.exp(log_integral - s * x))
+    # This is weight * RR(x) - mass, in a form that keeps the digits of a small excess.
+    excess = weight * response.excess([x]) + (weight - mass)
+    return Nodes(pieces.row[is_exact], x[is_exact], weight[is_exact], excess[is_exact]), is_exact

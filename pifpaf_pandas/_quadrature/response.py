@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
+import numpy as np
+
 from .._counterfactuals.base import Change
 from .._counterfactuals.effects import (
     amount_slope,
@@ -36,6 +38,7 @@ class Response:
 
     @property
     def exponential(self) -> bool:
+        """Whether a `piecewise` h is exp(eta), and not 1 + eta."""
         return self.shape.exponential
 
     @property
@@ -47,7 +50,7 @@ class Response:
         return replace(self, lookup=self.lookup.take(rows))
 
     def new_amounts(self, x: Sequence[Values]) -> list[Values]:
-        """g(x)."""
+        """g(x): the exposure after the change."""
         return new_amounts(self.change, x, self.lookup)
 
     def excess(self, x: Sequence[Values]) -> Floats:
@@ -61,32 +64,41 @@ class Response:
     def in_inputs(
         self, function: Callable[[StratumLookup], Values], of_points: bool = False
     ) -> Gradient:
-        """The derivative, in the uncertain arguments, of something that follows from h."""
+        """The derivative, in the uncertain arguments, of something that follows from h.
+
+        `of_points` says that `function` reads h at single exposures, and is no integral of it.
+        """
         inputs = sources_of([*self.risk.arguments(), *self.change.arguments()])
-        at_jumps = []
+        jump_inputs = []
         if of_points:
             removals = removals_in(self.change)
-            at_jumps = sources_of(edge for removal in removals for edge in removal.arguments())
-        smooth = [parameters for parameters in inputs if parameters not in at_jumps]
+            jump_inputs = sources_of(edge for removal in removals for edge in removal.arguments())
+        smooth_inputs = [parameters for parameters in inputs if parameters not in jump_inputs]
         # The mean of a general h may rest on a Hessian by differences. That carries rounding,
         # which a short step would magnify.
         step = 1e-4 if of_points or self.piecewise else 1e-3
-        gradient = input_gradient(function, smooth, self.lookup, step)
+        gradient = input_gradient(function, smooth_inputs, self.lookup, step)
         # Single values cross a jump one by one, so only a long step shows the trend.
-        gradient += input_gradient(function, at_jumps, self.lookup, step=1)
+        gradient += input_gradient(function, jump_inputs, self.lookup, step=1)
         return gradient + far_gradient(function, inputs, self.lookup)
 
     def kinks(self, exposure: int = 0) -> list[Values]:
         """Every known kink, and perhaps some points that are none or are not finite."""
-        of_risk = self.risk.kinks(self.lookup, exposure)
-        return known_kinks(self.change.part(exposure), of_risk, self.lookup)
+        risk_kinks = self.risk.kinks(self.lookup, exposure)
+        return known_kinks(self.change.part(exposure), risk_kinks, self.lookup)
 
     def slope_terms(self, x: Sequence[Values], exposure: int = 0) -> Doses:
         """The slope of eta in one exposure, split by parameter: the chain rule."""
-        inner = amount_slope(self.change.part(exposure), x[exposure], self.lookup)
-        outer = self.shape.dose_slopes(self.new_amounts(x), self.lookup, exposure)
-        return [(position, slope * inner) for position, slope in outer]
+        change_slope = amount_slope(self.change.part(exposure), x[exposure], self.lookup)
+        dose_slopes = self.shape.dose_slopes(self.new_amounts(x), self.lookup, exposure)
+        return [(position, slope * change_slope) for position, slope in dose_slopes]
 
     def slope(self, x: Sequence[Values], exposure: int = 0) -> Floats:
         """The slope of eta in one exposure."""
         return self.shape.combine(self.slope_terms(x, exposure), self.lookup)
+
+    def log_slope(self, x: Sequence[Floats]) -> Floats:
+        """The rate at which h grows exponentially in its one exposure: 0 for a linear risk."""
+        if self.exponential:
+            return self.slope(x)
+        return np.zeros(len(x[0]))

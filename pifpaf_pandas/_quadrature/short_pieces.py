@@ -1,61 +1,105 @@
-"""Gauss's rule, for the pieces on which neither the risk nor the density changes much.
+"""The Gauss-Legendre rule, for pieces on which neither the risk nor the density changes much.
 
-A curve with many knots has little else, and needs no special function on them.
+A curve with many knots has few other pieces, and this rule needs no special function on them.
 """
 
 from __future__ import annotations
 
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from .._quadrature.fitted import Fitted, Pieces
-from .._typing import Codes, Floats
+from .._typing import Floats, Mask, Values
+from .fitted import Fitted
+from .pieces import Nodes, Pieces
 from .response import Response
 
-_NODES, _WEIGHTS = (each[:, None] for each in np.polynomial.legendre.leggauss(8))
-#: Over half a piece, the most that the log of the integrand may rise and bend for an error of
-#: 1e-12.
-_RISE, _BEND = 1.5, 0.5
+#: The rule's points on (-1, 1) and their weights, each of shape (points, 1).
+_POINTS, _WEIGHTS = (column[:, None] for column in np.polynomial.legendre.leggauss(8))
+#: For an error of 1e-12, the most that the log of the integrand may rise over half a piece.
+_RISE = 1.5
+#: For the same error, the most that this rise may differ between the piece's two ends.
+_BEND = 0.5
 
-#: Each node's row, position, weight and share of E[RR] - 1.
-Nodes: TypeAlias = tuple[Codes, Floats, Floats, Floats]
+
+class ShortPieces(NamedTuple):
+    """The integral over the short pieces."""
+
+    #: One for each piece.
+    nodes: Nodes
+    #: The derivatives of each row's integral in the family's parameters, of shape (rows,).
+    slope_in_a: Floats
+    slope_in_b: Floats
 
 
-def short_pieces(
-    fitted: Fitted, response: Response, pieces: Pieces
-) -> tuple[Nodes, Floats, Pieces]:
-    """A node for each short piece; their sum's derivatives in a and b; and the other pieces."""
-    (row, low, high), family, count = pieces, fitted.family, len(fitted.a)
-    half, middle, a, b = (high - low) / 2, (high + low) / 2, fitted.a[row], fitted.b[row]
-    left, right = (family.steepness(end, a, b) * half for end in (low, high))
+def short_pieces(fitted: Fitted, response: Response, pieces: Pieces) -> tuple[ShortPieces, Pieces]:
+    """The integral over those pieces that are short, and the pieces that are left."""
+    if response.piecewise:
+        is_short, eta_rise = _find_short(fitted, response, pieces)
+        if is_short.any():
+            short = _apply_rule(fitted, response, pieces.take(is_short), eta_rise[is_short])
+            return short, pieces.take(~is_short)
+    no_slope = np.zeros(len(fitted))
+    return ShortPieces(Nodes.empty(), no_slope, no_slope), pieces
+
+
+def _find_short(fitted: Fitted, response: Response, pieces: Pieces) -> tuple[Mask, Floats]:
+    """Which pieces are short and, for those, how much eta rises over half the piece."""
+    family = fitted.family
+    by_piece = fitted.take(pieces.row)
+    half_width = (pieces.high - pieces.low) / 2
+    density_rise_at_low = family.steepness(pieces.low, by_piece.a, by_piece.b) * half_width
+    density_rise_at_high = family.steepness(pieces.high, by_piece.a, by_piece.b) * half_width
+    is_short = np.abs(density_rise_at_low - density_rise_at_high) < _BEND
     # The densities that start at zero are not smooth there.
-    short = (np.abs(left - right) < _BEND) & (low - family.start > 1.9 * half) & response.piecewise
-    rise = np.zeros(len(row))
-    if short.any():
-        rise[short] = response.take(row[short]).slope([middle[short]]) * half[short]
-    short &= np.abs(left) + np.abs(rise) * (response.piecewise and response.exponential) < _RISE
-    rest = row[~short], low[~short], high[~short]
-    row, (half, middle, a, b, rise) = row[short], (x[short] for x in (half, middle, a, b, rise))
-    if not len(row):
-        return (row, middle, middle, middle), np.zeros((2, count)), rest
+    is_short &= pieces.low - family.start > 1.9 * half_width
 
-    log, *scores = family.log_density(middle + half * _NODES, a, b)
-    constant, *constant_scores = family.log_constant(fitted.a, fitted.b)
-    mass = np.exp(log + (constant[row] + np.log(half))) * _WEIGHTS
-    at_middle = response.take(row).excess([middle])
+    eta_rise = np.zeros(len(pieces.row))
+    if is_short.any():
+        candidates = pieces.take(is_short)
+        middle = (candidates.high + candidates.low) / 2
+        eta_rise[is_short] = response.take(candidates.row).slope([middle]) * half_width[is_short]
+    integrand_rise = np.abs(density_rise_at_low)
     if response.exponential:
-        growth = np.expm1(rise * _NODES)
-        tilted, excess = mass + mass * growth, at_middle + (1 + at_middle) * growth
+        integrand_rise += np.abs(eta_rise)
+    return is_short & (integrand_rise < _RISE), eta_rise
+
+
+def _apply_rule(
+    fitted: Fitted, response: Response, pieces: Pieces, eta_rise: Floats
+) -> ShortPieces:
+    """Arrays over the rule's points have shape (points, pieces)."""
+    row = pieces.row
+    half_width = (pieces.high - pieces.low) / 2
+    middle = (pieces.high + pieces.low) / 2
+    kernel = fitted.family.log_kernel(middle + half_width * _POINTS, fitted.a[row], fitted.b[row])
+    constant = fitted.family.log_constant(fitted.a, fitted.b)
+    mass = np.exp(kernel.value + (constant.value[row] + np.log(half_width))) * _WEIGHTS
+
+    # Eta is linear on a piece, so the risk is needed only at its middle.
+    middle_excess = response.take(row).excess([middle])
+    if response.exponential:
+        growth = np.expm1(eta_rise * _POINTS)
+        tilted_mass = mass + mass * growth
+        excess = middle_excess + (1 + middle_excess) * growth
     else:
-        tilted, excess = mass, at_middle + rise * _NODES
-    shares = mass * excess
-    total, weight = shares.sum(axis=0), tilted.sum(axis=0)
-    slopes = [
-        np.bincount(row, np.einsum("np,np->p", shares, score) + total * same[row], count)
-        for score, same in zip(scores, constant_scores, strict=True)
-    ]
-    # The gradient in beta is RR times something linear, so one node at the mean holds it all.
-    centre = _NODES[:, 0] @ tilted / np.where(weight > 0, weight, 1)
-    weight = weight * np.exp(-rise * centre) if response.exponential else weight
-    return (row, middle + half * centre, weight, total), np.array(slopes), rest
+        tilted_mass = mass
+        excess = middle_excess + eta_rise * _POINTS
+    weighted_excess = mass * excess
+    integral = weighted_excess.sum(axis=0)
+
+    def slope(kernel_score: Floats, constant_score: Floats) -> Values:
+        """The derivative of an integral is the integral of RR - 1 times the density's score."""
+        of_kernel = np.einsum("np,np->p", weighted_excess, kernel_score)
+        return np.bincount(row, of_kernel + integral * constant_score[row], len(fitted))
+
+    # The gradient in beta is RR times a linear function, so one node at the tilted mean is exact.
+    weight = tilted_mass.sum(axis=0)
+    mean_point = _POINTS[:, 0] @ tilted_mass / np.where(weight > 0, weight, 1)
+    if response.exponential:
+        weight = weight * np.exp(-eta_rise * mean_point)
+    return ShortPieces(
+        Nodes(row, middle + half_width * mean_point, weight, integral),
+        slope_in_a=slope(kernel.in_a, constant.in_a),
+        slope_in_b=slope(kernel.in_b, constant.in_b),
+    )
