@@ -1,4 +1,4 @@
-"""The estimators, one a file."""
+"""The estimators, each in a file of its own."""
 
 from . import (
     amounts,
@@ -13,7 +13,7 @@ from . import (
     standardised,
 )
 
-#: A kind of row takes the first that accepts it, unless the call names another.
+#: The order matters: by default a call takes the first method that accepts its kind of row.
 METHODS = (
     empirical.METHOD,
     approximate.METHOD,
@@ -26,5 +26,5 @@ METHODS = (
     standardised.METHOD,
     *case_based.METHODS,
 )
-#: Those that `apportion` offers.
+#: The methods that `apportion` offers.
 SHARES = shapley.METHODS

@@ -1,18 +1,27 @@
-"""The approximate estimator of Chan et al.
+"""The approximate estimator of Chan et al.: a second-order Taylor expansion about the mean.
 
-E[h(X)] = h(mean) + tr(cov * Hessian) / 2, for h = RR and for h = RR(g(.)).
+    E[h(X)] = h(mean) + 1/2 sum over i and j of cov(X_i, X_j) d2h / dx_i dx_j
+
+For one exposure that is h(mean) + variance h''(mean) / 2. With g the counterfactual:
+
+    PAF = 1 - 1 / E[RR(X)]
+    PIF = 1 - E[RR(g(X))] / E[RR(X)]
+
+Symmetric matrices are held as lists of the entries of their upper triangles.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._counterfactuals.base import Change
 from .._engine.interfaces import Estimator, Exposure
-from .._inference.differences import Stencil, derivative, smooth_stencil
+from .._inference.differences import derivative, smooth_stencil
 from .._inference.parameters import Gradient, scaled
 from .._inputs.numbers import triangle
 from .._quadrature.response import Response
@@ -44,9 +53,34 @@ STEEP = (
 )
 
 
+class _Moments(NamedTuple):
+    """What an expansion needs to know of the exposures. Each array has shape (rows,)."""
+
+    mean: list[Floats]
+    sd: list[Floats]
+    #: What each entry of the Hessian is multiplied by: half a variance, or a covariance.
+    coefficients: list[Floats]
+
+    @property
+    def pairs(self) -> list[tuple[int, int]]:
+        """The two exposures of each entry."""
+        return list(triangle(len(self.mean)))
+
+
+class _Expansion(NamedTuple):
+    """An approximate E[h] - 1, with the terms that it was made from."""
+
+    #: Its `slopes` are in the means only.
+    expected: Expected
+    excess_at_mean: Floats
+    hessian: list[Floats]
+
+
 @dataclass(frozen=True)
 class Taylor(Distribution):
-    #: The published slip: the standard deviation where the variance belongs.
+    """The approximate method, which needs only the moments and assumes no family."""
+
+    #: Whether to repeat the published slip: the standard deviation where the variance belongs.
     use_sd: bool = False
 
     @property
@@ -56,25 +90,37 @@ class Taylor(Distribution):
     def expect(
         self, parameters: list[Floats], response: Response, with_derivatives: bool
     ) -> Expected:
-        width = exposures_in(parameters)
-        mean, upper = parameters[:width], parameters[width:]
-        sd = [np.sqrt(v) for (a, b), v in zip(triangle(width), upper, strict=True) if a == b]
+        n_exposures = exposures_in(parameters)
+        mean = parameters[:n_exposures]
+        covariance = parameters[n_exposures:]
+        pairs = triangle(n_exposures)
+        sd = [np.sqrt(entry) for (i, j), entry in zip(pairs, covariance, strict=True) if i == j]
         # Off the diagonal, one entry of the triangle stands for two of the matrix.
-        shares = [0.5 if a == b else 1.0 for a, b in triangle(width)]
-        spread = [share * v for share, v in zip(shares, sd if self.use_sd else upper, strict=True)]
-        expand = _exactly if response.piecewise else _numerically
-        expected, centre, hessian = expand(response, mean, sd, spread, with_derivatives)
+        halves = [0.5 if i == j else 1.0 for i, j in pairs]
+        true_coefficients = [half * entry for half, entry in zip(halves, covariance, strict=True)]
+        coefficients = [0.5 * sd[0]] if self.use_sd else true_coefficients
+
+        expand = _expand_exactly if response.piecewise else _expand_numerically
+        moments = _Moments(mean, sd, coefficients)
+        expected, excess_at_mean, hessian = expand(response, moments, with_derivatives)
         if not with_derivatives:
             return expected
-        chain = np.where(sd[0] > 0, 0.5 / sd[0], 0) if self.use_sd else 1
-        expected.slopes += [share * h * chain for share, h in zip(shares, hessian, strict=True)]
-        second = sum(s * v * h for s, v, h in zip(shares, upper, hessian, strict=True))
-        flags = response.risk.row_warnings(response.new_amounts(mean), centre) | expected.flags
-        flags[STEEP] = np.abs(second) > LARGEST_SECOND_TERM * (1 + centre)
-        inside, at_or_below_zero = _kinks_in_spread(response, mean, sd)
-        flags[KINK] = flags.get(KINK, False) | inside
-        expected.if_signed = {KINK: at_or_below_zero}
-        return replace(expected, flags=flags)
+
+        covariance_slopes = [half * entry for half, entry in zip(halves, hessian, strict=True)]
+        if self.use_sd:
+            sd_in_variance = np.where(sd[0] > 0, 0.5 / sd[0], 0)
+            covariance_slopes = [covariance_slopes[0] * sd_in_variance]
+        expected.slopes += covariance_slopes
+
+        flags = response.risk.row_warnings(response.new_amounts(mean), excess_at_mean)
+        flags = flags | expected.flags
+        second_term = _second_term(true_coefficients, hessian)
+        flags[STEEP] = np.abs(second_term) > LARGEST_SECOND_TERM * (1 + excess_at_mean)
+        has_kink, has_kink_if_signed = _kinks_in_spread(response, moments)
+        flags[KINK] = flags.get(KINK, False) | has_kink
+        expected.flags = flags
+        expected.if_signed = {KINK: has_kink_if_signed}
+        return expected
 
 
 def _build(name: str, exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Estimator:
@@ -84,151 +130,191 @@ def _build(name: str, exposure: Exposure, risks: list[Risk], changes: list[Chang
 METHOD = Method("approximate", ("values", "moments"), _build)
 METHOD_SD = Method("approximate-sd", ("values", "moments"), _build)
 
-Expansion = tuple[Expected, Floats, list[Values]]
+
+def _second_term(coefficients: list[Floats], hessian: list[Floats]) -> Values:
+    return sum(c * entry for c, entry in zip(coefficients, hessian, strict=True))
 
 
-def _exactly(
-    response: Response,
-    mean: list[Floats],
-    sd: list[Floats],
-    spread: list[Floats],
-    with_derivatives: bool,
-) -> Expansion:
-    """Near the mean, RR = exp(eta) has Hessian RR s s', where s is the slope of eta."""
-    risk, lookup = response.shape, response.lookup
-    pairs, moved = triangle(len(mean)), response.new_amounts(mean)
-    centre = risk.excess(moved, lookup)
-    terms = [response.slope_terms(mean, at) for at in range(len(mean))]
-    s = [risk.combine(each, lookup) for each in terms]
-    curvature = 1 + centre if risk.exponential else np.zeros_like(centre)
-    hessian = [curvature * s[a] * s[b] for a, b in pairs]
-    expected = Expected(centre + sum(v * h for v, h in zip(spread, hessian, strict=True)))
+def _expand_exactly(response: Response, moments: _Moments, with_derivatives: bool) -> _Expansion:
+    """For a piecewise response, in which eta has the slope s_i in exposure i at the mean.
+
+    RR = exp(eta) has the Hessian RR s_i s_j, so E[RR] = RR (1 + sum of c_ij s_i s_j), where c holds
+    the coefficients. RR = 1 + eta has a Hessian of 0.
+    """
+    risk = response.shape
+    lookup = response.lookup
+    new_mean = response.new_amounts(moments.mean)
+    excess_at_mean = risk.excess(new_mean, lookup)
+    slope_terms = [response.slope_terms(moments.mean, i) for i in range(len(moments.mean))]
+    s = [risk.combine(terms, lookup) for terms in slope_terms]
+    # This is the second derivative of RR in eta.
+    curvature = 1 + excess_at_mean if risk.exponential else np.zeros_like(excess_at_mean)
+    hessian = [curvature * s[i] * s[j] for i, j in moments.pairs]
+    expected = Expected(excess_at_mean + _second_term(moments.coefficients, hessian))
+    if not with_derivatives:
+        return _Expansion(expected, excess_at_mean, hessian)
+
+    # The means act only through eta. Beta acts through eta, and through each slope s.
+    in_eta = 1 + expected.values if risk.exponential else np.ones_like(excess_at_mean)
+    expected.slopes = [in_eta * slope for slope in s]
+    for position, dose in risk.doses(new_mean, lookup):
+        expected.gradient.append((risk.parameters, position, in_eta * dose))
+    for exposure, terms in enumerate(slope_terms):
+        in_slope = curvature * _quadratic_form_slope(moments, s, exposure)
+        for position, dose_slope in terms:
+            expected.gradient.append((risk.parameters, position, in_slope * dose_slope))
+    return _Expansion(expected, excess_at_mean, hessian)
+
+
+def _quadratic_form_slope(moments: _Moments, s: list[Floats], exposure: int) -> Values:
+    """The derivative of the sum of c_ij s_i s_j in one exposure's s."""
+    total: Values = 0
+    for (i, j), coefficient in zip(moments.pairs, moments.coefficients, strict=True):
+        if i == j == exposure:
+            total = total + coefficient * (2 * s[i])
+        elif i == exposure:
+            total = total + coefficient * s[j]
+        elif j == exposure:
+            total = total + coefficient * s[i]
+    return total
+
+
+def _expand_numerically(
+    response: Response, moments: _Moments, with_derivatives: bool
+) -> _Expansion:
+    """For a response of unknown shape, whose derivatives are taken by finite differences."""
+    differences = _Differences(response, moments)
+    expansion = differences.expand_about(moments.mean)
+    exposures = range(len(moments.mean))
     if with_derivatives:
-        growth = 1 + expected.values if risk.exponential else np.ones_like(centre)
-        expected.slopes = [growth * slope for slope in s]
-        expected.gradient = [
-            (risk.parameters, at, growth * dose) for at, dose in risk.doses(moved, lookup)
+        expansion.expected.slopes = [differences.slope_in_mean(i) for i in exposures]
+        expansion.expected.gradient = differences.gradient()
+    hessian = dict(zip(moments.pairs, expansion.hessian, strict=True))
+    strays = [differences.strays_from_parabola(i, hessian[i, i]) for i in exposures]
+    expansion.expected.flags[KINK] = np.any(strays, axis=0)
+    return expansion
+
+
+class _Differences:
+    """Finite differences of a response near the mean, with steps in each exposure's own scale."""
+
+    def __init__(self, response: Response, moments: _Moments) -> None:
+        self.response = response
+        self.moments = moments
+        self.steps = [_step(mean, sd) for mean, sd in zip(moments.mean, moments.sd, strict=True)]
+        self.stencils = [
+            smooth_stencil(partial(self._excess_after_shift, exposure), 0, step)
+            for exposure, step in enumerate(self.steps)
         ]
-        for own, each in enumerate(terms):
-            pull = sum(
-                v * (s[b] * (a == own) + s[a] * (b == own))
-                for (a, b), v in zip(pairs, spread, strict=True)
+
+    def expand_about(self, x: list[Floats]) -> _Expansion:
+        excess = self.response.excess(x)
+        hessian = []
+        for i, j in self.moments.pairs:
+            second_derivative = sum(
+                weight * (self.response.excess(point) - excess)
+                for point, weight in self._second_difference(x, i, j)
             )
-            expected.gradient += [
-                (risk.parameters, at, curvature * pull * slope) for at, slope in each
-            ]
-    return expected, centre, hessian
+            both_vary = self.moments.sd[i] * self.moments.sd[j] > 0
+            hessian.append(np.where(both_vary, second_derivative, 0))
+        expected = Expected(excess + _second_term(self.moments.coefficients, hessian))
+        return _Expansion(expected, excess, hessian)
+
+    def slope_in_mean(self, exposure: int) -> Floats:
+        """The derivative of the whole expansion in one exposure's mean."""
+
+        def expansion(shift: Floats) -> Floats:
+            return self.expand_about(_shifted(self.moments.mean, exposure, shift)).expected.values
+
+        return derivative(expansion, 0, self.steps[exposure], self.stencils[exposure])
+
+    def gradient(self) -> Gradient:
+        """The expansion is a weighted sum of values of h, so its gradient is that sum of theirs."""
+        mean = self.moments.mean
+        gradient = self.response.gradient(mean)
+        for (i, j), coefficient in zip(self.moments.pairs, self.moments.coefficients, strict=True):
+            for point, weight in self._second_difference(mean, i, j):
+                gradient += scaled(self.response.gradient(point), coefficient * weight)
+        return gradient
+
+    def strays_from_parabola(self, exposure: int, second_derivative: Floats) -> Mask:
+        """The rows whose response is far from its expansion, two SDs to either side."""
+        mean = self.moments.mean[exposure]
+        sd = self.moments.sd[exposure]
+        excess_at_mean = self.response.excess(self.moments.mean)
+
+        def rise(shift: Floats) -> Floats:
+            return self._excess_after_shift(exposure, shift) - excess_at_mean
+
+        # An exposure with a positive mean is kept above zero.
+        shift_down = np.where(mean > 0, np.maximum(-2 * sd, -0.99 * mean), -2 * sd)
+        shifts = [shift_down, 2 * sd]
+        slope = derivative(rise, 0, self.steps[exposure], self.stencils[exposure])
+        rises = np.array([rise(shift) for shift in shifts])
+        parabola = [slope * shift + second_derivative * shift**2 / 2 for shift in shifts]
+        remainder = np.abs(rises - parabola).max(axis=0)
+        return remainder > LARGEST_REMAINDER * np.abs(rises).max(axis=0) + 1e-9
+
+    def _excess_after_shift(self, exposure: int, shift: Values) -> Floats:
+        return self.response.excess(_shifted(self.moments.mean, exposure, shift))
+
+    def _second_difference(
+        self, x: list[Floats], i: int, j: int
+    ) -> Iterator[tuple[list[Floats], Floats]]:
+        """The points and weights for d2h / dx_i dx_j: a first difference of first differences."""
+        for offset_i, weight_i in self.stencils[i]:
+            shifted_in_i = _shifted(x, i, offset_i * self.steps[i])
+            for offset_j, weight_j in self.stencils[j]:
+                point = _shifted(shifted_in_i, j, offset_j * self.steps[j])
+                yield point, weight_i * weight_j / (self.steps[i] * self.steps[j])
 
 
-def _numerically(
-    response: Response,
-    mean: list[Floats],
-    sd: list[Floats],
-    spread: list[Floats],
-    with_derivatives: bool,
-) -> Expansion:
-    """The Hessian by differences, with steps in the exposure's own scale."""
-    pairs = triangle(len(mean))
-    steps = []
-    for m, s in zip(mean, sd, strict=True):
-        step = np.where(s > 0, 0.01 * s, 1e-3 * np.where(m == 0, 1, np.abs(m)))
-        steps.append(np.where(m > 0, np.minimum(step, m / 50), step))  # log and roots stop at 0
-    stencils = [
-        smooth_stencil(partial(_excess_along, response, mean, at), 0, step)
-        for at, step in enumerate(steps)
-    ]
-
-    def stencil(x: list[Floats], a: int, b: int) -> list[tuple[list[Floats], Floats]]:
-        return [
-            (_moved(_moved(x, a, i * steps[a]), b, j * steps[b]), u * v / (steps[a] * steps[b]))
-            for i, u in stencils[a]
-            for j, v in stencils[b]
-        ]
-
-    def expand(x: list[Floats]) -> Expansion:
-        centre = response.excess(x)
-        hessian = [
-            np.where(
-                sd[a] * sd[b] > 0,
-                sum(w * (response.excess(at) - centre) for at, w in stencil(x, a, b)),
-                0,
-            )
-            for a, b in pairs
-        ]
-        return (
-            Expected(centre + sum(v * h for v, h in zip(spread, hessian, strict=True))),
-            centre,
-            hessian,
-        )
-
-    def along(at: int, shift: Floats) -> Floats:
-        return expand(_moved(mean, at, shift))[0].values
-
-    expected, centre, hessian = expand(mean)
-    if with_derivatives:
-        expected.slopes = [
-            derivative(partial(along, at), 0, step, stencils[at]) for at, step in enumerate(steps)
-        ]
-        gradient: Gradient = response.gradient(mean)
-        for (a, b), v in zip(pairs, spread, strict=True):
-            for at, w in stencil(mean, a, b):
-                gradient += scaled(response.gradient(at), v * w)
-        expected.gradient = gradient
-    diagonal = [h for (a, b), h in zip(pairs, hessian, strict=True) if a == b]
-    expected.flags[KINK] = np.any(
-        [
-            _strays(response, mean, at, sd[at], steps[at], stencils[at], diagonal[at])
-            for at in range(len(mean))
-        ],
-        axis=0,
-    )
-    return expected, centre, hessian
+def _step(mean: Floats, sd: Floats) -> Floats:
+    size_of_mean = np.where(mean == 0, 1, np.abs(mean))
+    step = np.where(sd > 0, 0.01 * sd, 1e-3 * size_of_mean)
+    # Logarithms and roots stop at zero, so the steps from a positive mean stay well above it.
+    return np.where(mean > 0, np.minimum(step, mean / 50), step)
 
 
-def _moved(x: list[Floats], at: int, shift: Values) -> list[Floats]:
-    return [column + shift if place == at else column for place, column in enumerate(x)]
+def _shifted(x: list[Floats], exposure: int, shift: Values) -> list[Floats]:
+    shifted = list(x)
+    shifted[exposure] = x[exposure] + shift
+    return shifted
 
 
-def _excess_along(response: Response, x: list[Floats], at: int, shift: Values) -> Floats:
-    return response.excess(_moved(x, at, shift))
-
-
-def _strays(
-    response: Response,
-    mean: list[Floats],
-    at: int,
-    sd: Floats,
-    step: Floats,
-    stencil: Stencil,
-    second: Floats,
-) -> Mask:
-    """Whether a function of unknown shape leaves its parabola within two SDs."""
-
-    def rise(shift: Floats) -> Floats:
-        return response.excess(_moved(mean, at, shift)) - response.excess(mean)
-
-    shifts = [np.where(mean[at] > 0, np.maximum(-2 * sd, -0.99 * mean[at]), -2 * sd), 2 * sd]
-    slope, rises = derivative(rise, 0, step, stencil), np.array([rise(shift) for shift in shifts])
-    remainder = rises - [slope * shift + second * shift**2 / 2 for shift in shifts]
-    return np.abs(remainder).max(axis=0) > LARGEST_REMAINDER * np.abs(rises).max(axis=0) + 1e-9
-
-
-def _kinks_in_spread(response: Response, mean: list[Floats], sd: list[Floats]) -> tuple[Mask, Mask]:
+def _kinks_in_spread(response: Response, moments: _Moments) -> tuple[Mask, Mask]:
     """Rows with a kink in their spread; and those that have one if exposure can be negative."""
-    inside, if_signed = np.zeros((2, len(mean[0])), bool)
-    for at, (m, s) in enumerate(zip(mean, sd, strict=True)):
-        for kink in response.kinks(at):
-            near = np.abs(kink - m) < NEAREST_KINK_SD * s
+    has_kink = np.zeros(len(moments.mean[0]), bool)
+    has_kink_if_signed = np.zeros_like(has_kink)
+    for exposure, (mean, sd) in enumerate(zip(moments.mean, moments.sd, strict=True)):
+        for kink in response.kinks(exposure):
+            is_near = np.abs(kink - mean) < NEAREST_KINK_SD * sd
             # A positive mean is taken to start at zero, unless the spread or the risk denies it.
-            signed = (m <= 0) | (s > WIDEST_CV * m)
-            if near.any() and response.piecewise:
-                left, right = (
-                    response.slope(_moved(mean, at, np.where(near, kink - m + side * s, 0)), at)
-                    for side in (-1e-7, 1e-7)
-                )
-                near &= np.abs(left - right) > 1e-9 * np.abs(left + right)
-                own = (kink == each for each in response.risk.kinks(response.lookup, at))
-                signed |= (sum(own) > 0) & ((kink < 0) | ((right == 0) & (left != 0)))
-            inside |= near & ((kink > 0) | signed)
-            if_signed |= near
-    return inside, if_signed
+            is_signed = (mean <= 0) | (sd > WIDEST_CV * mean)
+            if is_near.any() and response.piecewise:
+                left, right = _slopes_beside(response, moments, exposure, kink, is_near)
+                is_near &= np.abs(left - right) > 1e-9 * np.abs(left + right)
+                risk_lies_below = (right == 0) & (left != 0)
+                is_signed |= _is_of_risk(response, exposure, kink) & ((kink < 0) | risk_lies_below)
+            has_kink |= is_near & ((kink > 0) | is_signed)
+            has_kink_if_signed |= is_near
+    return has_kink, has_kink_if_signed
+
+
+def _slopes_beside(
+    response: Response, moments: _Moments, exposure: int, kink: Values, rows: Mask
+) -> list[Floats]:
+    """The slope of eta just left and just right of a kink. Other rows are read at their mean."""
+    slopes = []
+    for side in (-1e-7, 1e-7):
+        shift = np.where(rows, kink - moments.mean[exposure] + side * moments.sd[exposure], 0)
+        slopes.append(response.slope(_shifted(moments.mean, exposure, shift), exposure))
+    return slopes
+
+
+def _is_of_risk(response: Response, exposure: int, kink: Values) -> Values:
+    """Where a kink is the risk's own, such as a tmrel, and not the counterfactual's."""
+    is_of_risk: Values = False
+    for risk_kink in response.risk.kinks(response.lookup, exposure):
+        is_of_risk = is_of_risk | (kink == risk_kink)
+    return is_of_risk

@@ -19,9 +19,9 @@ from .row_by_row import RowByRow
 
 @dataclass(frozen=True, eq=False)
 class Compared(RowByRow):
-    """A number for each row as observed, and the same after a change."""
+    """An estimator that compares a number for each row, as observed and after a change."""
 
-    #: Whether the changes are the call's own, which the rows were read for.
+    #: Whether the call asked for these changes. Only then do the rows hold recoded exposures.
     asked: bool = True
 
     of_points: ClassVar[bool] = True
@@ -29,7 +29,9 @@ class Compared(RowByRow):
 
     @classmethod
     def build(cls, name: str, exposure: Exposure, risks: list[Risk], changes: list[Change]) -> Self:
-        return cls(name, risks, changes or [REMOVED], bool(changes))
+        if not changes:
+            return cls(name, risks, [REMOVED], asked=False)
+        return cls(name, risks, changes)
 
     @abstractmethod
     def after(
@@ -40,7 +42,7 @@ class Compared(RowByRow):
         change: Change,
         with_derivatives: bool,
     ) -> RowStatistic:
-        """The number less 1, where `x` is the exposure with any recoding done."""
+        """Each row's number after the change, less 1. Any recoding is already done in `x`."""
 
     def expect(
         self, rows: PeopleRows, outcome: int, scenario: int | None, with_derivatives: bool

@@ -1,6 +1,11 @@
 """Each risk factor's Shapley (average) fraction: its mean PIF over all orders of removing them.
 
-A person's relative risk is split among the factors, so the rows are reduced once.
+Of k factors, factor j has the sum over subsets S without j (Shapley 1953; Eide and Gefeller 1995)
+
+    |S|! (k - |S| - 1)! / k! * (PIF(S and j) - PIF(S)).
+
+That is linear in people's relative risks. So each person's risk is split among the factors, and
+the rows are summed only once.
 """
 
 from __future__ import annotations
@@ -34,6 +39,7 @@ from .compared import Compared
 from .empirical import Empirical
 from .method import Method
 
+#: The work doubles with each factor.
 MOST_FACTORS = 12
 
 
@@ -146,11 +152,18 @@ def _with_inputs(
 def _by_subset(
     method: Method, name: str, exposure: Exposure, risks: list[Risk], changes: list[Change]
 ) -> Estimator:
-    places = [exposure.names.index(each) for each in risks[0].factors(exposure.names)]
+    """Build the estimator that takes `method` through every subset of the factors."""
+    places = [exposure.names.index(factor) for factor in risks[0].factors(exposure.names)]
     inner = cast(Compared, method.build(name, exposure, risks, []))
     return SharesBySubset(
         name, risks, changes, asked=False, inner=inner, places=places, exposures=len(exposure.names)
     )
+
+
+def _by_splitting(
+    name: str, exposure: Exposure, risks: list[Risk], changes: list[Change]
+) -> Estimator:
+    return Shares(name, risks, changes)
 
 
 def factors_of(exposure: Exposure, rr: Any) -> dict[Hashable, Change]:
@@ -159,20 +172,24 @@ def factors_of(exposure: Exposure, rr: Any) -> dict[Hashable, Change]:
         raise PifError(
             "apportion needs people. For a table of factors, use fit(...).apportion(key)."
         )
-    own = [as_risk(each).factors(exposure.names) for each in named(rr, "rr").values()]
-    if len(own[0]) > MOST_FACTORS:
-        raise PifError(f"apportion takes up to {MOST_FACTORS} exposures; got {len(own[0])}.")
-    if any(each != own[0] for each in own) or len(set(own[0])) < len(own[0]):
+    risks = named(rr, "rr").values()
+    factors, *of_other_outcomes = (as_risk(risk).factors(exposure.names) for risk in risks)
+    if len(factors) > MOST_FACTORS:
+        raise PifError(f"apportion takes up to {MOST_FACTORS} exposures; got {len(factors)}.")
+    differ_by_outcome = any(other != factors for other in of_other_outcomes)
+    if differ_by_outcome or len(set(factors)) < len(factors):
         raise PifError(
             "apportion needs distinct exposures, which make up the same factors for every outcome."
         )
-    return dict.fromkeys(own[0], UNCHANGED)
+    return dict.fromkeys(factors, UNCHANGED)
+
+
+def _over_subsets(method: Method) -> Method:
+    return method._replace(build=partial(_by_subset, method))
 
 
 METHODS = (
-    Method("empirical", ("values",), lambda name, _, *asked: Shares(name, *asked)),
-    *(
-        each._replace(build=partial(_by_subset, each))
-        for each in (standardised.METHOD, case_based.METHODS[0])
-    ),
+    Method("empirical", ("values",), _by_splitting),
+    _over_subsets(standardised.METHOD),
+    _over_subsets(case_based.METHODS[0]),
 )

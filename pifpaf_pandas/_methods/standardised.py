@@ -1,7 +1,7 @@
 """The standardised, or model-based, estimator.
 
 PIF = 1 - sum w mu(changed) / sum w mu(observed), where mu is a fitted model's prediction for each
-person, with their other covariates as they are.
+person, with their other covariates as they are (Greenland and Drescher 1993).
 """
 
 from __future__ import annotations
@@ -20,11 +20,13 @@ from .method import Method
 
 @dataclass(frozen=True, eq=False)
 class Standardised(Compared):
+    """The estimator whose number for a row is the events that the model expects of it."""
+
     def __post_init__(self) -> None:
-        for model in (risk.regression for risk in self.risks if isinstance(risk, Model)):
-            if not model.predicts:
+        for risk in self.risks:
+            if isinstance(risk, Model) and not risk.regression.predicts:
                 raise PifError(
-                    f"A {model.kind} model gives ratios but no risks, so it cannot be "
+                    f"A {risk.regression.kind} model gives ratios but no risks, so it cannot be "
                     "standardised. Pass method='case-based'."
                 )
 
@@ -36,7 +38,8 @@ class Standardised(Compared):
         change: Change,
         with_derivatives: bool,
     ) -> RowStatistic:
-        return RowStatistic.of(self.risks[outcome].under(change, x, rows.lookup, with_derivatives))
+        predicted = self.risks[outcome].under(change, x, rows.lookup, with_derivatives)
+        return RowStatistic.of(predicted)
 
 
 METHOD = Method("standardised", ("predictions",), Standardised.build)
