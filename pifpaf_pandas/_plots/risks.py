@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from .._counterfactuals.base import UNCHANGED
 from .._errors import PifError, few
+from .._inference.parameters import Gradient
 from .._inputs.by_stratum import StratumLookup, everywhere, stratum_indexes_of
 from .._inputs.labels import as_index
 from .._inputs.numbers import as_array
-from .._lazy import special
 from .._risks.base import RelativeRisk, Risk
 from .._risks.categorical import Categorical
 from .._risks.dose_response import DoseResponse
 from .._risks.mediated import Mediated
 from .._risks.model import Model
-from .._typing import Floats
+from .._typing import Floats, Values
 from .canvas import check_legible
 from .curves import curves
 from .forest import forest
@@ -29,12 +30,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+#: A curve is drawn in this many equal steps, with a point added at each kink.
 _STEPS = 200
 
 
 def plot_risk(
     risk: Risk, exposure: Any, which: Hashable, conf_level: float, ax: Axes | None
 ) -> Axes:
+    """See `RelativeRisk.plot`."""
     shape = _unmediated(risk)
     if isinstance(shape, DoseResponse):
         points = _tabulate(risk, exposure, which, conf_level)
@@ -73,43 +76,73 @@ def register() -> None:
 def _with_band(keys: pd.DataFrame, rr: Floats, sd: Floats, conf_level: float) -> Points:
     """The band is symmetric in log RR, as published intervals are."""
     rr = np.where((rr > 0) & np.isfinite(rr), rr, np.nan)
-    factor = np.exp(special.ndtri((1 + conf_level) / 2) * sd / rr)
+    z = scipy.special.ndtri((1 + conf_level) / 2)
+    factor = np.exp(z * sd / rr)
     label = f"Relative risk ({100 * conf_level:g}% CI)" if np.any(sd > 0) else "Relative risk"
     return Points(keys, rr, rr / factor, rr * factor, label, null=1)
 
 
 @np.errstate(all="ignore")
 def _tabulate(risk: Risk, exposure: Any, which: Hashable, conf_level: float) -> Points:
-    """The keys are those of any by-stratum arguments and, last, the exposure."""
+    """Points along the curve. Their keys are any strata of the risk and, last, the exposure."""
     names = cast(DoseResponse, _unmediated(risk)).exposure_names()
-    if (which is None and len(names) > 1) or (which is not None and which not in names):
-        raise PifError(f"which must name the exposure to plot, one of {few(names)}; got {which!r}.")
-    moving = 0 if which is None else names.index(which)
+    plotted = _place_of(which, names)
     risk = risk.bind(names, [])
     strata, lookup = everywhere(risk.tables())
     check_legible(len(strata), "lines")
-    shape = cast(DoseResponse, _unmediated(risk))
-    low, high = shape.span(moving) if exposure is None else _range(exposure)
-    kinks = np.concatenate([[], *map(np.ravel, risk.kinks(lookup, moving))])
-    grid = np.union1d(np.linspace(low, high, _STEPS + 1), kinks[(low < kinks) & (kinks < high)])
+    grid = _grid(risk, lookup, plotted, exposure)
 
     stratum = np.arange(len(strata)).repeat(len(grid))
-    lookup, along = lookup.take(stratum), np.tile(grid, len(strata))
-    # Any other exposures stay at their level of least risk.
-    x = [
-        along if at == moving else np.zeros(len(along)) + sum(risk.kinks(lookup, at))
-        for at in range(len(names))
-    ]
-    excess = risk.excess(x, lookup)
-    terms = risk.gradient_under(UNCHANGED, x, lookup)
-    variance = sum(
-        a * of.covariance(i, j) * b for of, i, a in terms for other, j, b in terms if other == of
-    )
+    lookup = lookup.take(stratum)
+    amounts = np.tile(grid, len(strata))
+    x = []
+    for place in range(len(names)):
+        if place == plotted:
+            x.append(amounts)
+        else:  # It stays at its level of least risk, which is its one kink or else zero.
+            x.append(np.zeros(len(amounts)) + sum(risk.kinks(lookup, place)))
+    rr = risk.excess(x, lookup) + 1
+    sd = _standard_error(risk.gradient_under(UNCHANGED, x, lookup))
+
     keys = strata.iloc[stratum].reset_index(drop=True)
-    known = [getattr(exposure, "name", None), names[moving], "Exposure"]
-    name = next(each for each in known if isinstance(each, str))
-    keys.insert(len(keys.columns), f"{name} " if name in keys else name, along)
-    return _with_band(keys, excess + 1, np.sqrt(np.maximum(variance, 0)), conf_level)
+    keys.insert(len(keys.columns), _axis_label(exposure, names[plotted], keys), amounts)
+    return _with_band(keys, rr, sd, conf_level)
+
+
+def _place_of(which: Hashable, names: list[Hashable]) -> int:
+    if which is None and len(names) <= 1:
+        return 0
+    if which is None or which not in names:
+        raise PifError(f"which must name the exposure to plot, one of {few(names)}; got {which!r}.")
+    return names.index(which)
+
+
+def _grid(risk: Risk, lookup: StratumLookup, plotted: int, exposure: Any) -> Floats:
+    """The amounts at which to draw the curve."""
+    if exposure is None:
+        low, high = cast(DoseResponse, _unmediated(risk)).span(plotted)
+    else:
+        low, high = _range(exposure)
+    kinks = np.concatenate([[], *map(np.ravel, risk.kinks(lookup, plotted))])
+    return np.union1d(np.linspace(low, high, _STEPS + 1), kinks[(low < kinks) & (kinks < high)])
+
+
+def _standard_error(gradient: Gradient) -> Floats:
+    """Each point's standard error by the delta method. Separate estimates are independent."""
+    variance: Values = 0
+    for parameters, position, slope in gradient:
+        for other_parameters, other_position, other_slope in gradient:
+            if other_parameters == parameters:
+                covariance = parameters.covariance(position, other_position)
+                variance = variance + slope * covariance * other_slope
+    return np.sqrt(np.maximum(variance, 0))
+
+
+def _axis_label(exposure: Any, name_in_risk: Hashable, keys: pd.DataFrame) -> str:
+    candidates = [getattr(exposure, "name", None), name_in_risk, "Exposure"]
+    label = next(candidate for candidate in candidates if isinstance(candidate, str))
+    # A space keeps it apart from a stratum of the same name.
+    return f"{label} " if label in keys else label
 
 
 def _range(exposure: Any) -> tuple[float, float]:

@@ -31,7 +31,8 @@ class Custom(DoseResponse):
     """A user's function of the exposures and beta. Nothing is known of its shape."""
 
     function: Callable[[Any, Any], Any]
-    vector: bool
+    #: Whether the function takes beta as an array, and not as one number.
+    takes_vector: bool
 
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Custom:
         return replace(self, parameters=self.parameters.in_order_of(exposures))
@@ -47,11 +48,14 @@ class Custom(DoseResponse):
             return []
         slopes = np.empty((self.parameters.width, len(x[0])))
         for rows, beta in self._batches(lookup):
-            for at in range(len(beta)):
-                moved = partial(self._moved, [column[rows] for column in x], beta, at)
-                slopes[at, rows] = derivative(moved, beta[at], self._step(beta, at))
+            columns = [column[rows] for column in x]
+            for component, value in enumerate(beta):
+                risk_at = partial(self._risk_with_component, columns, beta, component)
+                slopes[component, rows] = derivative(risk_at, value, self._step(beta, component))
         start = self.parameters.start(lookup)
-        return [(self.parameters, start + at, slope) for at, slope in enumerate(slopes)]
+        return [
+            (self.parameters, start + component, slope) for component, slope in enumerate(slopes)
+        ]
 
     def kinks(self, lookup: StratumLookup, exposure: int = 0) -> list[Values]:
         return []
@@ -65,33 +69,41 @@ class Custom(DoseResponse):
             )
         return {}
 
-    def _step(self, beta: Floats, at: int) -> float:
+    def _step(self, beta: Floats, component: int) -> float:
         # Beta's size or its error gives the scale, so the unit of exposure does not matter.
-        sd = self.parameters.sd[:, at].max()
-        return float(1e-3 * (max(abs(beta[at]), 0.1 * sd) or 1e-3))
+        sd = self.parameters.sd[:, component].max()
+        scale = max(abs(beta[component]), 0.1 * sd)
+        if scale == 0:
+            scale = 1e-3
+        return float(1e-3 * scale)
 
-    def _moved(self, x: Sequence[Values], beta: Floats, at: int, value: float) -> Floats:
-        return self._risk(x, np.where(np.arange(len(beta)) == at, value, beta))
+    def _risk_with_component(
+        self, x: Sequence[Values], beta: Floats, component: int, value: float
+    ) -> Floats:
+        """RR with one component of beta set to this value."""
+        return self._risk(x, np.where(np.arange(len(beta)) == component, value, beta))
 
     def _risk(self, x: Sequence[Values], beta: Floats) -> Floats:
-        given = beta.copy() if self.vector else beta[0]
-        return call(self.function, ROLE, (len(x[0]),), stack(x), given)
+        # The function gets a copy, in case it changes its argument.
+        argument = beta.copy() if self.takes_vector else beta[0]
+        return call(self.function, ROLE, (len(x[0]),), stack(x), argument)
 
     def _batches(self, lookup: StratumLookup) -> list[tuple[Any, Floats]]:
-        """The rows that share a beta: the function takes one beta at a time."""
-        start, parts = self.parameters.start(lookup), np.arange(self.parameters.width)
-        which = start + lookup.current_draw * self.parameters.beta.size
-        batches: list[Any] = [slice(None)]
-        if np.ndim(which):
-            order = np.argsort(which, kind="stable")
-            batches = (
-                np.split(order, np.flatnonzero(np.diff(which[order])) + 1) if len(order) else []
-            )
-        firsts = [lookup.take(0 if isinstance(rows, slice) else rows[0]) for rows in batches]
-        return [
-            (rows, self.parameters.at(first, self.parameters.start(first) + parts))
-            for rows, first in zip(batches, firsts, strict=True)
-        ]
+        """Each set of rows that share a beta, with that beta: the function takes one at a time."""
+        # Rows share a beta if they have the same stratum and the same draw.
+        key = self.parameters.start(lookup) + lookup.current_draw * self.parameters.beta.size
+        if np.ndim(key) == 0:
+            return [(slice(None), self._beta_of_row(lookup, 0))]
+        if len(key) == 0:
+            return []
+        order = np.argsort(key, kind="stable")
+        boundaries = np.flatnonzero(np.diff(key[order])) + 1
+        return [(rows, self._beta_of_row(lookup, rows[0])) for rows in np.split(order, boundaries)]
+
+    def _beta_of_row(self, lookup: StratumLookup, row: int) -> Floats:
+        of_row = lookup.take(row)
+        positions = self.parameters.start(of_row) + np.arange(self.parameters.width)
+        return self.parameters.at(of_row, positions)
 
 
 @remembers_call
@@ -120,6 +132,8 @@ def custom(
     if not callable(func):
         raise PifError(f"func must be a function of (x, beta); got {func!r}.")
     parameters = read_parameters(beta=beta, var_beta=var_beta, scale="unknown")
-    if isinstance(beta, pd.Series) and beta.index.names == [None]:  # a fitted model's coefficients
-        return Custom(replace(parameters, beta=parameters.beta.T, stratum_index=None), func, True)
-    return Custom(parameters, func, is_vector(beta))
+    if isinstance(beta, pd.Series) and beta.index.names == [None]:
+        # These are a fitted model's coefficients: one vector, and not a number for each stratum.
+        parameters = replace(parameters, beta=parameters.beta.T, stratum_index=None)
+        return Custom(parameters, func, takes_vector=True)
+    return Custom(parameters, func, takes_vector=is_vector(beta))

@@ -61,9 +61,11 @@ def from_model(
         raise PifError(
             f"reference must be a dict of column to its value of least risk; got {reference!r}."
         )
+    if reference is None:
+        reference = {}
     model = _read(result)
     _check_variance(model, variance)
-    check_in_formula(reference or (), model, "The reference's column")
+    check_in_formula(reference, model, "The reference's column")
     parameters = Parameters(
         model.beta[None],
         model.covariance[None],
@@ -71,25 +73,27 @@ def from_model(
         # One fit is one estimate, however often it is read.
         token=sha256(model.beta.tobytes() + model.covariance.tobytes()).hexdigest(),
     )
-    least = {name: _least_risk(model, name, value) for name, value in (reference or {}).items()}
-    return Model(parameters, least, model, variance)
+    least_risk = {name: _least_risk(model, name, value) for name, value in reference.items()}
+    return Model(parameters, least_risk, model, variance)
 
 
 def _read(result: object) -> Regression:
-    if type(result).__module__.startswith("lifelines"):
+    module = type(result).__module__
+    if module.startswith("lifelines"):
         return read_lifelines(result)
-    if type(result).__module__.startswith("statsmodels") and hasattr(result, "params"):
+    if module.startswith("statsmodels") and hasattr(result, "params"):
         return read_statsmodels(result)
     message = (
         "pp.from_model takes a fitted statsmodels or lifelines model; got a "
         f"{type(result).__name__}."
     )
-    if type(result).__module__.startswith("statsmodels") and hasattr(result, "fit"):
+    if module.startswith("statsmodels") and hasattr(result, "fit"):
         message += " Pass what its fit() returns."
     raise PifError(message)
 
 
 def _check_variance(model: Regression, variance: Variance | None) -> None:
+    """Refuse a kind of variance that does not fit the model or its rows."""
     if variance == "conditional":
         if not model.predicts:
             raise PifError(
@@ -107,6 +111,7 @@ def _check_variance(model: Regression, variance: Variance | None) -> None:
 
 
 def _least_risk(model: Regression, name: Hashable, value: Any) -> Any:
+    """One column's reference, checked against the values that the model saw."""
     check_levels_kept(name, model)
     if name in model.levels:
         check_reference(value)
@@ -117,7 +122,8 @@ def _least_risk(model: Regression, name: Hashable, value: Any) -> Any:
     number = as_number(value, f"The reference of {name!r}")
     if name in model.rows.frame:
         low, high = model.rows.frame[name].agg(["min", "max"])
-        if max(low - number, number - high) > _NEAR * (high - low):
+        distance_outside = max(low - number, number - high)
+        if distance_outside > _NEAR * (high - low):
             warn(
                 f"The model never saw {name!r} near {number:g}: it ranges from {low:g} to "
                 f"{high:g}. To go beyond that, call pif with a counterfactual."

@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any, Literal, TypeAlias, cast
+from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -30,15 +30,35 @@ from .product import LEVELS_AND_NUMBERS
 from .single import SingleRisk
 
 Variance: TypeAlias = Literal["unconditional", "conditional"]
-#: The values that an exposure may take after a change, each with the share of people who take it.
-_Versions: TypeAlias = list[tuple[Values, Any]]
 
 NOT_CASE_BASED = (
     "variance='conditional' takes the rows as fixed, but method='case-based' takes the cases for a "
     "sample. Leave out one of the two."
 )
-#: A model's `x` holds the exposures, the formula's other columns, and then these three.
-OFFSET, SIZE, EVENTS = -3, -2, -1
+#: The place of `ExtraColumns.events` in a model's `x`.
+EVENTS = -1
+
+
+class ExtraColumns(NamedTuple):
+    """The columns at the end of a model's `x`, which its formula does not read."""
+
+    #: What is added to the linear predictor, such as the log of a time at risk.
+    offset: Floats
+    #: What the prediction is multiplied by: the people that the row stands for, beyond its weight.
+    size: Floats
+    #: The observed outcome.
+    events: Floats
+
+    @classmethod
+    def of(cls, x: Sequence[Values]) -> ExtraColumns:
+        return cls._make(x[-len(cls._fields) :])
+
+
+class _Version(NamedTuple):
+    """The values that an exposure may take after a change, with the share of people who do."""
+
+    values: Values
+    share: Values
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +67,8 @@ class Model(SingleRisk):
 
     A row's "RR" is its size times its prediction, so that a sum of them counts expected events.
     With `as_ratio` it is exp(linear predictor + offset), whatever the model's link.
+
+    Its `x` holds the exposures, then the `covariates`, and then the `ExtraColumns`.
     """
 
     reference: dict[Hashable, Any]
@@ -72,9 +94,9 @@ class Model(SingleRisk):
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> Model:
         model = self.regression
         check_in_formula(exposures, model, "The exposure")
+        rows = model.rows.whole
         for name in exposures:
-            rows = model.rows.whole
-            if rows is not None and any(part.depends_on(name, rows) for part in model.offsets):
+            if rows is not None and any(offset.depends_on(name, rows) for offset in model.offsets):
                 raise PifError(
                     f"The model's offset comes from {name!r}, and would not change with it. Fit "
                     "the model with that column in its formula alone, or pass a fixed effect to "
@@ -90,10 +112,14 @@ class Model(SingleRisk):
         return replace(self, names=tuple(exposures), codings=tuple(map(self.coding, exposures)))
 
     def coding(self, name: Hashable) -> Levels | None:
-        if (seen := self.regression.levels.get(name)) is None:
+        """How to code a column that the model takes in categories; None for a number."""
+        seen = self.regression.levels.get(name)
+        if seen is None:
             return None
-        yes_no = Levels(None, None).codes(as_index(seen))
-        default = seen[yes_no.argmin()] if sorted(yes_no) == [REFERENCE, 0] else None
+        # A yes/no column needs no reference from the user: it is the "no".
+        codes_as_yes_no = Levels(None, None).codes(as_index(seen))
+        is_yes_no = sorted(codes_as_yes_no) == [REFERENCE, 0]
+        default = seen[codes_as_yes_no.argmin()] if is_yes_no else None
         return Levels(as_index(seen), self.reference.get(name, default))
 
     def levels(self, exposure: int = 0) -> Levels | None:
@@ -124,75 +150,94 @@ class Model(SingleRisk):
 
     def least(self, exposure: int) -> Any:
         """The value of least risk, as the formula reads it."""
-        name, coding = self.names[exposure], self.codings[exposure]
+        name = self.names[exposure]
+        coding = self.codings[exposure]
         value = self.reference.get(name) if coding is None else coding.reference
         if value is None:
             raise PifError(
                 f"The level of least risk of {name!r} is not known. Pass it to pp.from_model, as "
                 f"reference={{{name!r}: ...}}, or call pif with a counterfactual."
             )
-        listed = None if coding is None else coding.listed
-        return value if listed is None else listed[match([value], listed, "reference")[0]]
+        if coding is None or coding.listed is None:
+            return value
+        (place,) = match([value], coding.listed, "reference")
+        return coding.listed[place]
 
     def under(
         self, change: Change, x: Sequence[Values], lookup: StratumLookup, with_derivatives: bool
     ) -> Evaluated:
-        total = np.zeros(len(x[0]))
-        gradient = np.zeros((self.parameters.width, len(x[0])))
+        extra = ExtraColumns.of(x)
+        n_rows = len(x[0])
+        total = np.zeros(n_rows)
+        slopes = np.zeros((self.parameters.width, n_rows))
         for share, frame in self.frames(change, x, lookup):
-            terms = self.regression.terms(frame)
-            prediction, slope = self._predict(terms, x[OFFSET], lookup)
-            total += share * x[SIZE] * prediction
+            design_matrix = self.regression.terms(frame)
+            prediction, slope = self._predict(design_matrix, extra.offset, lookup)
+            people = share * extra.size
+            total += people * prediction
             if with_derivatives:
-                gradient += terms.T * (share * x[SIZE] * slope)
-        by_term = [(self.parameters, position, slope) for position, slope in enumerate(gradient)]
-        return Evaluated(total - 1, by_term if with_derivatives else [])
+                slopes += design_matrix.T * (people * slope)
+        if not with_derivatives:
+            return Evaluated(total - 1)
+        gradient = [(self.parameters, position, slope) for position, slope in enumerate(slopes)]
+        return Evaluated(total - 1, gradient)
 
     def frames(
         self, change: Change, x: Sequence[Values], lookup: StratumLookup
     ) -> Iterator[tuple[Values, pd.DataFrame]]:
-        """The predictors after a change, each version with the share of people who take it."""
-        exposures = x[: len(self.names)]
+        """After a change: each share of the people, with the predictors that they then have.
+
+        Here `x` may come without its extra columns.
+        """
+        observed = x[: len(self.names)]
         covariates = x[len(self.names) : len(self.regression.predictors)]
-        if is_joint(change, len(exposures)):
-            amounts = new_amounts(change, exposures, lookup)
-            versions: list[_Versions] = [[(amount, 1)] for amount in amounts]
+        if is_joint(change, len(observed)):
+            amounts = new_amounts(change, observed, lookup)
+            versions = [[_Version(amount, 1)] for amount in amounts]
         else:
             versions = [
                 self._versions(exposure, change.part(exposure), column, lookup)
-                for exposure, column in enumerate(exposures)
+                for exposure, column in enumerate(observed)
             ]
-        for chosen in product(*versions):
-            share = math.prod(share for _, share in chosen)
-            yield share, self.frame([*(values for values, _ in chosen), *covariates])
+        for combination in product(*versions):
+            share = math.prod(version.share for version in combination)
+            exposures = [version.values for version in combination]
+            yield share, self.frame([*exposures, *covariates])
 
     def _versions(
         self, exposure: int, change: Change, column: Values, lookup: StratumLookup
-    ) -> _Versions:
-        if (coding := self.codings[exposure]) is None:
-            (moved,) = new_amounts(change, [column], lookup)
-            kept = keeps_risk(change, column, lookup)
-            return [(moved if kept is None else np.where(kept, moved, self.least(exposure)), 1)]
-        values = np.asarray(pd.Series(cast(pd.Index, coding.listed).tolist()))[column]
-        if (share := share_still_exposed(change, lookup)) is None:
-            return [(values, 1)]
-        least = np.full(len(column), self.least(exposure), values.dtype)
-        return [
-            (each, part) for each, part in [(values, share), (least, 1 - share)] if np.any(part)
-        ]
+    ) -> list[_Version]:
+        """What becomes of one exposure. Scaling a prevalence splits each row in two."""
+        coding = self.codings[exposure]
+        if coding is None:
+            (amount,) = new_amounts(change, [column], lookup)
+            at_risk = keeps_risk(change, column, lookup)
+            if at_risk is not None:
+                amount = np.where(at_risk, amount, self.least(exposure))
+            return [_Version(amount, 1)]
+        # The Series finds the levels' own type, which the formula needs.
+        levels = np.asarray(pd.Series(cast(pd.Index, coding.listed).tolist()))
+        labels = levels[column]
+        share = share_still_exposed(change, lookup)
+        if share is None:
+            return [_Version(labels, 1)]
+        least_risk = np.full(len(column), self.least(exposure), labels.dtype)
+        versions = [_Version(labels, share), _Version(least_risk, 1 - share)]
+        return [version for version in versions if np.any(version.share)]
 
     def frame(self, predictors: Sequence[Values]) -> pd.DataFrame:
-        """From the values of the exposures, and then of the covariates."""
+        """The formula's data, from the values of the exposures and then of the covariates."""
         names = [*self.names, *self.covariates]
         return self.regression.frame(dict(zip(names, predictors, strict=True)))
 
     def _predict(
-        self, terms: Floats, offset: Floats, lookup: StratumLookup
+        self, design_matrix: Floats, offset: Floats, lookup: StratumLookup
     ) -> tuple[Floats, Floats]:
         """The prediction, and its slope in the linear predictor."""
+        # Each row may have a draw of its own, so beta has shape (rows or 1, terms).
         by_row = replace(lookup, shifts={}, draw=np.reshape(lookup.current_draw, (-1, 1)))
         beta = self.parameters.at(by_row, np.arange(self.parameters.width))
-        predictor = np.einsum("...j,...j->...", terms, beta) + offset
+        predictor = np.einsum("...j,...j->...", design_matrix, beta) + offset
         if self.as_ratio or self.regression.kind != "logistic":
             prediction = np.exp(predictor)
             return prediction, prediction
@@ -208,49 +253,59 @@ class Model(SingleRisk):
                 "Say which of the model's columns the table is of: give pp.from_model its "
                 "reference=."
             )
-        own = self.bind([next(iter(self.reference)) if name is None else name], [])
-        levels, contrasts = own._contrasts()
+        exposure = next(iter(self.reference)) if name is None else name
+        bound = self.bind([exposure], [])
+        levels, contrasts = bound._contrasts()
         if name is None and len(levels) > 1:
             raise PifError("The model's exposure has several levels, so the table needs level=.")
         beta = contrasts @ self.regression.beta
         variance = contrasts @ self.regression.covariance @ contrasts.T
-        if doubt := self.regression.covariance_doubt:
-            warn(doubt)
+        if self.regression.covariance_doubt:
+            warn(self.regression.covariance_doubt)
         if name is None:
             return categorical(beta=beta.item(), var_beta=variance.item())
         by_level = dict(zip(levels, beta, strict=True))
-        return categorical(beta=by_level, var_beta=variance, reference=own.least(0))
+        return categorical(beta=by_level, var_beta=variance, reference=bound.least(0))
 
     def _contrasts(self) -> tuple[list[Any], Floats]:
-        """The levels beside that of least risk, and how each one's terms differ from its terms."""
-        coding, rows = self.codings[0], self.regression.rows.frame
+        """The levels other than the reference, and their contrasts with it: (levels, terms)."""
+        coding = self.codings[0]
         if coding is None or coding.listed is None:
             raise PifError(
                 f"A table of cases needs an exposure in categories, but the model takes "
                 f"{few(self.names)} as a number. Fit it with that column in categories."
             )
-        if set(self.covariates) - set(rows):
+        if set(self.covariates) - set(self.regression.rows.frame):
             raise PifError(
                 "A table of cases needs the model's rows, which lifelines does not keep. Pass its "
                 "ratios and intervals to pp.categorical, or fit it with smf.phreg."
             )
-        # Rows that are spread over the data, and one for each level of a covariate.
-        trial = np.arange(len(rows)) % max(len(rows) // 200, 1) == 0
-        for name in self.regression.levels.keys() & self.covariates:
-            trial |= ~rows[name].duplicated().to_numpy()
-        others, least = [plain(rows[name])[trial] for name in self.covariates], self.least(0)
-        levels = [level for level in coding.listed if level != least]
-        frames = [self.frame([np.full(trial.sum(), x, object), *others]) for x in [least, *levels]]
+        reference = self.least(0)
+        levels = [level for level in coding.listed if level != reference]
+        frames = self._trial_frames([reference, *levels])
         check_row_by_row(self.regression.formula, pd.concat(frames, ignore_index=True))
-        first, *rest = map(self.regression.terms, frames)
-        contrasts = np.array(rest) - first
-        if cause := self.regression.blind_spots.cause(contrasts[:, 0]):
+        at_reference, *at_levels = map(self.regression.terms, frames)
+        contrasts = np.array(at_levels) - at_reference  # Shape (levels, rows, terms).
+        cause = self.regression.blind_spots.cause(contrasts[:, 0])
+        if cause:
             raise PifError(f"The model cannot estimate the effect of {few(self.names)}: {cause}.")
         if np.ptp(contrasts, axis=1).max() > 1e-9:
             raise PifError(
                 "A table of cases needs a model in which the exposure has no interaction."
             )
         return levels, contrasts[:, 0]
+
+    def _trial_frames(self, levels: list[Any]) -> list[pd.DataFrame]:
+        """For each level, the same sample of the model's rows, all given that level."""
+        rows = self.regression.rows.frame
+        # The sample is spread over the data, and has a row for each level of each covariate.
+        spacing = max(len(rows) // 200, 1)
+        in_sample = np.arange(len(rows)) % spacing == 0
+        for name in self.regression.levels.keys() & self.covariates:
+            in_sample |= ~rows[name].duplicated().to_numpy()
+        covariates = [plain(rows[name])[in_sample] for name in self.covariates]
+        n_rows = in_sample.sum()
+        return [self.frame([np.full(n_rows, level, object), *covariates]) for level in levels]
 
 
 def check_levels_kept(name: Hashable, model: Regression) -> None:

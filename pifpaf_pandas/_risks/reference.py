@@ -12,6 +12,7 @@ import xarray as xr
 from .._inputs.decimal_mark import BLANKS, DASHES
 from .._inputs.labels import as_index, canonical, match
 
+#: What tables print in that row, such as "1.00 (ref.)", with only its letters and digits kept.
 _WORDS = {"ref", "reference", "referent", "1ref", "1reference", "100ref", "100reference", "10ref"}
 
 
@@ -20,34 +21,42 @@ def fill_reference(values: Any, reference: Hashable, number: float) -> Any:
     if reference is None:
         return values
     if isinstance(values, Mapping):
-        own = _is(list(values), reference)
-        return {
-            level: _filled(value, number) if is_own else fill_reference(value, reference, number)
-            for (level, value), is_own in zip(values.items(), own, strict=True)
-        }
+        return _fill_mapping(values, reference, number)
     if isinstance(values, xr.DataArray) and values.ndim:
         filled = fill_reference(values.to_series(), reference, number)
         return values.copy(data=filled.to_numpy().reshape(values.shape))
     if isinstance(values, pd.Series):
-        levels = (values.index.get_level_values(at) for at in range(values.index.nlevels))
-        own = np.any([_is(labels, reference) for labels in levels], axis=0)
-        return values.astype(object).mask(own & [_says_nothing(x) for x in values], number)
+        levels = map(values.index.get_level_values, range(values.index.nlevels))
+        is_reference = np.any([_is_reference(labels, reference) for labels in levels], axis=0)
+        is_blank = [_is_blank(value) for value in values]
+        return values.astype(object).mask(is_reference & is_blank, number)
     return values
 
 
-def _is(labels: Any, reference: Hashable) -> Any:
+def _fill_mapping(values: Mapping[Any, Any], reference: Hashable, number: float) -> dict[Any, Any]:
+    filled = {}
+    for label, is_reference in zip(values, _is_reference(list(values), reference), strict=True):
+        if is_reference:
+            filled[label] = _fill_blanks(values[label], number)
+        else:  # The label may be a stratum, with the levels inside it.
+            filled[label] = fill_reference(values[label], reference, number)
+    return filled
+
+
+def _is_reference(labels: Any, reference: Hashable) -> Any:
     return match(as_index(labels), [reference], "reference") == 0
 
 
-def _filled(value: Any, number: float) -> Any:
+def _fill_blanks(value: Any, number: float) -> Any:
     if isinstance(value, pd.Series):
-        return value.map(lambda each: _filled(each, number))
+        return value.map(lambda entry: _fill_blanks(entry, number))
     if isinstance(value, xr.DataArray):
         return value.fillna(number)
-    return number if _says_nothing(value) else value
+    return number if _is_blank(value) else value
 
 
-def _says_nothing(value: Any) -> bool:
+def _is_blank(value: Any) -> bool:
+    """Whether an entry is missing, a dash, or a word for the reference."""
     if not isinstance(value, str):
         return pd.api.types.is_scalar(value) and pd.isna(value)
     letters = "".join(filter(str.isalnum, str(canonical(value))))
