@@ -129,8 +129,6 @@ def _long_nodes(fitted: Fitted, response: Response, pieces: Pieces) -> tuple[Nod
     rule_nodes, rough = tanh_sinh_nodes(
         fitted, response, pieces.take(needs_rule), mass[needs_rule], most_unsettled=16 * _BATCH
     )
-    if not len(exact_nodes.row):
-        return rule_nodes, rough
     return Nodes.joined([exact_nodes, rule_nodes]), rough
 
 

@@ -51,6 +51,9 @@ class Nodes(NamedTuple):
 
     @classmethod
     def joined(cls, sets: Sequence[Nodes]) -> Nodes:
+        filled = [nodes for nodes in sets if len(nodes.row)]
+        if len(filled) == 1:  # This is the usual case, and needs no copy.
+            return filled[0]
         return cls._make(np.concatenate(field) for field in zip(*sets, strict=True))
 
     def excess_by_row(self, n_rows: int) -> Values:
