@@ -18,8 +18,9 @@ import pandas as pd
 import xarray as xr
 
 from .._engine.answers import answer
-from .._engine.domain_totals import DomainTotals, reduce_rows
+from .._engine.domain_totals import DomainTotals
 from .._engine.plan import Plan
+from .._engine.reduce import reduce_rows
 from .._inputs.groups import Groups, label_frame
 from .._inputs.labels import factorize
 from .._limits import check_size

@@ -10,9 +10,10 @@ import dask.dataframe as dd
 import pandas as pd
 
 from .._engine.answers import Again
-from .._engine.domain_totals import DomainTotals, reduce_rows
+from .._engine.domain_totals import NOTATIONS, DomainTotals
 from .._engine.merge import regroup
 from .._engine.plan import Call, Plan, make_plan
+from .._engine.reduce import reduce_rows
 from .._errors import PifError
 from .._inputs.groups import Groups
 from .._inputs.subset import SUBSET, Subset
@@ -82,7 +83,7 @@ def _reduce(
 
     if not forced:
         # If some partitions looked an argument up by a key and others by a column, all use the key.
-        disputed_lookups = disputed(domain_totals.evidence["notations"])
+        disputed_lookups = disputed(domain_totals.evidence[NOTATIONS])
         if disputed_lookups:
             return _reduce(frame, grouping, plan, disputed_lookups)
     if grouping is None:

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from pandas.api.typing import DataFrameGroupBy, Resampler
 
 from .._engine.answers import Again, answer, in_subset, make_fit
-from .._engine.domain_totals import reduce_rows
 from .._engine.plan import Call, Plan, make_plan
+from .._engine.reduce import reduce_rows
 from .._errors import PifError
 from .._exposures.people_plot import plot_exposure
 from .._inference.designs import Design, Replicates

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from .._checks import CHECKS
 from .._counterfactuals.base import Counterfactual
-from .._engine.interfaces import Resampling
 from .._engine.plan import Call
+from .._engine.resampling import Resampling
 from .._errors import PifError, few, suggest
 from .._exposures.moments import Moments, with_support
 from .._exposures.prevalence import Prevalence

@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 
 from .._engine.answers import INSIDE, answer, column_types, in_subset, make_fit, planned_attrs
-from .._engine.domain_totals import DomainTotals
+from .._engine.domain_totals import NOTATIONS, DomainTotals
 from .._engine.merge import regroup
 from .._engine.plan import Call, Plan
 from .._inputs.table import disputed
@@ -128,7 +128,7 @@ def _reduce_under_plan(cube: Any, plan: Plan) -> DomainTotals:
 
 def _reduce_again_if_disputed(cube: Cube, domain_totals: DomainTotals) -> DomainTotals:
     """If some chunks looked an argument up by a key and others by a variable, all use the key."""
-    forced = disputed(domain_totals.evidence["notations"])
+    forced = disputed(domain_totals.evidence[NOTATIONS])
     if forced:
         return _reduce(cube, forced).compute()
     return domain_totals

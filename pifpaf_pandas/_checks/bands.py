@@ -7,8 +7,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from .._engine.finish import Findings
-from .._engine.interfaces import Check
+from .._engine.check import Check
+from .._engine.findings import Findings
 from .._engine.sums import WEIGHT
 from .._typing import Floats, Mask
 from .profile import Profile, profiles

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
-from .._engine.finish import Findings
-from .._engine.interfaces import Check
+from .._engine.check import Check
+from .._engine.findings import Findings
 from .._errors import few
 from .extremes import ABSURD, DOMINATED
 from .profile import EXTREMES, Profile, profiles

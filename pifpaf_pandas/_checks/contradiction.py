@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from .._engine.finish import Findings
-from .._engine.interfaces import Check
+from .._engine.check import Check
+from .._engine.findings import Findings
 from .._typing import Mask
 
 CONTRADICTS = (
@@ -16,7 +16,7 @@ CONTRADICTS = (
 
 
 def _review(findings: Findings, _: None) -> None:
-    if not findings.plan.call.default_interval:
+    if not findings.plan.default_interval:
         return
     z = scipy.special.ndtri((1 + findings.plan.conf_level) / 2)
     for estimate in range(len(findings.fractions)):

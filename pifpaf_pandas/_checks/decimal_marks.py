@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection
 
-from .._engine.finish import Findings
-from .._engine.interfaces import Check
+from .._engine.check import Check
+from .._engine.domain_totals import NOTATIONS
+from .._engine.findings import Findings
 from .._errors import PifError
 from .._inputs.numbers import MARK, POINTS, Notation
 
 
 def _review(findings: Findings, _: None) -> None:
     # A notation is a column's name, a choice in reading its numbers, and the way that went.
-    notations = findings.domain_totals.evidence["notations"]
+    notations = findings.domain_totals.evidence[NOTATIONS]
     _check_chunks_agree(notations)
     with_commas = [name for name, choice, way in notations if choice == MARK and way == ","]
     if not with_commas:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from .._counterfactuals.per_exposure import PerExposure
 from .._counterfactuals.targets import Column
-from .._engine.finish import Findings
-from .._engine.interfaces import Check
-from .._engine.plan import Plan
+from .._engine.bound_call import BoundCall
+from .._engine.check import Check
+from .._engine.findings import Findings
 
 SCENARIOS_NAMED_AS_EXPOSURES = (
     "The counterfactual is a dict, so each entry is a scenario that changes every "
@@ -21,7 +21,7 @@ def _review(findings: Findings, _: None) -> None:
         findings.notes.append(SCENARIOS_NAMED_AS_EXPOSURES)
 
 
-def _scenarios_are_named_as_exposures(plan: Plan) -> bool:
+def _scenarios_are_named_as_exposures(plan: BoundCall) -> bool:
     names = plan.exposure.names
     if plan.call.shares or len(names) < 2:
         return False

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._engine.finish import Findings
+from .._engine.bound_call import BoundCall
+from .._engine.check import Check
+from .._engine.findings import Findings
 from .._engine.fractions import NOT_POSITIVE
-from .._engine.interfaces import Check
-from .._engine.plan import Plan
 from .._engine.readings import Readings
 from .._engine.row_statistic import RowStatistic
 from .._engine.rows import Rows
@@ -34,7 +34,9 @@ ABSURD_CHANGE = (
 DOMINATED = "One person holds most of the sum of relative risks."
 
 
-def _keep_greatest(plan: Plan, rows: Rows, statistic: RowStatistic, readings: Readings) -> None:
+def _keep_greatest(
+    plan: BoundCall, rows: Rows, statistic: RowStatistic, readings: Readings
+) -> None:
     """Record the greatest RR, and the greatest RR times weight."""
     if statistic.meaning is None or statistic.meaning.role != "risk":
         return
@@ -66,7 +68,7 @@ def _greatest(findings: Findings, estimate: int, name: str) -> Floats:
 
 
 def _review(findings: Findings, _: None) -> None:
-    weight = findings.by_group(findings.domain_totals.sums.totals[WEIGHT])
+    weight = findings.by_domain(findings.domain_totals.sums.totals[WEIGHT])
     for estimate in range(len(findings.fractions)):
         _review_mean(findings, estimate, weight)
         if findings.domain_totals.sums.greatest:

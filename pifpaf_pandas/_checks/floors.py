@@ -5,8 +5,9 @@ from __future__ import annotations
 from itertools import product
 
 from .._counterfactuals.affine import Affine
-from .._engine.finish import Findings
-from .._engine.interfaces import Check, Estimator
+from .._engine.check import Check
+from .._engine.estimator import Estimator
+from .._engine.findings import Findings
 from .codes import negative_codes
 from .profile import Profile, profiles
 

@@ -7,7 +7,7 @@ from typing import cast
 
 import numpy as np
 
-from .._engine.plan import Plan
+from .._engine.bound_call import BoundCall
 from .._engine.readings import Readings
 from .._engine.row_statistic import LevelTable, Meaning, RowStatistic
 from .._engine.rows import Rows
@@ -32,7 +32,7 @@ _BENEFIT_OF_DOUBT = 4
 _RARE = 0.1
 
 
-def count_heads(plan: Plan, rows: Rows, statistic: RowStatistic, readings: Readings) -> None:
+def count_heads(plan: BoundCall, rows: Rows, statistic: RowStatistic, readings: Readings) -> None:
     """Record the counts that the check of small strata reviews."""
     meaning = statistic.meaning
     if meaning is None:
@@ -49,7 +49,7 @@ def count_heads(plan: Plan, rows: Rows, statistic: RowStatistic, readings: Readi
 
 
 def _count_people(
-    plan: Plan, rows: PeopleRows, values: Floats, meaning: Meaning, readings: Readings
+    plan: BoundCall, rows: PeopleRows, values: Floats, meaning: Meaning, readings: Readings
 ) -> None:
     if meaning.role == "other" or readings.least_count(meaning.role) > ENOUGH:
         return

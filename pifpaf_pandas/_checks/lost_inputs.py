@@ -10,8 +10,8 @@ from itertools import combinations
 
 import numpy as np
 
-from .._engine.finish import Findings
-from .._engine.interfaces import Check
+from .._engine.check import Check
+from .._engine.findings import Findings
 from .._engine.sums import Linearised
 from .._inference.parameters import Parameters
 from .._inputs.by_stratum import Argument, Derived, everywhere
@@ -56,7 +56,7 @@ def _hides_a_product(argument: Argument | None) -> bool:
 
 def _review(findings: Findings, _: None) -> None:
     plan = findings.plan
-    if plan.call.resample is not None or plan.estimator.ends:
+    if plan.is_resampled or plan.estimator.ends:
         return
     if any(map(_hides_a_product, plan.arguments)):
         findings.notes.append(LOST)

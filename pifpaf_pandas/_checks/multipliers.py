@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._engine.finish import Findings
-from .._engine.interfaces import Check
-from .._engine.plan import Plan
+from .._engine.bound_call import BoundCall
+from .._engine.check import Check
+from .._engine.findings import Findings
 from .._engine.rows import Rows
 from .._inputs.table import Table
 from .._typing import Floats
@@ -35,7 +35,7 @@ class MeanReplicates:
         )
 
 
-def _observe(plan: Plan, table: Table, rows: Rows) -> MeanReplicates:
+def _observe(plan: BoundCall, table: Table, rows: Rows) -> MeanReplicates:
     if not rows.replicates:
         return MeanReplicates(np.empty(0), np.empty(0))
     sample = slice(None, None, max(len(rows) // _SAMPLE, 1))

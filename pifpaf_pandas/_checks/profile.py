@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._engine.plan import Plan
+from .._engine.bound_call import BoundCall
 from .._engine.rows import Rows
 from .._inputs.table import Table
 from .._methods.columns import PrevalenceColumns
@@ -101,7 +101,7 @@ def _values_above(limit: float, x: Floats, used: Mask | None) -> Floats:
     return x[above]
 
 
-def profiles(plan: Plan, table: Table, rows: Rows) -> dict[str, Profile]:
+def profiles(plan: BoundCall, table: Table, rows: Rows) -> dict[str, Profile]:
     """The profile of each numeric exposure, by the repr of its name."""
     of_exposed = _are_amounts_of_exposed(plan, rows)
     by_name = {}
@@ -111,7 +111,7 @@ def profiles(plan: Plan, table: Table, rows: Rows) -> dict[str, Profile]:
     return by_name
 
 
-def _are_amounts_of_exposed(plan: Plan, rows: Rows) -> bool:
+def _are_amounts_of_exposed(plan: BoundCall, rows: Rows) -> bool:
     if not isinstance(rows.columns, PrevalenceColumns) or rows.columns.has_amount is None:
         return False
     has_amount = rows.columns.has_amount[rows.used]

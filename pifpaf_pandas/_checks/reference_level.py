@@ -9,9 +9,9 @@ import numpy as np
 
 from .._counterfactuals.base import UNCHANGED
 from .._counterfactuals.effects import removals_in
-from .._engine.finish import Findings
-from .._engine.interfaces import Check
-from .._engine.plan import Plan
+from .._engine.bound_call import BoundCall
+from .._engine.check import Check
+from .._engine.findings import Findings
 from .._inputs.by_stratum import StratumLookup
 from .._risks.base import Risk
 from .._risks.composite import rows_that_need
@@ -138,7 +138,7 @@ def _absolute_at_level(risk: Risk, seen: Profile | None) -> list[str]:
     ]
 
 
-def _compares_with_one(plan: Plan) -> bool:
+def _compares_with_one(plan: BoundCall) -> bool:
     """Whether the result depends on the risk's scale, as a policy on people's amounts does not."""
     has_unexposed = plan.exposure.gives in ("bands", "amounts")
     return plan.quantity == "paf" or has_unexposed or any(map(removals_in, plan.changes))
@@ -160,7 +160,7 @@ def _review(findings: Findings, seen: dict[str, Profile]) -> None:
 
 
 def _dose_response_warnings(
-    plan: Plan, risk: Risk, names: list[Hashable], seen: list[Profile | None]
+    plan: BoundCall, risk: Risk, names: list[Hashable], seen: list[Profile | None]
 ) -> list[str]:
     """`names` and `seen` run over the risk's exposures. One that is no number has no profile."""
     messages = []

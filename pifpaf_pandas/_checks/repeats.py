@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._engine.finish import Findings
-from .._engine.interfaces import Check
-from .._engine.plan import Plan
+from .._engine.bound_call import BoundCall
+from .._engine.check import Check
+from .._engine.findings import Findings
 from .._engine.rows import Rows
 from .._exposures.summaries import Reader
 from .._inputs.by_stratum import ByStratum, take
@@ -36,7 +36,7 @@ class Uses:
         return Uses(np.append(self.hashes, other.hashes))
 
 
-def _observe(plan: Plan, table: Table, rows: Rows) -> dict[int, Uses]:
+def _observe(plan: BoundCall, table: Table, rows: Rows) -> dict[int, Uses]:
     """By place among the exposure's estimates, the uses of those that are not columns."""
     combines_rows = plan.weights is not None or plan.call.joint
     if not combines_rows:
@@ -48,7 +48,7 @@ def _observe(plan: Plan, table: Table, rows: Rows) -> dict[int, Uses]:
     }
 
 
-def _uses(plan: Plan, table: Table, estimate: Any) -> Uses:
+def _uses(plan: BoundCall, table: Table, estimate: Any) -> Uses:
     """For each wanted row, its domain and the entry of the estimate that it reads."""
     wanted = np.flatnonzero(Reader(plan, table).wanted)
     entry = estimate.stratum_index.locate(table, None) if isinstance(estimate, ByStratum) else 0

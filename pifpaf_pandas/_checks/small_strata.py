@@ -6,8 +6,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from .._engine.finish import Findings
-from .._engine.interfaces import Check
+from .._engine.check import Check
+from .._engine.findings import Findings
 from .._typing import Floats, Mask
 from .head_counts import LISTED, POLICY_MATTERS, RISK_MATTERS, count_heads
 
@@ -45,13 +45,13 @@ def _review(findings: Findings, _: None) -> None:
     plan = findings.plan
     for estimate, support in enumerate(plan.estimator.supports()):
         people = {
-            role: findings.by_group(counts)
+            role: findings.by_domain(counts)
             for (statistic, role), counts in findings.domain_totals.sums.counts.items()
             if statistic in support
         }
         if plan.exposure.sampled:
             _review_people(findings, estimate, people)
-        elif plan.call.resample is None and "risk" in people:
+        elif not plan.is_resampled and "risk" in people:
             _review_table(findings, estimate, people)
     flags = findings.flags
     if SMALL in flags and FEW_AFFECTED in flags:  # One warning is enough for a domain.
@@ -66,7 +66,7 @@ def _review_people(findings: Findings, estimate: int, people: dict[Hashable, Flo
     keys = findings.domain_totals.labels.columns
     if LISTED in people and set(plan.exposure.names).isdisjoint(keys):
         findings.flag(NOBODY, (people[LISTED] == 0) & (sampling_variance == 0))
-    if not plan.call.default_interval:
+    if not plan.default_interval:
         return
     has_error = sampling_variance > 0
     if "risk" in people and not plan.estimator.risk_of(estimate).levels():
@@ -77,7 +77,7 @@ def _review_people(findings: Findings, estimate: int, people: dict[Hashable, Flo
 
 
 def _review_table(findings: Findings, estimate: int, people: dict[Hashable, Floats]) -> None:
-    default_interval = findings.plan.call.default_interval
+    default_interval = findings.plan.default_interval
     if "averted" in people:
         role = "averted"
         matters = people[POLICY_MATTERS] > 0

@@ -10,9 +10,9 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from .._engine.finish import Findings
-from .._engine.interfaces import Check
-from .._engine.plan import Plan
+from .._engine.bound_call import BoundCall
+from .._engine.check import Check
+from .._engine.findings import Findings
 from .._engine.rows import Rows
 from .._errors import few
 from .._exposures.prevalence_rows import PrevalenceTable
@@ -48,7 +48,7 @@ def _merged(codes: Codes, spellings: list[Any]) -> Codes:
     return np.append(new_codes, -1)[codes]
 
 
-def _keys(plan: Plan, table: Table) -> list[tuple[Codes, pd.Index]]:
+def _keys(plan: BoundCall, table: Table) -> list[tuple[Codes, pd.Index]]:
     """Each row's code, and the labels, under each key that tells strata apart."""
     groups = table.groups
     if groups.before_subset is not None:
@@ -58,7 +58,7 @@ def _keys(plan: Plan, table: Table) -> list[tuple[Codes, pd.Index]]:
     return keys + [table.codes(name, "within") for name in within]
 
 
-def _observe(plan: Plan, table: Table, _: Rows) -> frozenset[tuple[Any, ...]]:
+def _observe(plan: BoundCall, table: Table, _: Rows) -> frozenset[tuple[Any, ...]]:
     """The labels of the strata that are spelled alike and each lack some of the levels."""
     if plan.exposure.level is None:
         return frozenset()

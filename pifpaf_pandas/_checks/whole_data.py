@@ -7,10 +7,10 @@ from itertools import product
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED
-from .._engine.domain_totals import DomainTotals
-from .._engine.finish import Findings
-from .._engine.interfaces import Check
-from .._engine.plan import Plan
+from .._engine.bound_call import BoundCall
+from .._engine.check import Check
+from .._engine.domain_totals import YES_NO, DomainTotals
+from .._engine.findings import Findings
 from .._errors import PifError, few
 from .._inputs.labels import distinct_rows
 from .._results.notices import name_rows
@@ -45,9 +45,9 @@ def _check_one_summary_each(domain_totals: DomainTotals) -> None:
         )
 
 
-def _check_yes_no(plan: Plan, domain_totals: DomainTotals) -> None:
+def _check_yes_no(plan: BoundCall, domain_totals: DomainTotals) -> None:
     """A single relative risk needs just two labels, over all the pieces and scenarios."""
-    for name, labels in domain_totals.evidence.get("yes_no", {}).items():
+    for name, labels in domain_totals.evidence.get(YES_NO, {}).items():
         place = plan.exposure.names.index(name)
         for risk in plan.risks:
             levels = risk.levels(place)
@@ -55,7 +55,7 @@ def _check_yes_no(plan: Plan, domain_totals: DomainTotals) -> None:
                 levels.check(sorted(labels, key=str), f"{name!r}, with any counterfactual,")
 
 
-def _split_for_others(plan: Plan, domain_totals: DomainTotals) -> Mask:
+def _split_for_others(plan: BoundCall, domain_totals: DomainTotals) -> Mask:
     """Domains with more subdomains than some pair of outcome and scenario would need by itself."""
     cells = domain_totals.cells
     subdomains = np.unique(cells.subdomain[domain_totals.sums.rows > 0])

@@ -11,8 +11,8 @@ import pandas as pd
 
 from .._counterfactuals.base import Change
 from .._counterfactuals.effects import target_of
+from .._engine.bound_call import BoundCall
 from .._engine.domain_totals import DomainTotals
-from .._engine.plan import Plan
 from .._engine.rows import RowsOf
 from .._errors import PifError, few, warn
 from .._inference.covariance import check_covariance
@@ -156,7 +156,7 @@ class MomentsTable(Summaries):
     gives = "moments"
 
     @property
-    def names(self) -> tuple[Any, ...]:  # type: ignore[override]
+    def names(self) -> tuple[Any, ...]:
         return tuple(leaves(self.spec.mean))
 
     def needs(self, changes: Sequence[Change], names: list[Hashable]) -> list[tuple[Any, str]]:
@@ -195,7 +195,7 @@ class MomentsTable(Summaries):
             return {}
         return {"moments": draw_moments(rows.columns, count, rng)}
 
-    def read(self, plan: Plan, table: Table) -> tuple[MomentRows, DomainTotals]:
+    def read(self, plan: BoundCall, table: Table) -> tuple[MomentRows, DomainTotals]:
         reader = Reader(plan, table)
         columns = read_moments(reader, self.spec)
         targets: dict[int | None, list[Floats]] = {}

@@ -17,9 +17,9 @@ from .._counterfactuals.effects import (
     suits_people_in_categories,
     target_of,
 )
-from .._engine.domain_totals import DomainTotals
-from .._engine.interfaces import Exposure
-from .._engine.plan import Plan
+from .._engine.bound_call import BoundCall
+from .._engine.domain_totals import FINGERPRINT, YES_NO, DomainTotals
+from .._engine.exposure import Exposure
 from .._engine.rows import Cells, RowsOf
 from .._errors import PifError, few, refuse
 from .._inference.designs import Design, Replicates, check_weights
@@ -91,10 +91,10 @@ class People(Exposure):
         amounts = rows.columns.amounts
         return {repr(name): (amounts[name], 0, rows.used) for name in self.names if name in amounts}
 
-    def read(self, plan: Plan, table: Table) -> tuple[PeopleRows, DomainTotals]:
+    def read(self, plan: BoundCall, table: Table) -> tuple[PeopleRows, DomainTotals]:
         return self.assemble(plan, table, self.select(plan, table))
 
-    def select(self, plan: Plan, table: Table) -> Selection:
+    def select(self, plan: BoundCall, table: Table) -> Selection:
         """The first step of reading: who is wanted, and who lacks an exposure."""
         weight = None
         wanted = None
@@ -107,7 +107,7 @@ class People(Exposure):
         return Selection(weight, wanted, incomplete, numbers)
 
     def assemble(
-        self, plan: Plan, table: Table, selection: Selection
+        self, plan: BoundCall, table: Table, selection: Selection
     ) -> tuple[PeopleRows, DomainTotals]:
         """The second step. Before it, a subclass may mark more of the rows as incomplete."""
         groups = table.groups
@@ -136,12 +136,12 @@ class People(Exposure):
             used = np.zeros(len(table), bool)
         rows = RowsOf(cell, selection.weight, columns, lookup, used, replicates=replicates)
         _try_functions(plan, rows)
-        evidence: dict[Hashable, Any] = {"yes_no": values.yes_no}
+        evidence: dict[Hashable, Any] = {YES_NO: values.yes_no}
         if plan.call.joint:
-            evidence["people"] = Fingerprint.of(table.frame, [*self.names, plan.weights])
+            evidence[FINGERPRINT] = Fingerprint.of(table.frame, [*self.names, plan.weights])
         return rows, DomainTotals(groups.labels, cells, n_missing, units=units, evidence=evidence)
 
-    def _count_missing(self, plan: Plan, table: Table, selection: Selection) -> Floats:
+    def _count_missing(self, plan: BoundCall, table: Table, selection: Selection) -> Floats:
         """The number of people whom each domain drops, if the call allows any to be dropped."""
         groups = table.groups
         if selection.incomplete is None:
@@ -159,7 +159,7 @@ class People(Exposure):
         return f"The exposure {few(self.names)}"
 
     def _read_exposures(
-        self, plan: Plan, table: Table, wanted: Mask | None
+        self, plan: BoundCall, table: Table, wanted: Mask | None
     ) -> tuple[dict[Hashable, Floats], Mask | None]:
         """The exposures that are numbers, and the rows that lack any exposure (None for none)."""
         role = "exposure"
@@ -180,7 +180,7 @@ class People(Exposure):
         incomplete = np.any(gaps, axis=0) if gaps else None
         return numbers, incomplete
 
-    def _rows_that_need(self, plan: Plan, table: Table, place: int) -> Mask | None:
+    def _rows_that_need(self, plan: BoundCall, table: Table, place: int) -> Mask | None:
         """The rows in which some risk reads an exposure; None for all.
 
         An amount, such as cigarettes a day, may be needed only at some levels of another exposure.
@@ -219,7 +219,7 @@ def _missing_numbers(values: Floats, wanted: Mask | None, name: str) -> Mask | N
 
 
 def _cells(
-    plan: Plan, table: Table, lookup: StratumLookup, used: Mask | None
+    plan: BoundCall, table: Table, lookup: StratumLookup, used: Mask | None
 ) -> tuple[Codes, Cells, Units | None]:
     """Each row's cell, the cells, and the design's units.
 
@@ -240,7 +240,7 @@ def _cells(
 
 
 def _subdomains(
-    plan: Plan, groups: Groups, lookup: StratumLookup
+    plan: BoundCall, groups: Groups, lookup: StratumLookup
 ) -> tuple[Codes, Codes, StratumLookup]:
     """Each row's subdomain; and each subdomain's domain and by-stratum arguments.
 
@@ -266,7 +266,7 @@ def _subdomains(
     return subdomain, domain[first_rows], lookup.take(first_rows)
 
 
-def _try_functions(plan: Plan, rows: PeopleRows) -> None:
+def _try_functions(plan: BoundCall, rows: PeopleRows) -> None:
     """Refuse a user's function whose answer for one person depends on the other people."""
     trial = None
     changes = plan.changes or [UNCHANGED]

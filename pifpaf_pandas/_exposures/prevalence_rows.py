@@ -12,9 +12,9 @@ import pandas as pd
 from .._counterfactuals.base import Change, PrevalenceChange
 from .._counterfactuals.effects import moves_levels
 from .._counterfactuals.targets import Column, Target
+from .._engine.bound_call import BoundCall
 from .._engine.domain_totals import DomainTotals
-from .._engine.interfaces import Exposure
-from .._engine.plan import Plan
+from .._engine.exposure import Exposure
 from .._engine.rows import RowsOf
 from .._errors import PifError, refuse
 from .._inference.covariance import principal_axes
@@ -39,25 +39,25 @@ class PrevalenceTable(Summaries):
     """A table of prevalences, whose `spec` is a `Prevalence`. It is read as a row to a stratum."""
 
     @property
-    def gives(self) -> str:  # type: ignore[override]
+    def gives(self) -> str:
         spread = any(each.sd is not None or each.var is not None for each in self._amounts.values())
         return "amounts" if spread else "bands" if self._amounts else "shares"
 
     @property
-    def title(self) -> str:  # type: ignore[override]
+    def title(self) -> str:
         return "pp.Prevalence" + (" with a spread of amounts" if self.gives == "amounts" else "")
 
     @property
-    def bands(self) -> bool:  # type: ignore[override]
+    def bands(self) -> bool:
         spec = self.spec
         return spec.level is None and not isinstance(spec.p, dict) and isinstance(spec.amount, str)
 
     @property
-    def level(self) -> Hashable:  # type: ignore[override]
+    def level(self) -> Hashable:
         return self.spec.amount if self.bands else self.spec.level
 
     @property
-    def names(self) -> tuple[Any, ...]:  # type: ignore[override]
+    def names(self) -> tuple[Any, ...]:
         if isinstance(self.spec.p, dict):
             return ("level",)
         return () if self.spec.level is None else (self.spec.level,)
@@ -139,7 +139,7 @@ class PrevalenceTable(Summaries):
             ]
         return drawn
 
-    def read(self, plan: Plan, table: Table) -> tuple[PrevalenceRows, DomainTotals]:
+    def read(self, plan: BoundCall, table: Table) -> tuple[PrevalenceRows, DomainTotals]:
         spec = self.spec
         reader = Reader(plan, table)
         grid = self._grid(reader)
@@ -220,7 +220,7 @@ class PrevalenceTable(Summaries):
             _refer_to_remainder(codes, risk, levels, is_listed, remainder=p[:, -1])
         return codes
 
-    def _could_occur(self, plan: Plan, grid: Grid, columns: PrevalenceColumns) -> Mask:
+    def _could_occur(self, plan: BoundCall, grid: Grid, columns: PrevalenceColumns) -> Mask:
         """The levels that a population could have, though its sample has nobody there."""
         could_occur = grid.present.copy()
         lists_reference = self.bands | (grid.present & ~columns.is_exposed).any(axis=1)

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._engine.interfaces import Exposure
+from .._engine.exposure import Exposure
 from .._errors import PifError
 from .._risks.model import Model
 from .people import People

@@ -9,8 +9,8 @@ from typing import Any, cast
 import numpy as np
 
 from .._counterfactuals.base import Change
-from .._engine.domain_totals import DomainTotals
-from .._engine.plan import Plan
+from .._engine.bound_call import BoundCall
+from .._engine.domain_totals import KEYS_IN_ONE_MODEL, DomainTotals
 from .._errors import PifError, few, warn
 from .._inference.designs import Design
 from .._inputs.table import Table
@@ -38,7 +38,7 @@ class StudyPeople(People):
         columns = [*self.predictors, *(name for name in self.optional if name in names)]
         return super().needs(changes, names) + [(name, "The model's formula") for name in columns]
 
-    def read(self, plan: Plan, table: Table) -> tuple[PeopleRows, DomainTotals]:
+    def read(self, plan: BoundCall, table: Table) -> tuple[PeopleRows, DomainTotals]:
         if self.fixed:
             _check_fixed(plan)
         risks = cast(list[Model], plan.risks)
@@ -58,7 +58,7 @@ class StudyPeople(People):
             columns = columns.extended(outcome, reading.columns())
             if reading.influence is not None and not self.fixed:
                 influence[risk.parameters] = reading.influence
-        if influence and plan.call.resample is not None:
+        if influence and plan.is_resampled:
             raise PifError(
                 "resample= cannot refit a model to its own rows. Leave it out: the error is "
                 "design-based already."
@@ -67,7 +67,7 @@ class StudyPeople(People):
             _warn(risks, readings, plan, table)
         keys = keys_in_one_model(risks, readings, table)
         domain_totals = replace(
-            domain_totals, evidence={**domain_totals.evidence, "keys in one model": keys}
+            domain_totals, evidence={**domain_totals.evidence, KEYS_IN_ONE_MODEL: keys}
         )
         return replace(rows, columns=columns, influence=influence), domain_totals
 
@@ -75,7 +75,7 @@ class StudyPeople(People):
         return f"The exposure {few(self.names)}, or another of the model's columns,"
 
 
-def _warn(risks: list[Model], readings: list[ModelRows], plan: Plan, table: Table) -> None:
+def _warn(risks: list[Model], readings: list[ModelRows], plan: BoundCall, table: Table) -> None:
     messages = []
     for risk, reading in zip(risks, readings, strict=True):
         messages += variance_warnings(risk, reading.place, plan, table)
@@ -83,7 +83,7 @@ def _warn(risks: list[Model], readings: list[ModelRows], plan: Plan, table: Tabl
         warn(message)
 
 
-def _check_fixed(plan: Plan) -> None:
+def _check_fixed(plan: BoundCall) -> None:
     """Refuse the options that treat the rows as a sample."""
     if plan.estimator.name == "case-based":
         raise PifError(NOT_CASE_BASED)
@@ -93,7 +93,7 @@ def _check_fixed(plan: Plan) -> None:
             "PSUs, an fpc or replicates. Use variance='unconditional' with the design; or drop "
             "the design, and give the model a cov_type for its clusters."
         )
-    if plan.call.resample is not None and plan.call.resample._resamples_rows:
+    if plan.resamples_rows:
         raise PifError(
             "variance='conditional' takes the rows as fixed, so pp.Bootstrap cannot resample "
             "them. Use pp.MonteCarlo."

@@ -16,7 +16,7 @@ import pandas as pd
 from .._counterfactuals.base import UNCHANGED, Change
 from .._counterfactuals.per_exposure import PerExposure
 from .._counterfactuals.remove import REMOVED
-from .._engine.plan import Plan
+from .._engine.bound_call import BoundCall
 from .._engine.rows import RowsOf
 from .._errors import PifError, few
 from .._inputs.table import Table
@@ -38,7 +38,7 @@ _COMPARED = 500
 
 @np.errstate(all="ignore")
 def prove(
-    risk: Model, outcome: int, reading: ModelRows, plan: Plan, table: Table, rows: PeopleRows
+    risk: Model, outcome: int, reading: ModelRows, plan: BoundCall, table: Table, rows: PeopleRows
 ) -> ModelRows:
     """Check a reading, and return it with its influence and with `size` and `offset` rescaled."""
     model = risk.regression
@@ -178,7 +178,9 @@ def _check_people(model: Regression, blind_spots: BlindSpots, terms: Floats) -> 
         raise PifError(f"The model never saw people like these: {cause}.")
 
 
-def _changes(risk: Model, plan: Plan, every_subset: bool) -> Iterator[tuple[int | None, Change]]:
+def _changes(
+    risk: Model, plan: BoundCall, every_subset: bool
+) -> Iterator[tuple[int | None, Change]]:
     """Each change that the estimator will make, with the scenario whose columns it reads."""
     if plan.changes and not plan.call.shares:
         yield from enumerate(plan.changes)
@@ -190,7 +192,7 @@ def _changes(risk: Model, plan: Plan, every_subset: bool) -> Iterator[tuple[int 
 
 
 def _prove_changes(
-    risk: Model, outcome: int, plan: Plan, people: PeopleRows, blind_spots: BlindSpots
+    risk: Model, outcome: int, plan: BoundCall, people: PeopleRows, blind_spots: BlindSpots
 ) -> None:
     """Check the predictions after each change, and that the model can estimate its effect."""
     model = risk.regression

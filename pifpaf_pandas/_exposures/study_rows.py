@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._engine.plan import Plan
+from .._engine.bound_call import BoundCall
 from .._errors import PifError, few, refuse
 from .._inference.designs import check_weights
 from .._inputs.labels import match
@@ -49,7 +49,7 @@ class ModelRows:
         return [*self.covariates, self.offset, self.size, self.events]
 
 
-def read_model_rows(risk: Model, plan: Plan, table: Table, selection: Selection) -> ModelRows:
+def read_model_rows(risk: Model, plan: BoundCall, table: Table, selection: Selection) -> ModelRows:
     """Read the rows as the model's own if they are, or else as other people."""
     model = risk.regression
     incomplete = np.zeros(len(table), bool)
@@ -186,7 +186,7 @@ def _proportional(first: Floats, second: Floats) -> bool:
 
 
 def _other_people(
-    risk: Model, plan: Plan, table: Table, selection: Selection, incomplete: Mask
+    risk: Model, plan: BoundCall, table: Table, selection: Selection, incomplete: Mask
 ) -> ModelRows:
     """Rows that the model was not fitted to, so that everything is read from their columns."""
     model = risk.regression

@@ -7,7 +7,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from .._engine.plan import Plan
+from .._engine.bound_call import BoundCall
 from .._inference.designs import Design, Replicates
 from .._inputs.table import Table
 from .._models.regression import Dependence, Regression
@@ -23,7 +23,7 @@ _KEEP_COVARIANCE = (
 _INDEPENDENT = "variance='unconditional' takes the rows for independent people."
 
 
-def variance_warnings(risk: Model, place: Codes | None, plan: Plan, table: Table) -> list[str]:
+def variance_warnings(risk: Model, place: Codes | None, plan: BoundCall, table: Table) -> list[str]:
     """Warnings that the interval does not suit the model.
 
     `place` is each row's place among those that the model was fitted to, or None for other people.
@@ -61,7 +61,7 @@ def _covariance_warnings(risk: Model) -> list[str]:
     return []
 
 
-def _not_people(model: Regression, plan: Plan) -> str | None:
+def _not_people(model: Regression, plan: BoundCall) -> str | None:
     """A sign that the rows are not single people, if there is one."""
     design = plan.call.design
     is_survey = design is not None and design != Design(plan.weights)
@@ -72,7 +72,7 @@ def _not_people(model: Regression, plan: Plan) -> str | None:
     return None
 
 
-def _dropped_dependence(dependence: Dependence, plan: Plan) -> str:
+def _dropped_dependence(dependence: Dependence, plan: BoundCall) -> str:
     sentences = [f"The model has {dependence.description}, which the call's interval leaves out."]
     if dependence.clusters:
         sentences.append(_NAME_PSUS)
@@ -83,7 +83,7 @@ def _dropped_dependence(dependence: Dependence, plan: Plan) -> str:
     return " ".join(sentences)
 
 
-def _is_dropped(dependence: Dependence, place: Codes, plan: Plan, table: Table) -> bool:
+def _is_dropped(dependence: Dependence, place: Codes, plan: BoundCall, table: Table) -> bool:
     """Whether the call's design takes rows as independent that the model does not."""
     if isinstance(plan.design, Replicates):
         return False

@@ -12,9 +12,9 @@ import pandas as pd
 
 from .._counterfactuals.base import Change
 from .._counterfactuals.effects import columns_of, target_of
+from .._engine.bound_call import BoundCall
 from .._engine.domain_totals import DomainTotals
-from .._engine.interfaces import Exposure
-from .._engine.plan import Plan
+from .._engine.exposure import Exposure
 from .._engine.rows import Cells, Rows
 from .._errors import PifError, few, refuse
 from .._inference.designs import check_weights
@@ -119,7 +119,7 @@ class Summaries(Exposure):
     spec: Any
 
     @property
-    def title(self) -> str:  # type: ignore[override]
+    def title(self) -> str:
         return f"pp.{type(self.spec).__name__}"
 
     def needs(self, changes: Sequence[Change], names: list[Hashable]) -> list[tuple[Any, str]]:
@@ -156,7 +156,7 @@ def check_target(target: Any, exposure: Exposure) -> None:
 class Reader:
     """A reader of a table's summary columns, which keeps track of the rows that lack a value."""
 
-    def __init__(self, plan: Plan, table: Table) -> None:
+    def __init__(self, plan: BoundCall, table: Table) -> None:
         self.plan = plan
         self.table = table
         self.groups = table.groups

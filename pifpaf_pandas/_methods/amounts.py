@@ -14,7 +14,8 @@ import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change, LevelChange
 from .._counterfactuals.remove import RemoveAll
-from .._engine.interfaces import Estimator, Exposure
+from .._engine.estimator import Estimator
+from .._engine.exposure import Exposure
 from .._errors import refuse
 from .._inputs.by_stratum import StratumLookup
 from .._inputs.levels import Levels

@@ -20,7 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._counterfactuals.base import Change
-from .._engine.interfaces import Estimator, Exposure
+from .._engine.estimator import Estimator
+from .._engine.exposure import Exposure
 from .._inference.differences import derivative, smooth_stencil
 from .._inference.parameters import Gradient, scaled
 from .._inputs.numbers import triangle

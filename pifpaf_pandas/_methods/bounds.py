@@ -13,7 +13,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import Exposure
+from .._engine.exposure import Exposure
 from .._engine.row_statistic import RowStatistic
 from .._errors import PifError, few, refuse
 from .._quadrature.response import Response

@@ -15,7 +15,7 @@ from .._counterfactuals.base import UNCHANGED, Change, LevelChange, Thinning
 from .._counterfactuals.effects import moves_levels
 from .._counterfactuals.remove import REMOVED
 from .._counterfactuals.targets import Column, Target
-from .._engine.interfaces import Exposure
+from .._engine.exposure import Exposure
 from .._engine.row_statistic import RowStatistic
 from .._engine.rows import Cells
 from .._errors import PifError

@@ -8,7 +8,7 @@ from typing import ClassVar, Literal, Self
 
 from .._counterfactuals.base import Change
 from .._counterfactuals.remove import REMOVED
-from .._engine.interfaces import Exposure
+from .._engine.exposure import Exposure
 from .._engine.row_statistic import RowStatistic
 from .._risks.base import Risk
 from .._risks.model import Model

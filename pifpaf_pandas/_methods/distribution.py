@@ -11,7 +11,8 @@ import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._counterfactuals.effects import columns_of
-from .._engine.interfaces import Estimator, Exposure
+from .._engine.estimator import Estimator
+from .._engine.exposure import Exposure
 from .._engine.row_statistic import RowStatistic
 from .._engine.rows import Cells
 from .._engine.sums import WEIGHT, Linearised, Sums

@@ -6,7 +6,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from .._counterfactuals.base import Change
-from .._engine.interfaces import Estimator, Exposure
+from .._engine.estimator import Estimator
+from .._engine.exposure import Exposure
 from .._errors import PifError
 from .._risks.base import Risk
 

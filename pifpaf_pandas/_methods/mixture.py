@@ -14,7 +14,8 @@ import numpy as np
 import scipy
 
 from .._counterfactuals.base import Change
-from .._engine.interfaces import Estimator, Exposure
+from .._engine.estimator import Estimator
+from .._engine.exposure import Exposure
 from .._engine.rows import Cells
 from .._errors import refuse
 from .._inference.parameters import scaled

@@ -14,7 +14,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from .._counterfactuals.base import Change
-from .._engine.interfaces import Exposure
+from .._engine.exposure import Exposure
 from .._engine.row_statistic import RowStatistic
 from .._engine.rows import Cells
 from .._engine.sums import KEPT

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import ClassVar, Literal, NamedTuple
 
 from .._counterfactuals.base import UNCHANGED, Change
-from .._engine.interfaces import Estimator
+from .._engine.estimator import Estimator
 from .._engine.row_statistic import Meaning, RowStatistic
 from .._engine.rows import Rows
 from .._engine.sums import WEIGHT, Linearised, Sums

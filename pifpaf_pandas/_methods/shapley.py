@@ -22,7 +22,8 @@ import numpy as np
 from .._counterfactuals.base import UNCHANGED, Change
 from .._counterfactuals.per_exposure import PerExposure
 from .._counterfactuals.remove import REMOVED
-from .._engine.interfaces import Estimator, Exposure
+from .._engine.estimator import Estimator
+from .._engine.exposure import Exposure
 from .._engine.plan import named
 from .._engine.row_statistic import Meaning, RowStatistic
 from .._engine.rows import Cells

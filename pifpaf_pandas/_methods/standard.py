@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._counterfactuals.base import Change
-from .._engine.interfaces import Estimator, Exposure
+from .._engine.estimator import Estimator
+from .._engine.exposure import Exposure
 from .._inference.parameters import scaled
 from .._printing import fields_as_call
 from .._quadrature.divergence import diverges
