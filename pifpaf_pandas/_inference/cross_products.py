@@ -8,8 +8,8 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+import scipy
 
-from .._lazy import linalg
 from .._typing import Codes, Floats, Mask, Sparse
 
 #: A column adds to the rank if this share of its length is new. It is the tolerance of R's degf.
@@ -108,10 +108,10 @@ def root_of(products: Floats, tolerance: float = 1e-14) -> Floats:
     squared_length = np.diag(products)
     length = np.sqrt(np.where(squared_length > 0, squared_length, 1))
     cosines = products / np.outer(length, length)
-    triangle, pivots, rank, _ = linalg.lapack.dpstrf(cosines, tol=tolerance)
+    triangle, pivots, rank, _ = scipy.linalg.lapack.dpstrf(cosines, tol=tolerance)
     if not rank:
         return products[:0]
     independent = pivots[:rank] - 1  # LAPACK counts from 1.
     # Every column is solved for in the same way, so that equal columns stay exactly equal.
     targets = products[independent] / length[independent, None]
-    return linalg.solve_triangular(triangle[:rank, :rank], targets, "T")
+    return scipy.linalg.solve_triangular(triangle[:rank, :rank], targets, "T")

@@ -5,10 +5,10 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
+import scipy
 
 from .._errors import PifError, few
 from .._inputs.functions import call
-from .._lazy import special
 from .._typing import Floats, Values
 from .differences import derivative
 from .links import LINKS, Link
@@ -21,13 +21,13 @@ _ROUNDING = 1e-8
 
 def se_from_width(width: Values, ci_level: float) -> Values:
     """The standard error behind a normal interval whose limits are `width` apart."""
-    return width / (2 * special.ndtri((1 + ci_level) / 2))
+    return width / (2 * scipy.special.ndtri((1 + ci_level) / 2))
 
 
 def quantile(conf_level: float, dof: Floats) -> Floats:
     """Student's t for a two-sided interval; normal where `dof` is infinite."""
     p = (1 + conf_level) / 2
-    z = float(special.ndtri(p))
+    z = float(scipy.special.ndtri(p))
     if not (dof < np.inf).any():
         return np.full(np.shape(dof), z)
     # Fisher's expansion of t in powers of 1 / dof (Abramowitz and Stegun 1964, 26.7.5).
@@ -40,7 +40,7 @@ def quantile(conf_level: float, dof: Floats) -> Floats:
     ]
     t = np.asarray(np.polyval(series, 1 / dof))
     has_few = dof < MANY_DOF
-    t[has_few] = special.stdtrit(dof[has_few], p)
+    t[has_few] = scipy.special.stdtrit(dof[has_few], p)
     return t
 
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from .._errors import PifError, check_choice
-from .._lazy import special
 from .._printing import as_call
 from .._typing import Floats
 
@@ -58,8 +58,8 @@ LINKS = {
     "identity": Link(np.positive, np.positive, np.ones_like),
     # The lambdas put off importing SciPy until the link is used.
     "logit": Link(
-        forward=lambda fraction: special.logit(fraction),
-        inverse=lambda linked: special.expit(linked),
+        forward=lambda fraction: scipy.special.logit(fraction),
+        inverse=lambda linked: scipy.special.expit(linked),
         derivative=lambda fraction: 1 / (fraction * (1 - fraction)),
     ),
     "hawkins": Link(np.arcsinh, np.sinh, lambda fraction: 1 / np.hypot(fraction, 1)),

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy
 
-from .._lazy import sparse
 from .._typing import Codes, Floats, Sparse, Values
 
 Key = TypeVar("Key")
@@ -16,13 +16,15 @@ Key = TypeVar("Key")
 def scatter(rows: Values, columns: Values, values: Values, shape: tuple[int, int]) -> Sparse:
     """A matrix of these entries, with repeated ones added."""
     rows, columns, values = np.broadcast_arrays(rows, columns, np.asarray(values, dtype=float))
-    return sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), shape=shape)
+    return scipy.sparse.csr_array((values.ravel(), (rows.ravel(), columns.ravel())), shape=shape)
 
 
 def indicator_matrix(columns: Codes, width: int, values: Values = 1.0) -> Sparse:
     """A matrix whose row i holds values[i] in column columns[i]."""
     data = np.broadcast_to(values, len(columns)).astype(float)
-    return sparse.csr_array((data, columns, np.arange(len(data) + 1)), shape=(len(data), width))
+    return scipy.sparse.csr_array(
+        (data, columns, np.arange(len(data) + 1)), shape=(len(data), width)
+    )
 
 
 def in_columns(values: Sequence[Floats], columns: Sequence[int], width: int) -> Sparse:
@@ -30,7 +32,9 @@ def in_columns(values: Sequence[Floats], columns: Sequence[int], width: int) -> 
     n_rows = len(values[0])
     row_starts = np.arange(n_rows + 1) * len(values)
     data = np.column_stack(values).ravel()
-    return sparse.csr_array((data, np.tile(columns, n_rows), row_starts), shape=(n_rows, width))
+    return scipy.sparse.csr_array(
+        (data, np.tile(columns, n_rows), row_starts), shape=(n_rows, width)
+    )
 
 
 def added(first: Mapping[Key, Any], second: Mapping[Key, Any]) -> dict[Key, Any]:
@@ -47,7 +51,9 @@ def scale_rows(matrix: Sparse, factor: Floats) -> Sparse:
     if not (entries_in_row == 1).all():
         factor = np.repeat(factor, entries_in_row)
     data = matrix.data * factor
-    return sparse.csr_array((data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape)
+    return scipy.sparse.csr_array(
+        (data, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape
+    )
 
 
 def row_sums(matrix: Sparse) -> Floats:
@@ -57,7 +63,7 @@ def row_sums(matrix: Sparse) -> Floats:
 
 def pattern(matrix: Sparse) -> Sparse:
     """Ones where the matrix is not zero."""
-    ones = sparse.csr_array(matrix, copy=True)
+    ones = scipy.sparse.csr_array(matrix, copy=True)
     ones.eliminate_zeros()
     ones.data = np.ones_like(ones.data)
     return ones
@@ -68,13 +74,13 @@ def block_diagonal(blocks: Floats) -> Sparse:
     count, width, _ = blocks.shape
     size = count * width
     by_block = (blocks, np.arange(count), np.arange(count + 1))
-    return sparse.bsr_array(by_block, shape=(size, size)).tocsr()
+    return scipy.sparse.bsr_array(by_block, shape=(size, size)).tocsr()
 
 
 def interleave(matrices: list[Sparse]) -> Sparse:
     """Stack matrices so that row i of matrix j becomes row i * len(matrices) + j."""
     if len(matrices) == 1:
         return matrices[0]
-    stacked = sparse.csr_array(sparse.vstack(matrices))
+    stacked = scipy.sparse.csr_array(scipy.sparse.vstack(matrices))
     rows_by_matrix = np.arange(stacked.shape[0]).reshape(len(matrices), -1)
     return stacked[rows_by_matrix.T.ravel()]

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from .._errors import PifError, few, refuse
+from .._printing import shown
 from .._typing import Codes, Floats, Mask, Values
 from .numbers import Percent, as_array, as_numbers, is_number
 from .stratum_index import StratumIndex, union
@@ -29,7 +30,7 @@ class ByStratum:
         return pd.Series(self.values, self.stratum_index.labels(self.stratum_index.keys))
 
     def __repr__(self) -> str:
-        return f"<{len(self.values):,} values by {few(self.stratum_index.names)}>"
+        return shown(self.series())
 
 
 class Derived(ABC):

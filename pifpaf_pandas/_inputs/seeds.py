@@ -7,9 +7,9 @@ from copy import copy
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy
 
 from .._errors import PifError
-from .._lazy import special
 from .._printing import shown
 from .._typing import Floats
 
@@ -56,7 +56,7 @@ class Stratified:
         """Draws of shape (variables, draws). Each variable has them in an order of its own."""
         _, n_draws = size
         within_slice = self.rng.uniform(1e-9, 1 - 1e-9, n_draws)
-        quantiles = special.ndtri((np.arange(n_draws) + within_slice) / n_draws)
+        quantiles = scipy.special.ndtri((np.arange(n_draws) + within_slice) / n_draws)
         return self.rng.permuted(np.broadcast_to(quantiles, size), axis=1)
 
 

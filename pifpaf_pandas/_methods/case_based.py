@@ -25,7 +25,7 @@ from .._inputs.by_stratum import StratumLookup
 from .._risks.base import Risk
 from .._risks.composite import reads_amount
 from .._risks.evaluated import Evaluated
-from .._risks.model import EVENTS, Model
+from .._risks.model import ExtraColumns, Model
 from .._typing import Values
 from .columns import PeopleRows, PrevalenceRows
 from .compared import Compared
@@ -65,7 +65,7 @@ class AmongCases(Compared):
     def prepare(self, rows: PeopleRows, cells: Cells) -> PeopleRows:
         if not self.needs_all_rows:
             return rows
-        events = [x[EVENTS] for x in rows.columns.observed]
+        events = [ExtraColumns.of(x).events for x in rows.columns.observed]
         is_case = np.any(np.greater(events, 0), axis=0)
         return replace(rows, used=is_case if rows.used is None else is_case & rows.used)
 
@@ -81,7 +81,7 @@ class AmongCases(Compared):
         events = np.ones(len(rows))
         if isinstance(risk, Model):
             risk = risk.as_ratios()
-            events = x[EVENTS]
+            events = ExtraColumns.of(x).events
         if change is UNCHANGED:
             return RowStatistic(events - 1)
         observed = rows.columns.observed[outcome]

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import scipy
 
 from .._inference.intervals import limits, quantile
 from .._inference.links import link_name
-from .._lazy import special
 from .._typing import Floats, Mask
 from .estimates import Estimates, Resamples
 from .notices import Notices
@@ -106,7 +106,7 @@ def _tail_probability(estimates: Estimates, resamples: Resamples) -> Floats:
         dof = np.full(len(estimates.dof), np.inf)
     else:
         dof = np.nan_to_num(estimates.dof, nan=np.inf, posinf=np.inf)
-    return special.ndtr(-quantile(estimates.conf_level, dof))
+    return scipy.special.ndtr(-quantile(estimates.conf_level, dof))
 
 
 def _quantile_of_sorted(draws: Floats, n_draws: Any, probability: Floats) -> Floats:

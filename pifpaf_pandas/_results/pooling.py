@@ -15,6 +15,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from .._errors import PifError, check_choice, few, warn
 from .._inference.components import VarianceComponent
@@ -24,7 +25,6 @@ from .._inference.joint import MOST_NORMALS, propagate
 from .._inference.sparse import indicator_matrix, pattern, scatter
 from .._inputs.labels import canonical
 from .._inputs.seeds import Stratified, generator, seed_from
-from .._lazy import sparse
 from .._limits import check_size
 from .._typing import Codes, Floats, Mask, Sparse
 from .algebra import with_error
@@ -107,7 +107,7 @@ def _in_order_of_labels(old: Estimates, key: Hashable, rows: Codes) -> tuple[Cod
 def _between_repeats(deviations: Floats, kind: str, token: str) -> VarianceComponent:
     """B for draws, or (1 + 1/m) B for imputations, from each repeat's deviation from the mean."""
     m = deviations.shape[1]
-    jacobian = sparse.csr_array(np.nan_to_num(deviations))
+    jacobian = scipy.sparse.csr_array(np.nan_to_num(deviations))
     if kind == "draws":
         return VarianceComponent("input", jacobian, Covariance.independent(np.full(m, 1 / (m - 1))))
     covariance = Covariance.independent(np.full(m, (1 + 1 / m) / (m - 1)))

@@ -35,8 +35,6 @@ NOT_CASE_BASED = (
     "variance='conditional' takes the rows as fixed, but method='case-based' takes the cases for a "
     "sample. Leave out one of the two."
 )
-#: The place of `ExtraColumns.events` in a model's `x`.
-EVENTS = -1
 
 
 class ExtraColumns(NamedTuple):

@@ -32,7 +32,7 @@ def test_a_description_prints_as_it_was_typed(call):
 
 def test_long_arguments_are_shortened():
     by_sex = pd.Series({"male": 0.3, "female": 0.2}).rename_axis("sex")
-    assert repr(pp.Prevalence(by_sex, n=50)) == "Prevalence(<2 values by 'sex'>, n=50)"
+    assert repr(pp.Prevalence(by_sex, n=50)) == "Prevalence(<Series of 2 by 'sex'>, n=50)"
     assert repr(pp.Moments(list("abcdefgh"))) == "Moments(['a', 'b', 'c', ..., 'h'])"
     assert repr(pp.Prevalence("p", level="smoking", cov=pd.DataFrame(np.eye(3)))) == (
         "Prevalence('p', level='smoking', cov=<DataFrame of 3 rows>)"
