@@ -64,3 +64,13 @@ def test_a_change_of_amounts_is_refused_for_levels():
 def test_a_kind_has_no_default_that_does_nothing(kind):
     with pytest.raises(TypeError, match="abstract"):
         type("Forgetful", (kind,), {})()
+
+
+def test_a_shape_refuses_the_wrong_number_of_betas():
+    class Quadratic(RECIPES["Power"]):
+        n_betas = 2
+
+    by_sex = RECIPES["read_parameters"](beta=LIMITS / 1000)
+    for risk in (power([0.4, 0.1]), Quadratic(by_sex, 355)):
+        with pytest.raises(pp.PifError, match=r"takes . beta"):
+            SURVEY.pif.paf("ssb_ml", risk)

@@ -101,7 +101,7 @@ class PiecewiseLinearChange(AmountChange):
 
     @abstractmethod
     def slope(self, x: Floats, lookup: StratumLookup) -> Values:
-        """g'(x), for each row or for all."""
+        """g'(x), for each row or for all. At a kink, either side's will do."""
 
     @abstractmethod
     def kinks(self, of_risk: list[Values], lookup: StratumLookup) -> list[Values]:

@@ -45,8 +45,11 @@ def plot_exposure(frame: pd.DataFrame, call: Call, bins: Any, ax: Axes | None) -
     (name,) = exposure.names
     scenarios = {} if call.counterfactual is None else named(call.counterfactual, "counterfactual")
     changes = [as_change(counterfactual) for counterfactual in scenarios.values()]
-    if any(map(removals_in, changes)):
-        raise PifError("pp.remove changes risk and not exposure, so there is nothing to plot.")
+    removals = [change for change in changes if removals_in(change)]
+    if removals:
+        raise PifError(
+            f"{removals[0]!r} changes risk and not exposure, so there is nothing to plot."
+        )
 
     levels = _levels(table, name, [step for change in changes for step in parts_of(change)])
     values, weight = _read(table, call, levels)

@@ -77,7 +77,7 @@ def _check_shape(response: Response, low: Floats, high: Floats) -> None:
     cure = "Use the people's own values, or compare families with method=pp.Standard."
     if not response.piecewise:
         raise PifError(
-            f"There are no sharp bounds for pp.custom, or for a risk that is made of others. {cure}"
+            f"There are no sharp bounds except for pp.loglinear, pp.linear and pp.curve. {cure}"
         )
     refuse(low >= high, low, "support must be (low, high), with low the smaller")
     for kink in response.kinks():

@@ -40,6 +40,10 @@ class Curve(Piecewise):
     floating: int | None
     two_sided: bool
 
+    @property
+    def n_betas(self) -> int:
+        return len(self.knots)
+
     def specification_warnings(self) -> list[str]:
         if self.tmrel is None:
             return self._absolute_risk_warnings()

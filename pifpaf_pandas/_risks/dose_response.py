@@ -24,7 +24,7 @@ from .._typing import Floats, Mask, Values
 from .evaluated import Evaluated
 from .single import SingleRisk
 
-#: Pairs of a parameter's position and what that parameter is multiplied by.
+#: Pairs of a parameter's position, from `parameters.start(lookup)`, and what it is multiplied by.
 Doses: TypeAlias = list[tuple[Values, Values]]
 
 
@@ -45,9 +45,14 @@ class DoseResponse(SingleRisk):
         def kinks(self, lookup, exposure=0):
             return []
 
-    A stratum's second beta is at `start(lookup) + 1`, and so on. Always read beta through
-    `parameters.at`, which gives each row its stratum's, or a draw of it.
+    Always read beta through `parameters.at`, which gives each row its stratum's, or a draw of it.
+    A shape with several betas sets `n_betas`. A stratum's second is at `start(lookup) + 1`.
     """
+
+    @property
+    def n_betas(self) -> int:
+        """How many betas each stratum needs."""
+        return 1
 
     @abstractmethod
     def excess(self, x: Sequence[Values], lookup: StratumLookup) -> Floats:
@@ -65,10 +70,14 @@ class DoseResponse(SingleRisk):
         """Every amount at which its slope may jump. Each is one number, or one for each row."""
 
     def bind(self, exposures: Sequence[Hashable], columns: Sequence[Hashable]) -> DoseResponse:
-        """A shape that takes several exposures overrides this."""
+        """A shape that takes several exposures overrides this, and checks its own betas."""
+        name = f"pp.{type(self).__name__.lower()}"
+        # With too few, a stratum would read the next one's beta as its own.
+        if self.parameters.width != self.n_betas:
+            raise PifError(f"{name} takes {self.n_betas} beta(s); got {self.parameters.width}.")
         if len(exposures) != 1:
             raise PifError(
-                f"pp.{type(self).__name__.lower()} takes one exposure; got {few(exposures)}. For "
+                f"{name} takes one exposure; got {few(exposures)}. For "
                 "several, use pp.product or pp.custom."
             )
         return self
@@ -131,7 +140,7 @@ class Piecewise(DoseResponse):
 
     @abstractmethod
     def dose_slopes(self, x: Sequence[Values], lookup: StratumLookup, exposure: int) -> Doses:
-        """The derivative of `doses` in one exposure."""
+        """The derivative of `doses` in one exposure. At a kink, either side's will do."""
 
     def combine(self, doses: Doses, lookup: StratumLookup) -> Values:
         """The sum of the doses, each times its parameter."""
