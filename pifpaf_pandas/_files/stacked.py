@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -14,6 +15,8 @@ from .cells import Row, Shape, is_no_value, is_year
 
 #: No more than this many suspect rows are looked at, so that a long file stays quick to read.
 _MOST_SUSPECTS = 200
+#: What laboratories and programs write in place of a number, such as ND for "not detected".
+_FOR_A_NUMBER = re.compile(r"ND|NR|NS|NE|B?LO[DQ]|BDL|(?i:inf(inity)?|trace)")
 
 
 def warn_of_second_table(
@@ -84,4 +87,5 @@ def _other_headers(cells: pd.DataFrame, row_numbers: Codes, shape: Shape) -> lis
 def _is_word(cell: object) -> bool:
     if not isinstance(cell, str):
         return False
-    return cell.lstrip()[:1].isalpha() and not is_no_value(cell.strip())
+    text = cell.strip()
+    return text[:1].isalpha() and not is_no_value(text) and not _FOR_A_NUMBER.fullmatch(text)

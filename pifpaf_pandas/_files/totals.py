@@ -43,7 +43,7 @@ def settle_totals(cells: pd.DataFrame, totals: Totals | None) -> pd.DataFrame:
         warn(
             f"{is_total.sum():,} of the {len(cells):,} rows are totals "
             f"({few(dict.fromkeys(labels))}), which would count people twice. Pass totals='drop' "
-            "to leave them out, or totals='keep'."
+            "to leave them out; or totals='keep', as you must if they only look like totals."
         )
         return cells
     if is_total.all():
@@ -117,9 +117,19 @@ def _confirmed_by_sums(
             continue
         for numbers in _readings(column):
             summands = np.where(is_stated_total | ~np.isfinite(numbers), 0.0, numbers)
+            if _adds_up_by_chance(summands):
+                continue
             sums: Any = np.bincount(codes, summands)
             is_confirmed |= _are_sums(sums, counts)
     return [suggested[position] for position in np.flatnonzero(is_confirmed)]
+
+
+def _adds_up_by_chance(numbers: Floats) -> bool:
+    """Whether they are yes/no answers, row numbers, or shares that hold everyone just once."""
+    is_yes_no = np.isin(numbers, [0, 1]).all()
+    are_row_numbers = (np.diff(numbers) == 1).all()
+    are_shares = np.isclose(numbers.sum(), [1, 100], rtol=_ROUNDING).any()
+    return bool(is_yes_no or are_row_numbers or are_shares)
 
 
 def _readings(cells: pd.Series) -> Iterator[Floats]:

@@ -434,6 +434,9 @@ def test_totals_that_are_known_by_their_sums(read, text, deaths):
 @pytest.mark.parametrize(
     "text",
     [
+        "parents,p\nNeither,0.3\nOne,0.2\nBoth,0.5\n",
+        "answer,n\nAll of the time,50\nSome of the time,30\nNever,20\n",
+        "id,eye,ill\n1,left,1\n2,right,0\n3,both,1\n",
         "meals,n\nNone,10\nSome,25\nAll,12\n",
         "measure,mean\nTotal cholesterol,5.2\nHDL,1.3\nLDL,3.1\n",
         "measure,year,mean\nTotal cholesterol,2020,5.2\nGlucose,2020,5.2\n",
@@ -463,4 +466,5 @@ def test_a_second_table_is_told(read, text, row):
 @either_length
 def test_words_among_the_data_are_no_second_header(read):
     assert len(read("area,n\nA,1\nB,2\nC,pending\nD,4\nE,pending\nF,6\n")) == 6
+    assert len(read("site,pm\nA,1.5\nB,2.5\nC,ND\nD,3.1\nE,2\n")) == 5
     assert len(read("smoker,n\n" + "never,1\n" * 60 + "smoker,2\nformer,4\n")) == 62
