@@ -32,6 +32,8 @@ def shown(value: Any) -> str:
         return _table("Series", value.size, value.index.names)
     if isinstance(value, xr.DataArray) and value.ndim:
         return _table("DataArray", value.size, value.dims)
+    if isinstance(value, np.random.Generator):
+        return "<Generator>"
     if isinstance(value, pd.DataFrame):
         return f"<DataFrame of {len(value):,} rows>"
     if isinstance(value, np.ndarray | np.generic | xr.DataArray | pd.Index):

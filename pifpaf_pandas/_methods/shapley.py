@@ -21,6 +21,7 @@ import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._counterfactuals.per_exposure import PerExposure
+from .._counterfactuals.reading import unlisted
 from .._counterfactuals.remove import REMOVED
 from .._engine.estimator import Estimator
 from .._engine.exposure import Exposure
@@ -128,7 +129,7 @@ class SharesBySubset(Compared):
         changes: list[Change] = [UNCHANGED] * self.exposures
         for place in compress(self.places, are_removed):
             changes[place] = REMOVED
-        return PerExposure(tuple(changes))
+        return unlisted(PerExposure(tuple(changes)))
 
 
 def _with_inputs(

@@ -34,3 +34,8 @@ def test_in_categories(name, method):
 def test_points_are_refused_for_fractions():
     with pytest.raises(pp.PifError, match="in points"):
         TABLE.pif.pif(pp.Prevalence("p", level="smoking"), RISK, [pp.shift(-5)])
+
+
+def test_the_one_share_among_cases_is_the_whole():
+    shares = PEOPLE.pif.apportion(["smoking"], RISK, method="case-based").to_frame()
+    assert shares.estimate[0] == pytest.approx(0.2 * (1 - 1 / 1.5) + 0.3 * (1 - 1 / 3))
