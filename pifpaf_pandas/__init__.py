@@ -23,7 +23,7 @@ from ._plots import risks as _risk_plots
 from ._resampling.bootstrap import Bootstrap
 from ._resampling.monte_carlo import MonteCarlo
 from ._results.fit import Fit
-from ._results.risk_factors import apportion, joint
+from ._results.separate_fits import apportion, concat, joint
 from ._risks.base import RelativeRisk
 from ._risks.categorical import categorical
 from ._risks.curve import curve
@@ -58,6 +58,7 @@ __all__ = [
     "at_least",
     "cap",
     "categorical",
+    "concat",
     "curve",
     "custom",
     "datasets",

@@ -15,7 +15,7 @@ from .._engine.findings import Findings
 from .._engine.sums import Linearised
 from .._inference.parameters import Parameters
 from .._inputs.by_stratum import Argument, Derived, everywhere
-from .._results.combining import MOST_LOST
+from .._results.algebra import MOST_LOST
 from .._typing import Values
 
 LOST = (

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Hashable
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Literal
 
 import numpy as np
+import scipy
 
-from .._typing import Floats, Sparse
+from .._typing import Codes, Floats, Sparse
 from .covariance import Covariance
 from .cross_products import CrossProductFactor
 from .fingerprint import Fingerprint
-from .sparse import pattern
+from .sparse import indicator_matrix, pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class VarianceComponent:
     """
 
     kind: Literal["sampling", "risk", "input", "cases"]
-    #: Shape (estimates, errors).
+    #: Shape (estimates, errors), or a row for each of `rows`.
     jacobian: Sparse
     covariance: Covariance
     #: Components with the same token are the same error, even in different fits.
@@ -35,30 +38,72 @@ class VarianceComponent:
     sample_token: str | None = None
     #: Its degrees of freedom, if they do not come from a sample.
     dof: float = np.inf
+    #: In increasing order, the only estimates that may depend on it; None for all. Stacked fits
+    #: have hundreds of components, and each concerns few of their rows.
+    rows: Codes | None = None
+
+    @property
+    def places(self) -> Codes | slice:
+        """Where the rows of `jacobian` stand among all the estimates."""
+        return slice(None) if self.rows is None else self.rows
 
     def variance(self) -> Floats:
-        """What it adds to the variance of each estimate."""
+        """What it adds to the variance of each estimate at its `places`."""
         return self.covariance.variance(self.jacobian)
 
-    def mapped(self, jacobian: Sparse) -> VarianceComponent:
-        """The same error in new estimates, given their derivatives in the present ones."""
-        return replace(self, jacobian=jacobian @ self.jacobian)
+    def full_jacobian(self, size: int) -> Sparse:
+        """With a row for each of all `size` estimates."""
+        if self.rows is None:
+            return self.jacobian
+        return indicator_matrix(self.rows, size).T.tocsr() @ self.jacobian
+
+    def moved_down(self, offset: int) -> VarianceComponent:
+        """The same error, once `offset` other estimates stand before its own."""
+        used = np.flatnonzero(np.diff(self.jacobian.indptr))
+        rows = used if self.rows is None else self.rows[used]
+        return replace(self, jacobian=self.jacobian[used], rows=rows + offset)
 
 
-def merge_components(components: list[VarianceComponent]) -> list[VarianceComponent]:
-    """Add up the Jacobians of components that are the same error."""
-    merged: dict[str, VarianceComponent] = {}
+def map_components(
+    components: Iterable[VarianceComponent], jacobian: Sparse
+) -> list[VarianceComponent]:
+    """The same errors in new estimates, given their derivatives in the present ones."""
+    by_column = cache(jacobian.tocsc)
+    mapped = []
     for component in components:
-        earlier = merged.get(component.token)
-        if earlier is None:
-            merged[component.token] = component
-        else:
-            merged[component.token] = replace(
-                earlier,
-                jacobian=earlier.jacobian + component.jacobian,
-                of_counts=earlier.of_counts and component.of_counts,
-            )
-    return list(merged.values())
+        if component.rows is None:
+            mapped.append(replace(component, jacobian=jacobian @ component.jacobian))
+            continue
+        in_its_rows = by_column()[:, component.rows]
+        new_rows, places = np.unique(in_its_rows.indices, return_inverse=True)
+        shape = (len(new_rows), len(component.rows))
+        compact = scipy.sparse.csc_array((in_its_rows.data, places, in_its_rows.indptr), shape)
+        new_jacobian = compact.tocsr() @ component.jacobian
+        mapped.append(replace(component, jacobian=new_jacobian, rows=new_rows))
+    return mapped
+
+
+def merge_components(components: list[VarianceComponent], size: int) -> list[VarianceComponent]:
+    """Add up the Jacobians of components that are the same error in `size` estimates."""
+    by_token = defaultdict(list)
+    for component in components:
+        by_token[component.token].append(component)
+    return [_added(same, size) for same in by_token.values()]
+
+
+def _added(same: list[VarianceComponent], size: int) -> VarianceComponent:
+    first, *others = same
+    if not others:
+        return first
+    first = replace(first, of_counts=all(component.of_counts for component in same))
+    listed = [component.rows for component in same if component.rows is not None]
+    if len(listed) < len(same):
+        jacobians = (component.full_jacobian(size) for component in others)
+        return replace(first, jacobian=sum(jacobians, first.full_jacobian(size)), rows=None)
+    rows, places = np.unique(np.concatenate(listed), return_inverse=True)
+    stacked = scipy.sparse.vstack([component.jacobian for component in same], format="csr")
+    add_up = indicator_matrix(places, len(rows)).T.tocsr()
+    return replace(first, jacobian=scipy.sparse.csr_array(add_up @ stacked), rows=rows)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +135,9 @@ class Sample:
     #: An indicator matrix of shape (domains, units), the number of PSUs in each unit, and an
     #: indicator matrix of shape (units, design strata).
     units: tuple[Sparse, Floats, Sparse] | None = None
+    #: For each key along which it was stacked with other surveys, such as a year: its place there.
+    #: The sizes of samples add only if they differ in this.
+    survey: tuple[tuple[Hashable, int], ...] = ()
 
     def psus_and_strata(self, members: Sparse | None = None) -> tuple[Floats, Floats]:
         """The number of PSUs, and of design strata, that hold somebody."""

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from itertools import product
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, reduce
+from itertools import combinations
 from typing import Any
 
 import numpy as np
+import scipy
 
 from .._inputs.seeds import Normals
 from .._typing import Floats, Mask, Sparse
-from .components import Sample, VarianceComponent, merge_components, satterthwaite
-from .fingerprint import Fingerprint
+from .components import Sample, VarianceComponent, map_components, merge_components, satterthwaite
 from .sparse import pattern
 
 #: No more standard normals than this are held at once.
@@ -40,7 +42,7 @@ class JointError:
         variance = np.where(self.unknown, np.nan, 0)
         for component in self.components:
             if kind is None or component.kind == kind:
-                variance += component.variance()
+                variance[component.places] += component.variance()
         return variance
 
     def counts_variance(self) -> Floats:
@@ -50,42 +52,55 @@ class JointError:
         )
 
     def _variance_from(self, components: Iterable[VarianceComponent]) -> Floats:
-        return sum((component.variance() for component in components), np.zeros(len(self.unknown)))
+        variance = np.zeros(len(self.unknown))
+        for component in components:
+            variance[component.places] += component.variance()
+        return variance
+
+    def _sampling_variance(self, token: str) -> Floats:
+        """The variance from one sample."""
+        return self._variance_from(
+            component
+            for component in self.components
+            if token in (component.token, component.sample_token)
+        )
 
     def dof(self, variance: Floats) -> Floats:
         """The degrees of freedom of the whole `variance`."""
         parts: list[Any] = [
-            (component.variance(), component.dof)
+            (self._variance_from([component]), component.dof)
             for component in self.components
             if component.dof < np.inf
         ]
         for token, (sample, members) in self.samples.items():
-            sampling_variance = self._variance_from(
-                component
-                for component in self.components
-                if token in (component.token, component.sample_token)
-            )
-            parts.append((sampling_variance, sample.design_dof(members)))
+            dof = sample.design_dof(members)
+            if np.isfinite(dof).any():
+                parts.append((self._sampling_variance(token), dof))
         return satterthwaite(variance, parts)
 
     def design_dof(self) -> Floats:
-        by_sample = [sample.design_dof(members) for sample, members in self.samples.values()]
-        return np.min(by_sample, axis=0)
+        return _least(self.samples.values(), Sample.design_dof)
 
     def sample_sizes(self) -> tuple[Floats, Floats]:
-        """n and n_missing. Fits may share their people, so these do not add across samples."""
-        n = [members @ sample.n for sample, members in self.samples.values()]
-        n_missing = [members @ sample.n_missing for sample, members in self.samples.values()]
-        return np.min(n, axis=0), np.max(n_missing, axis=0)
+        """n and n_missing. Fits may share their people, so these add only across surveys."""
+        by_survey = defaultdict(list)
+        for sample, members in self.samples.values():
+            by_survey[sample.survey].append((sample, members))
+        n, n_missing = np.zeros((2, len(self.unknown)))
+        for samples in by_survey.values():
+            n += _least(samples, lambda sample, members: members @ sample.n)
+            missing = (members @ sample.n_missing for sample, members in samples)
+            n_missing += reduce(np.maximum, missing)
+        return n, n_missing
 
+    @np.errstate(all="ignore")
     def n_effective(self) -> Floats:
         """(sum of weights) ** 2 / sum of squared weights, by Kish (1965)."""
-        with np.errstate(all="ignore"):
-            by_sample = [
-                (members @ sample.weight) ** 2 / (members @ sample.squared_weight)
-                for sample, members in self.samples.values()
-            ]
-            return np.min(by_sample, axis=0)
+
+        def kish(sample: Sample, members: Sparse) -> Floats:
+            return (members @ sample.weight) ** 2 / (members @ sample.squared_weight)
+
+        return _least(self.samples.values(), kish)
 
     def pooled_strata(self) -> Floats:
         """The most strata of any one table of shares that the estimate rests on, or 0."""
@@ -94,7 +109,7 @@ class JointError:
             for sample, members in self.samples.values()
             if sample.pooled_strata is not None
         ]
-        return np.max([np.zeros(len(self.unknown)), *by_table], axis=0)
+        return reduce(np.maximum, by_table, np.zeros(len(self.unknown)))
 
     def left_out(self) -> Floats | None:
         """How many people the method left out, or None if it is not one that does so."""
@@ -107,23 +122,35 @@ class JointError:
             return None
         return np.max(by_sample, axis=0).astype(np.int64)
 
-    def shares_people(self, other: JointError) -> bool:
-        """Whether the two have samples that count as independent, but hold the same people."""
-        if self.samples.keys() & other.samples.keys():
-            return False
-        pairs = product(self._fingerprints(), other._fingerprints())
-        return any(first.shares_people(second) for first, second in pairs)
+    def most_lost_variance(self) -> Floats:
+        """A bound on what is lost by counting samples of the same people as independent."""
+        fingerprints = {
+            token: sample.fingerprint
+            for token, (sample, _) in self.samples.items()
+            if sample.fingerprint is not None
+        }
+        standard_error = cache(lambda token: np.sqrt(self._sampling_variance(token)))
+        most_lost = np.zeros(len(self.unknown))
+        for first, second in combinations(fingerprints, 2):
+            if fingerprints[first].shares_people(fingerprints[second]):
+                # A covariance is at most the product of the two standard errors.
+                most_lost += 2 * standard_error(first) * standard_error(second)
+        return most_lost
 
-    def _fingerprints(self) -> list[Fingerprint]:
-        samples = [sample for sample, _ in self.samples.values()]
-        return [sample.fingerprint for sample in samples if sample.fingerprint is not None]
+    def of_one_survey(self, key: Hashable) -> JointError:
+        """The same error, if the fits that were stacked along `key` may be of the same people."""
+        samples = {}
+        for token, (sample, members) in self.samples.items():
+            survey = tuple((name, place) for name, place in sample.survey if name != key)
+            samples[token] = (replace(sample, survey=survey), members)
+        return replace(self, samples=samples)
 
     def covariance(self) -> Floats:
         """The dense matrix, of shape (estimates, estimates)."""
         size = len(self.unknown)
         matrix = np.zeros((size, size))
         for component in self.components:
-            component.covariance.add_to(matrix, component.jacobian)
+            component.covariance.add_to(matrix, component.full_jacobian(size))
         matrix[self.unknown] = np.nan
         matrix[:, self.unknown] = np.nan
         return matrix
@@ -136,9 +163,59 @@ class JointError:
             step = max(MOST_NORMALS // max(component.covariance.size, 1), 1)
             for start in range(0, count, step):
                 drawn = component.covariance.draw(min(step, count - start), rng)
-                errors[:, start : start + step] += component.jacobian @ drawn
+                errors[component.places, start : start + step] += component.jacobian @ drawn
         of_fractions[self.unknown] = np.nan
         return of_fractions, of_counts
+
+
+def _least(
+    samples: Iterable[tuple[Sample, Sparse]], measure: Callable[[Sample, Sparse], Floats]
+) -> Floats:
+    """For each estimate, the least measure among the samples that it uses, if it uses any."""
+    first, *others = samples
+    least = measure(*first)
+    uses_any = _is_used(first[1])
+    for sample, members in others:
+        values = measure(sample, members)
+        is_used = _is_used(members)
+        least = np.where(is_used, np.where(uses_any, np.minimum(least, values), values), least)
+        uses_any |= is_used
+    return least
+
+
+def _is_used(members: Sparse) -> Mask:
+    return np.diff(members.indptr) > 0
+
+
+def stack_errors(errors: Sequence[JointError], surveys_by: Hashable = None) -> JointError:
+    """The error of several sets of estimates, one after the other.
+
+    With `surveys_by`, each set is of a survey of its own along that key.
+    """
+    size = sum(len(error.unknown) for error in errors)
+    components = []
+    samples: dict[str, tuple[Sample, Sparse]] = {}
+    start = 0
+    for place, error in enumerate(errors):
+        stop = start + len(error.unknown)
+        components += [component.moved_down(start) for component in error.components]
+        for token, (sample, members) in error.samples.items():
+            row_starts = np.pad(members.indptr, (start, size - stop), mode="edge")
+            shape = (size, members.shape[1])
+            members = scipy.sparse.csr_array((members.data, members.indices, row_starts), shape)
+            if token in samples:
+                sample, earlier_members = samples[token]
+                members = members + earlier_members
+            elif surveys_by is not None:
+                sample = replace(sample, survey=(*sample.survey, (surveys_by, place)))
+            samples[token] = (sample, members)
+        start = stop
+    return JointError(
+        merge_components(components, size),
+        samples,
+        np.concatenate([error.unknown for error in errors]),
+        np.concatenate([error.max_row_share for error in errors]),
+    )
 
 
 def standardised(errors: Floats, variance: Floats, rng: Normals) -> Floats:
@@ -150,36 +227,30 @@ def standardised(errors: Floats, variance: Floats, rng: Normals) -> Floats:
 
 
 def propagate(
-    inputs: Sequence[tuple[JointError, Sparse]],
+    error: JointError,
+    jacobian: Sparse,
     undefined: Mask,
     new_components: Sequence[VarianceComponent] = (),
 ) -> JointError:
     """The error of new estimates, by the chain rule.
 
-    Each input is the error of some old estimates, with a Jacobian of shape (new, old). A stored
-    entry of that, even a zero, means that the new estimate uses the old one.
+    `jacobian` has shape (new, old). A stored entry of it, even a zero, means that the new estimate
+    uses the old one.
     """
-    components = list(new_components)
-    unknown = undefined.copy()
-    samples: dict[str, tuple[Sample, Sparse]] = {}
-    max_row_share = np.full(len(undefined), np.nan)
-    for error, jacobian in inputs:
-        uses = jacobian.copy()
-        uses.data[:] = 1
-        # Even a slope of 0 does not bound the effect of an error that is not known.
-        unknown |= uses @ error.unknown > 0
+    size = len(undefined)
+    uses = jacobian.copy()
+    uses.data[:] = 1
+    # Even a slope of 0 does not bound the effect of an error that is not known.
+    unknown = undefined | (uses @ error.unknown > 0)
 
-        finite_jacobian = jacobian.copy()
-        finite_jacobian.data[~np.isfinite(finite_jacobian.data)] = 0
-        components += [component.mapped(finite_jacobian) for component in error.components]
-
-        for token, (sample, old_members) in error.samples.items():
-            members = uses @ old_members
-            if token in samples:
-                _, earlier_members = samples[token]
-                members = members + earlier_members
-            samples[token] = (sample, pattern(members))
-
-        new_rows = np.repeat(np.arange(len(undefined)), np.diff(uses.indptr))
-        np.fmax.at(max_row_share, new_rows, error.max_row_share[uses.indices])
-    return JointError(merge_components(components), samples, unknown, max_row_share)
+    finite_jacobian = jacobian.copy()
+    finite_jacobian.data[~np.isfinite(finite_jacobian.data)] = 0
+    components = [*new_components, *map_components(error.components, finite_jacobian)]
+    samples = {
+        token: (sample, pattern(uses @ members))
+        for token, (sample, members) in error.samples.items()
+    }
+    max_row_share = np.full(size, np.nan)
+    new_rows = np.repeat(np.arange(size), np.diff(uses.indptr))
+    np.fmax.at(max_row_share, new_rows, error.max_row_share[uses.indices])
+    return JointError(merge_components(components, size), samples, unknown, max_row_share)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 import unicodedata
 from collections import defaultdict
@@ -127,3 +128,16 @@ def is_counting(codes: Codes) -> bool:
         return True
     has_right_ends = codes[0] == 0 and codes[-1] == len(codes) - 1
     return bool(has_right_ends and (codes[1:] > codes[:-1]).all())
+
+
+def look_alike(labels: Iterable[Any], others: Iterable[Any]) -> list[tuple[Any, Any]]:
+    """Pairs of a label and one of the others that may be two spellings of one thing."""
+    by_text = {str(canonical(other)): other for other in others}
+    pairs = []
+    for label in labels:
+        text = str(canonical(label))
+        for near in difflib.get_close_matches(text, by_text, cutoff=0.85):
+            # Labels that differ in a number, as age groups do, are meant to.
+            if re.findall(r"\d+", near) == re.findall(r"\d+", text):
+                pairs.append((label, by_text[near]))
+    return pairs

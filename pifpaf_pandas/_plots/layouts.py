@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from .._errors import PifError, few
@@ -15,6 +16,7 @@ from .curves import curves
 from .forest import forest
 from .heatmap import heatmap
 from .points import Points
+from .ranked import ranked
 from .stacked import stacked
 
 if TYPE_CHECKING:
@@ -33,6 +35,8 @@ ROLES = {
 _QUESTIONS = ("outcome", "scenario", "risk", "quantity", "method")
 #: A last stratum key with this few labels, such as sex, goes side by side too.
 _FEW = 3
+#: One stratum with more shares than this gets a bar for each.
+_MOST_STACKED = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,6 +154,10 @@ def draw(
     if kind == "forest":
         return forest(points, first, second, ax)
     if kind == "shares":
+        _, strata = points.classes(first)
+        n_shares = np.count_nonzero(~points.is_unlabelled(second))
+        if len(strata) == 1 and n_shares > _MOST_STACKED:
+            return ranked(points, first, second, write, ax)
         return stacked(points, first, second, ax)
     if kind == "curve":
         return curves(points, first[0], second, ax)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._errors import PifError, few
 from .._inputs.labels import distinct_rows
-from .._typing import Codes, Floats
+from .._typing import Codes, Floats, Mask
 
 Keys = Sequence[Hashable]
 
@@ -53,6 +53,10 @@ class Points:
         is_text = pd.api.types.is_string_dtype(column.dtype)
         codes, labels = pd.factorize(column, sort=not is_text, use_na_sentinel=False)
         return codes, [as_text(label) for label in labels]
+
+    def is_unlabelled(self, names: Keys) -> Mask:
+        """The rows with no label under these keys. Among shares, they are the whole."""
+        return self.keys[list(names)].isna().all(axis=1).to_numpy()
 
     def check_distinct(self, names: Keys, kind: str) -> None:
         codes, labels = self.classes(names)

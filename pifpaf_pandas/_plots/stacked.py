@@ -24,7 +24,7 @@ _BAR_HEIGHT = 0.62
 def stacked(points: Points, y: Keys, hue: Keys, ax: Axes | None) -> Axes:
     """Rows with no label under `hue` are the whole."""
     points.check_distinct([*y, *hue], "plot")
-    is_whole = points.keys[list(hue)].isna().all(axis=1).to_numpy()
+    is_whole = points.is_unlabelled(hue)
     row_of_point, labels = points.classes(y)
     if not y:
         labels = ["All"]

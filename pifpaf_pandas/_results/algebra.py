@@ -17,34 +17,52 @@ import pandas as pd
 from .._inference.components import VarianceComponent
 from .._inference.joint import JointError, propagate
 from .._inference.sparse import indicator_matrix
-from .._typing import Codes, Floats, Sparse
+from .._typing import Codes, Floats, Mask, Sparse
 from .estimates import Estimates, Resamples
+from .notices import warn_of
+
+#: With this share of its variance missing, a 95% interval covers 90%.
+MOST_LOST = 0.42
+_ONE_SURVEY = (
+    "These fits read the same people, but their sampling errors count as independent, so the "
+    "interval is too narrow if the exposures are correlated. Pass all the exposures to one call."
+)
 
 
 def derive(
-    inputs: Sequence[tuple[Estimates, Sparse]],
+    old: Estimates,
+    jacobian: Sparse,
     keys: pd.DataFrame,
     estimate: Floats,
     resamples: Resamples | None,
     new_components: Sequence[VarianceComponent] = (),
 ) -> Estimates:
-    """New estimates, described like the first input, with errors by the delta method.
+    """New estimates, described like the old, with errors by the delta method.
 
-    Each input is some old estimates, with a Jacobian of shape (new, old). `new_components` are
-    errors that enter at this step, such as those of counts.
+    `jacobian` has shape (new, old). `new_components` are errors that enter at this step, such as
+    those of counts.
     """
-    errors = [(old.error, jacobian) for old, jacobian in inputs]
-    error = propagate(errors, np.isnan(estimate), new_components)
+    error = propagate(old.error, jacobian, np.isnan(estimate), new_components)
     n, n_missing = error.sample_sizes()
-    counts_people = all(old.n.dtype.kind == "i" for old, _ in inputs)
-    first, _ = inputs[0]
+    counts_people = old.n.dtype.kind == "i"
     return replace(
-        with_error(first, keys, estimate, error),
+        with_error(old, keys, estimate, error),
         n=n.astype(np.int64) if counts_people else n,
         n_missing=n_missing.astype(np.int64),
         resamples=resamples,
         counts=None,
     )
+
+
+def warn_of_one_survey(old: Estimates, new: Estimates, message: str = _ONE_SURVEY) -> None:
+    """Warn at the step where the covariance that separate fits lose first comes to matter."""
+
+    def loses_much(estimates: Estimates) -> Mask:
+        return estimates.error.most_lost_variance() > MOST_LOST * estimates.std_error**2
+
+    is_affected = loses_much(new)
+    if is_affected.any() and not loses_much(old).any():
+        warn_of(message, is_affected, new.keys)
 
 
 def linear(
@@ -59,15 +77,16 @@ def linear(
     resamples = None
     if old.resamples is not None:
         resamples = replace(old.resamples, values=matrix @ old.resamples.values)
-    new = derive([(old, matrix)], keys, matrix @ old.estimate, resamples, new_components)
+    new = derive(old, matrix, keys, matrix @ old.estimate, resamples, new_components)
     if old.counts is None:
         return new
     return replace(new, counts=matrix @ old.counts)
 
 
 def take_rows(old: Estimates, rows: Codes, keys: pd.DataFrame) -> Estimates:
-    """These rows, which may repeat, under new keys."""
-    return linear(old, indicator_matrix(rows, len(old.keys)), keys)
+    """These rows, which may repeat, under new keys. A row of -1 gives an exact 0."""
+    matrix = indicator_matrix(np.maximum(rows, 0), len(old.keys), rows >= 0)
+    return linear(old, matrix, keys)
 
 
 def with_error(

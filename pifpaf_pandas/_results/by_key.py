@@ -1,9 +1,8 @@
-"""Arguments of a fit's methods, such as counts and weights, matched to its rows by their keys."""
+"""Reading the arguments of a fit's methods, such as counts and weights, which go by its keys."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Mapping
 from functools import partial
 from typing import Any
 
@@ -11,32 +10,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._errors import PifError, few, refuse, warn
-from .._inference.components import VarianceComponent
-from .._inference.parameters import as_matrices, input_gradient
-from .._inference.uncertain import Uncertain, draw_inputs
+from .._errors import PifError, few, refuse
+from .._inference.uncertain import Uncertain
 from .._inputs.by_stratum import (
     Argument,
-    ByStratum,
     Derived,
     Rule,
-    StratumLookup,
     read_argument,
     read_uncertain,
-    sources_of,
     stratum_indexes_of,
     unwrapped,
     values_of,
 )
 from .._inputs.labels import match
-from .._inputs.seeds import generator
-from .._inputs.table import Table
-from .._limits import check_size
-from .._typing import Codes, Floats, Mask, Sparse
-from .algebra import take_rows
-from .estimates import Estimates, Resamples
+from .._typing import Floats, Mask
 from .keys import Names
-from .notices import name_rows
 
 
 def read_by_key(value: Any, name: str, keys: pd.DataFrame, most: float = np.inf) -> Argument:
@@ -134,7 +122,8 @@ def _why_unmatched(
             return f"but it lacks {few(wanted[~is_given])} of the key {key!r}. Give each a number."
     cure = "Use the labels of one key, or give one number."
     if name == "counts":
-        cure += " For several measures, such as deaths and years lost, call cases once for each."
+        cure += " For several measures, such as deaths and years lost, name their level: "
+        cure += "pd.concat({...}, names=['measure'])."
     return f"but {few(labels) or 'its entries'} are labels of none of {fit_keys}. {cure}"
 
 
@@ -143,113 +132,3 @@ def labelled_by(argument: Argument) -> Names:
     return tuple(
         name for stratum_index in stratum_indexes_of([argument]) for name in stratum_index.names
     )
-
-
-def broadcast(estimates: Estimates, arguments: list[Argument]) -> Estimates:
-    """Repeat the rows along any dimension of a DataArray that the fit lacks."""
-    for stratum_index in stratum_indexes_of(arguments):
-        for name in stratum_index.names:
-            if name in stratum_index.dims and name not in estimates.keys.columns:
-                estimates = _repeat_along(estimates, name, stratum_index.level(name))
-    return estimates
-
-
-def _repeat_along(old: Estimates, name: Hashable, labels: pd.Index) -> Estimates:
-    """A row for each old row and label, under a new key that stays apart in totals."""
-    check_size("Use fewer labels.", rows=len(old.keys), labels=len(labels), columns=5)
-    row, label = np.divmod(np.arange(len(old.keys) * len(labels)), len(labels))
-    keys = old.keys.iloc[row].reset_index(drop=True)
-    keys.insert(len(old.strata), name, labels[label])
-    roles = replace(old.roles, apart=(name, *old.roles.apart))
-    return replace(take_rows(old, row, keys), roles=roles)
-
-
-def look_up(
-    argument: Argument, name: str, keys: pd.DataFrame, *, warn_of_unused: bool = False
-) -> tuple[Floats, Codes | None]:
-    """Each row's central value and, if the argument is a plain table, the row's entry in it."""
-    if isinstance(argument, Derived):
-        return argument._at(_stratum_lookup(argument, keys)) + np.zeros(len(keys)), None
-    if isinstance(argument, ByStratum):
-        stratum_index = argument.stratum_index
-        stratum_index.check_names(list(keys.columns))
-        entries = stratum_index.positions(stratum_index.locate(Table(keys), None))
-        if warn_of_unused:
-            _warn_of_unused(argument, entries, name)
-        values = values_of(argument)[entries]
-    else:
-        entries = None
-        values = np.full(len(keys), argument)
-    if np.isnan(values).any():
-        raise PifError(
-            f"{name} is missing for {few(name_rows(keys, np.isnan(values)))}. Give a number."
-        )
-    return values, entries
-
-
-def _warn_of_unused(argument: ByStratum, entries: Codes, name: str) -> None:
-    stratum_index = argument.stratum_index
-    is_unused = (np.bincount(entries, minlength=len(stratum_index)) == 0) & (argument.values > 0)
-    if is_unused.any():
-        warn(
-            f"{name} lists strata that the fit lacks, so no total will include them: "
-            f"{few(stratum_index.labels(stratum_index.keys[is_unused]))}. Drop them to accept this."
-        )
-
-
-def _stratum_lookup(argument: Derived, keys: pd.DataFrame) -> StratumLookup:
-    stratum_indexes = argument._tables()
-    for stratum_index in stratum_indexes:
-        stratum_index.check_names(list(keys.columns))
-    table = Table(keys)
-    return StratumLookup({index.token: index.locate(table, None) for index in stratum_indexes})
-
-
-def components_of(
-    argument: Argument, keys: pd.DataFrame, jacobian: Sparse
-) -> list[VarianceComponent]:
-    """The variance components that an argument brings to new estimates, if it is uncertain.
-
-    `jacobian` holds the new estimates' derivatives in the argument's value for each row of `keys`.
-    """
-    if not isinstance(argument, Derived):
-        return []
-    gradient = input_gradient(argument._at, argument._sources(), _stratum_lookup(argument, keys))
-    jacobian.data[~np.isfinite(jacobian.data)] = 0
-    return [
-        VarianceComponent("input", jacobian @ slopes, parameters.error, parameters.token)
-        for parameters, slopes in as_matrices(gradient, len(keys)).items()
-    ]
-
-
-def draws_of(
-    arguments: Sequence[Argument],
-    keys: pd.DataFrame,
-    resamples: Resamples,
-    components: Sequence[VarianceComponent],
-) -> tuple[list[Floats], dict[str, Floats]]:
-    """Draws of the arguments to go with a fit's resamples, given the fit's variance components.
-
-    It returns each argument with shape (rows, draws), or (rows, 1) if it is a plain number or
-    table, and the draws of every uncertain input that is then in use.
-    """
-    lost_tokens = {component.token for component in components} - resamples.input_draws.keys()
-    if any(parameters.token in lost_tokens for parameters in sources_of(arguments)):
-        raise PifError(
-            "This pp.Uncertain is part of the fit already, but its draws were not kept. Use it "
-            "before you pool or join."
-        )
-    # Each step that draws new inputs gets a stream of its own, so that they are independent.
-    rng = generator([resamples.seed, 1 + len(resamples.input_draws)])
-    n_draws = resamples.n_draws
-    input_draws = draw_inputs(arguments, n_draws, rng, resamples.input_draws)
-    values = []
-    for argument in arguments:
-        if isinstance(argument, Derived):
-            lookup = _stratum_lookup(argument, keys)
-            lookup = replace(lookup, draw=np.arange(n_draws)[:, None], drawn=input_draws)
-            values.append(np.broadcast_to(argument._at(lookup), (n_draws, len(keys))).T)
-        else:
-            exact_values, _ = look_up(argument, "", keys)
-            values.append(exact_values[:, None])
-    return values, input_draws

@@ -12,19 +12,24 @@ from .._inference.components import VarianceComponent
 from .._inference.covariance import Covariance
 from .._inference.links import Link, check_link
 from .._inference.sparse import indicator_matrix
-from .._inputs.by_stratum import Argument, Derived, sources_of
+from .._inputs.by_stratum import Derived, sources_of
 from .._inputs.seeds import Stratified, generator
-from .._typing import Codes, Floats, Sparse
+from .._typing import Floats, Sparse
 from .algebra import linear
-from .by_key import broadcast, components_of, draws_of, labelled_by, look_up, read_by_key
+from .by_key import labelled_by, read_by_key
 from .estimates import Estimates
-from .keys import number_rows, other_keys
+from .extra_keys import with_extra_keys
+from .keys import is_filling, number_rows, other_keys, varying
+from .matching import Matched, draws_of
 from .pooling import with_room_for_errors
 
 _CASES = {"paf": "attributable_cases", "pif": "averted_cases"}
 
 
-def cases(old: Estimates, counts: Any, var: Any, link: str | Link | None) -> Estimates:
+def cases(
+    old: Estimates, counts: Any, var: Any, link: str | Link | None, fill_value: Any
+) -> Estimates:
+    fills = is_filling(fill_value)
     if link is not None:
         check_link(link)
     if old.measure != "fraction":
@@ -42,20 +47,23 @@ def cases(old: Estimates, counts: Any, var: Any, link: str | Link | None) -> Est
         arguments.append(var)
     if var is not None or sources_of(arguments):
         old = with_room_for_errors(old)
-    old = broadcast(old, arguments)
+    old = with_extra_keys(old, counts)
+    if var is not None:
+        old = with_extra_keys(old, var, of_series=False)
 
-    count, entry = look_up(counts, "counts", old.keys, warn_of_unused=True)
+    matched = Matched.of_counts(counts, "counts", old, fills)
     if var is None:
-        new = _times_counts(old, counts, count)
+        new = times(old, matched)
     elif isinstance(counts, Derived) or isinstance(var, Derived):
         raise PifError("var cannot be a pp.Uncertain, or go with one: give counts one error.")
     else:
-        new = _times_counts_with_variance(old, count, entry, var)
+        new = _times_counts_with_variance(old, matched, matched.alike(var, "var"))
 
     # A contrast is no share of the counts, and its limits stay symmetric.
     if not old.roles.contrasted:
-        new = replace(new, counts=count, link=link or old.link)
+        new = replace(new, counts=matched.values, link=link or old.link)
     fraction_name, separator, contrasts = old.quantity.partition("_")
+    lacked = varying(old.keys, [key for key in old.roles.apart if key not in counted_by])
     return replace(
         new,
         quantity=_CASES[fraction_name] + separator + contrasts,
@@ -63,38 +71,38 @@ def cases(old: Estimates, counts: Any, var: Any, link: str | Link | None) -> Est
         # A stratum with no cases drops out of totals, but its own row still shows its people.
         n=old.n,
         n_missing=old.n_missing,
-        roles=replace(old.roles, counted_by=counted_by or None),
+        roles=replace(
+            old.roles, counted_by=counted_by or None, counts_repeated_along=tuple(lacked)
+        ),
     )
 
 
-def _times_counts(old: Estimates, counts: Argument, count: Floats) -> Estimates:
-    """For counts that are exact or a `pp.Uncertain`. `count` is their central value by row."""
+def times(old: Estimates, factor: Matched) -> Estimates:
+    """Each row times a number that is exact or a `pp.Uncertain`, and that is no fraction."""
     components = [
         replace(component, of_counts=True)
-        for component in components_of(counts, old.keys, _diagonal(old.estimate))
+        for component in factor.components(_diagonal(old.estimate))
     ]
-    new = linear(old, _diagonal(count), old.keys, components)
+    new = linear(old, _diagonal(factor.values), old.keys, components)
     if not components or old.resamples is None:
         return new
-    (drawn_counts,), input_draws = draws_of([counts], old.keys, old.resamples, old.error.components)
-    draws = np.where(drawn_counts == 0, 0, old.resamples.values * drawn_counts)
+    (drawn,), input_draws = draws_of([factor], old.resamples, old.error.components)
+    draws = np.where(drawn == 0, 0, old.resamples.values * drawn)
     return replace(new, resamples=replace(old.resamples, values=draws, input_draws=input_draws))
 
 
-def _times_counts_with_variance(
-    old: Estimates, count: Floats, entry: Codes | None, var: Argument
-) -> Estimates:
-    """Rows with the same `entry` of the table of counts share its error."""
+def _times_counts_with_variance(old: Estimates, counts: Matched, var: Matched) -> Estimates:
+    """Rows with the same entry of the table of counts share its error."""
+    entry = counts.entries
     if entry is None:
         # One number was given. Each stratum's count is its own estimate, shared by its scenarios.
         entry, _ = number_rows(old.keys, other_keys(old.keys, *old.roles.same_cases))
     n_entries = int(entry.max(initial=0)) + 1
-    variance, _ = look_up(var, "var", old.keys)
-    sd = np.sqrt(variance)
+    sd = np.sqrt(var.values)
     jacobian = indicator_matrix(entry, n_entries, np.nan_to_num(old.estimate) * sd)
     standard_normal = Covariance.independent(np.ones(n_entries))
     component = VarianceComponent("cases", jacobian, standard_normal, of_counts=True)
-    new = linear(old, _diagonal(count), old.keys, [component])
+    new = linear(old, _diagonal(counts.values), old.keys, [component])
 
     if old.resamples is not None and new.resamples is not None:
         rng = Stratified(generator(old.resamples.seed))

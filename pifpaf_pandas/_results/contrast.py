@@ -14,10 +14,16 @@ from .._inference.sparse import scatter
 from .._inputs.labels import factorize, match
 from .._plots.points import as_text
 from .._typing import Codes, Floats, Mask, Sparse
-from .algebra import derive
+from .algebra import derive, warn_of_one_survey
 from .estimates import Estimates, Resamples
 from .keys import check_key, number_rows, other_keys
 from .notices import warn_of
+
+_ONE_SURVEY = (
+    "These fits read the same people, but their sampling errors count as independent, so the "
+    "contrast's interval may be far too wide. Get both sides from one call: with a dict of "
+    "scenarios or outcomes, or by grouping."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +63,8 @@ def contrast(old: Estimates, key: Hashable, reference: Any, kind: str) -> Estima
     )
 
     jacobian = _jacobian(old, pairs, estimate, kind)
-    new = derive([(old, jacobian)], keys, estimate, _resamples(old, pairs, estimate, kind))
+    new = derive(old, jacobian, keys, estimate, _resamples(old, pairs, estimate, kind))
+    warn_of_one_survey(old, new, _ONE_SURVEY)
     roles = replace(
         old.roles,
         apart=tuple(name for name in keys.columns if name == key or name in old.roles.apart),

@@ -54,7 +54,9 @@ class Estimates:
     # What was estimated, and how.
     quantity: str
     #: The kind of `quantity`, which decides how rows add up. A difference keeps that of its sides.
-    measure: Literal["fraction", "cases", "ratio"] = "fraction"
+    measure: Literal["fraction", "cases", "rate", "ratio"] = "fraction"
+    #: For rates, the number of people that they are per.
+    per: float | None = None
     #: What contrasts were taken against, in words.
     reference: str = ""
     method: str
@@ -71,7 +73,7 @@ class Estimates:
     n_missing: Any
     error: JointError
     resamples: Resamples | None = None
-    #: If the estimates are cases, the counts that they are a fraction of.
+    #: For cases, the counts that they are a fraction of; for rates, the rate of those counts.
     counts: Floats | None = None
 
     @property
@@ -94,6 +96,8 @@ class Estimates:
         ]
         if n_left_out:
             attrs["n_left_out"] = max(n_left_out)
+        if self.per is not None and self.measure == "rate":
+            attrs["per"] = self.per
         if self.reference:
             attrs["reference"] = self.reference
         return attrs

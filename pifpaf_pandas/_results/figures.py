@@ -63,7 +63,7 @@ def _spare_keys(result: Result, chosen: Names) -> SpareKeys:
 def _common_quantity(result: Result) -> Quantity:
     """Quantities that differ only in name, such as the PAF and PIF, can share an axis."""
     codes = result.column("quantity").unique()
-    quantities = [Quantity.of(code) for code in codes]
+    quantities = [Quantity.of(code, result.per) for code in codes]
     name = " or ".join(quantity.name for quantity in quantities)
     renamed = {replace(quantity, name=name) for quantity in quantities}
     if len(renamed) > 1:

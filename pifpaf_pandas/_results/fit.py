@@ -24,9 +24,11 @@ from .dataset import rows_to_dataset
 from .estimates import Estimates, tidy
 from .figures import plot_result
 from .intervals import result_columns
+from .keys import is_filling
 from .notices import Notices, warn_of
 from .pooling import pool
 from .publication import format_table, to_html
+from .rates import rates
 from .share_rules import RULES, ShareRule
 from .totals import total
 
@@ -82,7 +84,12 @@ class Fit:
         )
 
     def cases(
-        self, counts: Counts, var: Counts | None = None, *, link: str | Link | None = None
+        self,
+        counts: Counts,
+        var: Counts | None = None,
+        *,
+        link: str | Link | None = None,
+        fill_value: Literal[0] | None = None,
     ) -> Fit:
         """Attributable or averted cases: each fraction times its stratum's cases.
 
@@ -93,13 +100,16 @@ class Fit:
         counts
             The cases in each stratum: a Series or DataArray labelled by keys, or a dict of
             Series by outcome. It is repeated along any key that it lacks, so a number means
-            that many cases in every stratum. It may be `Uncertain`.
+            that many cases in every stratum. It may be `Uncertain`. A level that the fit lacks,
+            such as a measure or a finer age, becomes a key that stays apart in a `total`.
         var
             The variance of each count. The entries of `counts` are independent estimates;
             for a number, the strata are.
         link
             The scale of the fraction's limits; by default the fit's. ``"identity"`` makes
             them symmetric.
+        fill_value
+            With 0, a stratum that `counts` lacks has no cases. In a DataArray, so has a NaN.
 
         Examples
         --------
@@ -108,9 +118,16 @@ class Fit:
         >>> fit.cases(counts).to_frame().quantity[0]
         'attributable_cases'
         """
-        return Fit(cases(self._estimates, counts, var, link))
+        return Fit(cases(self._estimates, counts, var, link, fill_value))
 
-    def total(self, weights: Counts | None = None, by: Hashable | list[Hashable] = None) -> Fit:
+    def total(
+        self,
+        weights: Counts | None = None,
+        by: Hashable | list[Hashable] = None,
+        *,
+        over: Hashable | list[Hashable] = None,
+        fill_value: Literal[0] | None = None,
+    ) -> Fit:
         """Sum over strata. Outcomes, scenarios, risks and contrasts stay apart.
 
         Parameters
@@ -119,6 +136,12 @@ class Fit:
             For fractions: each stratum's cases, not its population. Cases need none.
         by
             The keys to keep.
+        over
+            Keys that would stay apart, such as ``"outcome"``, to add up too. Scenarios, draws and
+            contrasts cannot be.
+        fill_value
+            With 0, a stratum that `weights` lacks has no cases; and in a fraction `over` outcomes,
+            a factor has no effect on an outcome that it lacks.
 
         Examples
         --------
@@ -126,7 +149,38 @@ class Fit:
         >>> len(fit.cases(1000).total(by="sex"))
         2
         """
-        return Fit(total(self._estimates, weights, by))
+        return Fit(total(self._estimates, weights, by, over, fill_value))
+
+    def rates(
+        self,
+        population: Counts,
+        *,
+        standard: pd.Series | xr.DataArray | Mapping[Any, float] | None = None,
+        per: float = 100_000,
+    ) -> Fit:
+        """Attributable or averted cases as rates, perhaps directly standardised.
+
+        Rates can be contrasted, and added over outcomes, but not over strata.
+
+        Parameters
+        ----------
+        population
+            The people, or person-years, in each stratum, given as the counts of `cases` are.
+        standard
+            Weights by a key such as age, on any scale. That key is removed.
+        per
+            The number of people that a rate is for. The result's ``attrs["per"]`` keeps it.
+
+        Examples
+        --------
+        >>> cases = survey.groupby("sex").pif.fit("ssb_ml", rr).cases({"female": 90, "male": 110})
+        >>> people = {"female": 520_000, "male": 480_000}
+        >>> cases.rates(people).to_frame().quantity[0]
+        'attributable_rate'
+        >>> len(cases.rates(people, standard={"female": 1, "male": 1}))
+        1
+        """
+        return Fit(rates(self._estimates, population, standard, per))
 
     def contrast(
         self,
@@ -147,7 +201,9 @@ class Fit:
         """
         return Fit(contrast(self._estimates, key, reference, kind))
 
-    def joint(self, key: Hashable, weights: Counts | None = None) -> Fit:
+    def joint(
+        self, key: Hashable, weights: Counts | None = None, *, fill_value: Literal[0] | None = None
+    ) -> Fit:
         """The fraction due to all the factors along `key`: 1 - prod(1 - weight * fraction).
 
         This takes their exposures as independent. Shares from `apportion` are added instead.
@@ -158,6 +214,8 @@ class Fit:
             The key that has a label for each factor.
         weights
             As in `pifpaf_pandas.joint`: a Series, or a dict by label.
+        fill_value
+            With 0, a factor has no effect on a stratum or outcome for which it has no row.
 
         Examples
         --------
@@ -167,12 +225,19 @@ class Fit:
         >>> fit.joint("factor").to_frame().estimate.round(3).tolist()
         [0.365]
         """
-        return Fit(along_key(self._estimates, key, weights, None))
+        return Fit(along_key(self._estimates, key, weights, None, fills=is_filling(fill_value)))
 
     def apportion(
-        self, key: Hashable, weights: Counts | None = None, *, rule: ShareRule = "weighted"
+        self,
+        key: Hashable,
+        weights: Counts | None = None,
+        *,
+        rule: ShareRule = "weighted",
+        fill_value: Literal[0] | None = None,
     ) -> Fit:
         """Split `joint` among the labels of `key`, by a `rule` of `pifpaf_pandas.apportion`.
+
+        With ``fill_value=0``, a factor that a stratum lacks has a share of 0 there.
 
         Examples
         --------
@@ -183,11 +248,12 @@ class Fit:
         [0.173, 0.192]
         """
         check_choice("rule", rule, RULES)
-        return Fit(along_key(self._estimates, key, weights, rule))
+        return Fit(along_key(self._estimates, key, weights, rule, fills=is_filling(fill_value)))
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """A forest plot; or for shares, a stacked bar for each stratum with the whole's interval.
 
+        One stratum with five or more shares gets a sorted bar for each, with its own interval.
         For other plots, use ``to_frame().pif.plot``.
 
         Examples
@@ -200,7 +266,9 @@ class Fit:
         if key is None or self._estimates.measure == "ratio":
             return plot_result(self.to_frame(), "forest", {"y": None, "hue": None}, ax)
         # The rows of the joint fraction have no label under `key`, which marks them as the whole.
-        frame = pd.concat([self.to_frame(), self.joint(key).to_frame()], ignore_index=True)
+        frame = pd.concat(
+            [self.to_frame(), self.joint(key, fill_value=0).to_frame()], ignore_index=True
+        )
         return plot_result(frame, "shares", {"y": None, "hue": [key]}, ax)
 
     def pool(self, key: Hashable, *, kind: Literal["imputations", "draws"]) -> Fit:

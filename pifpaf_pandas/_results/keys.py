@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import TypeAlias
 
 import numpy as np
@@ -15,6 +17,19 @@ from .._typing import Codes
 from .notices import name_rows
 
 Names: TypeAlias = tuple[Hashable, ...]
+
+# Only its name can show what a key of the user's holds.
+#: What keys that repeat one analysis are called by us, mice, SAS, Stata and SPSS.
+_REPEATS = re.compile(r"[._]?(draw|imputation|implicate|imp|mi_m)_?", re.IGNORECASE)
+_FACTORS = re.compile(r"(risk[ _]?)?factors?", re.IGNORECASE)
+
+
+def names_repeats(key: Hashable) -> bool:
+    return bool(_REPEATS.fullmatch(str(key)))
+
+
+def names_factors(key: Hashable) -> bool:
+    return bool(_FACTORS.fullmatch(str(key)))
 
 
 @dataclass(frozen=True)
@@ -37,6 +52,10 @@ class KeyRoles:
     #: The keys that a table of counts was labelled by. It is None if no count has been repeated
     #: along the other keys, so that a total cannot add one twice.
     counted_by: Names | None = None
+    #: The keys that stay apart and that the counts lacked, so that one count served all their rows.
+    counts_repeated_along: Names = ()
+    #: For rates: the keys along which the population differs, so that they do not add.
+    population_by: Names = ()
 
     def without(self, key: Hashable) -> KeyRoles:
         """The roles that are left once the rows along `key` have been combined."""
@@ -51,6 +70,8 @@ class KeyRoles:
             repeated_along=others(self.repeated_along),
             shares_by=None if self.shares_by == key else self.shares_by,
             counted_by=None if self.counted_by is None else others(self.counted_by),
+            counts_repeated_along=others(self.counts_repeated_along),
+            population_by=others(self.population_by),
         )
 
     def with_shares(self, key: Hashable) -> KeyRoles:
@@ -79,18 +100,39 @@ def count_distinct(keys: pd.DataFrame, names: list[Hashable]) -> int:
     return len(first_rows)
 
 
-def rows_by_label(keys: pd.DataFrame, roles: KeyRoles, key: Hashable) -> Codes:
-    """The rows to combine along `key`, with shape (combinations of the other keys, labels)."""
+def varying(keys: pd.DataFrame, names: Iterable[Hashable]) -> list[Hashable]:
+    """Those of these keys that have more than one label."""
+    return [name for name in names if keys[name].nunique(dropna=False) > 1]
+
+
+def rows_by_label(
+    keys: pd.DataFrame, roles: KeyRoles, key: Hashable, *, with_gaps: bool = False, cure: str = ""
+) -> Codes:
+    """The rows to combine along `key`, with shape (combinations of the other keys, labels).
+
+    `with_gaps`, a label that a combination lacks has the row -1. Otherwise that is an error.
+    """
     check_key(keys, key)
     if key in roles.contrasted:
         raise PifError(f"The labels of {key!r} were contrasted, so they cannot be combined.")
     stratum, first_rows = number_rows(keys, other_keys(keys, key))
     label, first_with_label = number_rows(keys, [key])
-    n_labels = len(first_with_label)
-    rows = np.full((len(first_rows), n_labels), -1)
+    rows = np.full((len(first_rows), len(first_with_label)), -1)
     rows[stratum, label] = np.arange(len(keys))
-    if (rows < 0).any() or rows.size != len(keys):
-        is_uneven = np.bincount(stratum) != n_labels
-        named = few(name_rows(keys.drop(columns=[key]).iloc[first_rows], is_uneven))
-        raise PifError(f"Every stratum needs each {key!r} once, but not all have it: {named}.")
+    n_listed = (rows >= 0).sum(axis=1)
+    has_repeats = np.bincount(stratum, minlength=len(rows)) > n_listed
+    has_gaps = (n_listed < rows.shape[1]) & (not with_gaps)
+    if (has_repeats | has_gaps).any():
+        named = few(name_rows(keys.drop(columns=[key]).iloc[first_rows], has_repeats | has_gaps))
+        problem = f"Every stratum needs each {key!r} once, but not all have it: {named}."
+        raise PifError(problem if has_repeats.any() else f"{problem} {cure}".strip())
     return rows
+
+
+def is_filling(fill_value: object) -> bool:
+    """Whether what is absent counts as 0."""
+    if fill_value is None:
+        return False
+    if isinstance(fill_value, bool) or not isinstance(fill_value, Real) or fill_value != 0:
+        raise PifError(f"fill_value must be 0, or be left out; got {fill_value!r}.")
+    return True

@@ -13,6 +13,7 @@ import math
 import uuid
 from collections.abc import Hashable
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 import scipy
@@ -21,7 +22,7 @@ from .._errors import PifError, check_choice, few, warn
 from .._inference.components import VarianceComponent
 from .._inference.covariance import Covariance
 from .._inference.intervals import along_link
-from .._inference.joint import MOST_NORMALS, propagate
+from .._inference.joint import MOST_NORMALS, JointError, propagate
 from .._inference.sparse import indicator_matrix, pattern, scatter
 from .._inputs.labels import canonical
 from .._inputs.seeds import Stratified, generator, seed_from
@@ -48,22 +49,23 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
     estimate = old.estimate[rows].mean(axis=1)
     warn_of(f"A {key!r} has no estimate, so the pooled one is NaN.", np.isnan(estimate), keys)
 
-    # These matrices take the old rows to their means, and to each single repeat.
+    # These matrices take the old rows to their means, and to the first repeat.
     to_mean = scatter(np.arange(size)[:, None], rows, 1 / n_repeats, (size, len(old.keys)))
-    to_repeats = [indicator_matrix(repeat_rows, len(old.keys)) for repeat_rows in rows.T]
-    error_of_mean = propagate([(old.error, to_mean)], np.zeros(size, bool))
+    to_first = indicator_matrix(rows[:, 0], len(old.keys))
+    error_of_mean = propagate(old.error, to_mean, np.zeros(size, bool))
     between = _between_repeats(old.estimate[rows] - estimate[:, None], kind, token)
     if kind == "draws":
         components = [*error_of_mean.components, between]
     else:
-        components = [*_within_imputations(old, to_mean, to_repeats), between]
+        components = [*_within_imputations(old, rows, to_mean), between]
         _check_same_people(old, key, rows)
-    _check_shared_psus(old, to_repeats[0], to_mean, kind)
+    _check_shared_psus(old, to_first, to_mean, kind)
 
     # The repeats are the same people, so one of them tells who is in each stratum.
-    error_of_one = propagate([(old.error, to_repeats[0])], np.isnan(estimate))
+    error_of_one = propagate(old.error, to_first, np.isnan(estimate))
     unknown = error_of_one.unknown | error_of_mean.unknown
-    error = replace(error_of_one, components=components, unknown=unknown)
+    error = _on_first_samples(replace(error_of_one, components=components, unknown=unknown))
+    error = error.of_one_survey(key)
 
     resamples = _pool_draws(old, rows) if kind == "draws" else _pool_resamples(old, rows, between)
     roles = old.roles.without(key)
@@ -114,21 +116,51 @@ def _between_repeats(deviations: Floats, kind: str, token: str) -> VarianceCompo
     return VarianceComponent("sampling", jacobian, covariance, token, dof=m - 1)
 
 
-def _within_imputations(
-    old: Estimates, to_mean: Sparse, to_repeats: list[Sparse]
-) -> list[VarianceComponent]:
+def _within_imputations(old: Estimates, rows: Codes, to_mean: Sparse) -> list[VarianceComponent]:
     """W, as the covariance of the imputations' mean plus that of each one's departure from it.
 
     The mean keeps its token, so that a risk which other fits use too stays one error.
     """
+    m = rows.shape[1]
     components = []
     for component in old.error.components:
-        components.append(component.mapped(to_mean))
-        sample_token = component.sample_token or component.token
-        for to_repeat in to_repeats:
-            departure = component.mapped((to_repeat - to_mean) / np.sqrt(len(to_repeats)))
-            components.append(replace(departure, token=uuid.uuid4().hex, sample_token=sample_token))
+        jacobian = component.full_jacobian(len(old.keys))
+        mean = replace(component, jacobian=to_mean @ jacobian, rows=None)
+        has_error = np.diff(jacobian.indptr)[rows].any(axis=0)
+        departures = [jacobian[its_rows] - mean.jacobian for its_rows in rows.T[has_error]]
+        if not has_error.all():
+            # If each imputation has a fit of its own, all the others depart from it alike.
+            departures.append(-np.sqrt(m - has_error.sum()) * mean.jacobian)
+        components.append(mean)
+        for departure in departures:
+            components.append(
+                replace(
+                    mean,
+                    jacobian=departure / np.sqrt(m),
+                    token=uuid.uuid4().hex,
+                    sample_token=component.sample_token or component.token,
+                )
+            )
     return components
+
+
+def _on_first_samples(error: JointError) -> JointError:
+    """If each repeat has a fit of its own, count all their samples as those of the first.
+
+    They are the same people, so their degrees of freedom do not add.
+    """
+    first = [token for token, (_, members) in error.samples.items() if members.nnz]
+    if len(first) in (0, len(error.samples)):
+        return error
+    # The repeats were made alike, so each lists its samples in the same order.
+    others = [token for token in error.samples if token not in first]
+    stand_ins = dict(zip(others, cycle(first)))
+    components = []
+    for component in error.components:
+        token = stand_ins.get(component.sample_token or component.token)
+        components.append(replace(component, sample_token=token) if token else component)
+    samples = {token: error.samples[token] for token in first}
+    return replace(error, components=components, samples=samples)
 
 
 def _pool_draws(old: Estimates, rows: Codes) -> Resamples:
@@ -173,7 +205,12 @@ def _mixture(old: Estimates, rows: Codes) -> Floats:
         return old.resamples.values[old_row, np.arange(rounds * n_repeats) % n_resamples]
 
     rng = generator(old.seed)
-    errors = sum(_draw_within(component, rows, rounds, rng) for component in old.error.components)
+    errors = sum(
+        _draw_within(
+            component.full_jacobian(len(old.keys)), component.covariance, rows, rounds, rng
+        )
+        for component in old.error.components
+    )
     fraction, counts = old.fraction_and_counts()
     counts = np.broadcast_to(counts, len(fraction))[old_row]
     if old.error.counts_variance().any():
@@ -183,16 +220,15 @@ def _mixture(old: Estimates, rows: Codes) -> Floats:
 
 
 def _draw_within(
-    component: VarianceComponent, rows: Codes, rounds: int, rng: np.random.Generator
+    jacobian: Sparse, covariance: Covariance, rows: Codes, rounds: int, rng: np.random.Generator
 ) -> Floats:
     """One component's errors, correlated over strata as they are within each repeat.
 
     The mean's correlations would not do: in it, the errors that are each repeat's own average out.
     """
     size, n_repeats = rows.shape
-    covariance = component.covariance
     # The rows of this Jacobian run over the repeats, and within each over the new rows.
-    jacobian = component.jacobian[rows.T.ravel()]
+    jacobian = jacobian[rows.T.ravel()]
     repeat_of_row = indicator_matrix(np.arange(n_repeats).repeat(size), n_repeats)
     repeats_using_error = pattern(repeat_of_row.T @ pattern(jacobian)).sum(axis=0)
     if covariance.shared is None and repeats_using_error.max(initial=0) <= 1:
@@ -214,8 +250,8 @@ def _check_separate_models(old: Estimates, key: Hashable) -> None:
     if any(key in sample.keys_in_one_model for sample, _ in old.error.samples.values()):
         warn(
             f"One model was fitted to every {key!r} together, so the pooled error leaves out how "
-            "its coefficients differ between them, and is too small. Give each its own "
-            f"coefficients, with a formula such as 'y ~ (x + age) * C({key})'."
+            "its coefficients differ between them, and is too small. Fit a model to each, "
+            f"and stack the results with pp.concat(fits, {key!r})."
         )
 
 
@@ -223,21 +259,27 @@ def _check_same_people(old: Estimates, key: Hashable, rows: Codes) -> None:
     """Each imputation is the whole survey. Strata may differ, if what defines them was imputed."""
     labels = old.keys[key].iloc[rows[0]].to_numpy()
     rows_of_copy = scatter(np.arange(len(labels)), rows, 1, (len(labels), len(old.keys)))
+    # By sample and copy. A table's n may be an effective size, so tables are left out.
+    sizes = []
+    gaps = []
     for sample, members in old.error.samples.values():
-        is_table = np.isnan(sample.weight).all()
-        if is_table:  # Its n may be an effective size.
-            continue
-        domains_of_copy = pattern(rows_of_copy @ members)
-        n = domains_of_copy @ sample.n
-        is_odd = _is_unlike_other_copies(n, domains_of_copy @ sample.n_missing)
-        if is_odd.any():
-            warn(
-                f"The imputations do not hold the same people: {key!r} = {few(labels[is_odd])} has "
-                f"{few(n[is_odd].astype(int))} complete rows, and the others "
-                f"{few(np.unique(n[~is_odd]).astype(int)) or 'too'}. Leave out the unimputed copy, "
-                "which Stata, SPSS and mice number 0, and give every copy all the people, as "
-                "Stata's flong style does."
-            )
+        if not np.isnan(sample.weight).all():
+            domains_of_copy = pattern(rows_of_copy @ members)
+            is_used = np.diff(domains_of_copy.indptr) > 0
+            sizes.append(np.where(is_used, domains_of_copy @ sample.n, np.inf))
+            gaps.append(domains_of_copy @ sample.n_missing)
+    if not sizes:
+        return
+    n = np.nan_to_num(np.min(sizes, axis=0), posinf=0)
+    is_odd = _is_unlike_other_copies(n, np.max(gaps, axis=0))
+    if is_odd.any():
+        warn(
+            f"The imputations do not hold the same people: {key!r} = {few(labels[is_odd])} has "
+            f"{few(n[is_odd].astype(int))} complete rows, and the others "
+            f"{few(np.unique(n[~is_odd]).astype(int)) or 'too'}. Leave out the unimputed copy, "
+            "which Stata, SPSS and mice number 0, and give every copy all the people, as "
+            "Stata's flong style does."
+        )
 
 
 def _is_unlike_other_copies(n: Floats, n_missing: Floats) -> Mask:

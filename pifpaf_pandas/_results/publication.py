@@ -47,7 +47,7 @@ def format_table(frame: pd.DataFrame, decimals: int | None, columns: Any) -> pd.
 
 def _texts(result: Result, decimals: int | None) -> list[str]:
     names = result.column("quantity")
-    quantities = {name: Quantity.of(name) for name in names.unique()}
+    quantities = {name: Quantity.of(name, result.per) for name in names.unique()}
     rows = zip(names, result.estimate, result.low, result.high, strict=True)
     if result.bounds:
         return [quantities[name].bounds(low, high, decimals) for name, _, low, high in rows]

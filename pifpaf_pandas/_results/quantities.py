@@ -12,6 +12,8 @@ _NAMES = {
     "pif": "PIF",
     "attributable_cases": "Attributable cases",
     "averted_cases": "Averted cases",
+    "attributable_rate": "Attributable rate",
+    "averted_rate": "Averted rate",
 }
 _CONTRASTS = ("difference", "ratio")
 
@@ -30,8 +32,11 @@ class Quantity:
     null: float
 
     @classmethod
-    def of(cls, quantity: object) -> Quantity:
-        """From a result's `quantity`: a base, then a suffix for each contrast taken."""
+    def of(cls, quantity: object, per: float | None = None) -> Quantity:
+        """From a result's `quantity`: a base, then a suffix for each contrast taken.
+
+        `per` is the number of people that a rate is for, if that is known.
+        """
         words = str(quantity).split("_")
         contrasts: list[str] = []
         while words[-1] in _CONTRASTS and len(words) > 1:
@@ -48,6 +53,9 @@ class Quantity:
             return cls(name, percent=False, unit="", decimals=2, null=null)
         if base.endswith("cases"):
             return cls(name, percent=False, unit="", decimals=0, null=0)
+        if base.endswith("rate"):
+            name = name if per is None else f"{name} per {per:,.12g}"
+            return cls(name, percent=False, unit="", decimals=_rate_decimals(per), null=0)
         if contrasts:
             return cls(f"{name} in points", percent=True, unit=" points", decimals=1, null=0)
         return cls(name, percent=True, unit="%", decimals=1, null=0)
@@ -72,3 +80,10 @@ class Quantity:
         if math.isnan(low) or math.isnan(high):
             return "no estimate"
         return " to ".join(self.number(end, decimals) + self.unit for end in (low, high))
+
+
+def _rate_decimals(per: float | None) -> int:
+    """Enough to show one case in a million people."""
+    if per is None:
+        return 1
+    return max(1, 6 - math.floor(math.log10(per)))

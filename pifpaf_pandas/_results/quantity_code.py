@@ -10,13 +10,20 @@ from itertools import product
 
 NAME = "quantity_code"
 
-_BASES = ("paf", "pif", "attributable_cases", "averted_cases")
-#: Stored files depend on this order.
+
+def _with_contrasts(*bases: str) -> list[str]:
+    return [
+        "_".join([base, *contrasts])
+        for depth in range(5)
+        for contrasts in product(("difference", "ratio"), repeat=depth)
+        for base in bases
+    ]
+
+
+#: Stored files depend on this order, so new quantities go last.
 _QUANTITIES = [
-    "_".join([base, *contrasts])
-    for depth in range(5)
-    for contrasts in product(("difference", "ratio"), repeat=depth)
-    for base in _BASES
+    *_with_contrasts("paf", "pif", "attributable_cases", "averted_cases"),
+    *_with_contrasts("attributable_rate", "averted_rate"),
 ]
 #: A confidence level is stored as a whole number of parts in this many.
 _LEVELS = 10_000

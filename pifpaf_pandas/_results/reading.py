@@ -60,6 +60,11 @@ class Result:
         return needed
 
     @property
+    def per(self) -> float | None:
+        """The number of people that rates are for. A CSV file does not keep it."""
+        return self.table.frame.attrs.get("per")
+
+    @property
     def descriptions(self) -> list[Hashable]:
         """The result's own text columns, which differ once results are concatenated."""
         return [name for name in ("quantity", "method") if name in self.table.names]
@@ -107,7 +112,7 @@ def _labelled(frame: pd.DataFrame) -> pd.DataFrame:
         frame = frame.drop(columns=_SAVED_INDEX)
     if frame.columns.is_unique and {"scenario", "quantity"} <= set(frame.columns):
         # A PAF that was stacked with PIFs has no scenario.
-        is_attributable = frame["quantity"].isin(["paf", "attributable_cases"])
+        is_attributable = frame["quantity"].isin(["paf", "attributable_cases", "attributable_rate"])
         lacks_scenario = is_attributable & frame["scenario"].isna()
         if lacks_scenario.any():
             frame["scenario"] = frame["scenario"].astype(object).mask(lacks_scenario, "least risk")

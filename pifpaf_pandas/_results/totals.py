@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -10,34 +9,48 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._errors import PifError, few, suggest, warn
+from .._errors import PifError, few, suggest
 from .._inference.sparse import scatter
 from .._inputs.by_stratum import Argument, sources_of
 from .._inputs.table import as_names
 from .._typing import Codes, Floats, Sparse, Values
-from .algebra import linear
-from .by_key import broadcast, components_of, draws_of, labelled_by, look_up, read_by_key
+from .algebra import linear, take_rows, warn_of_one_survey
+from .by_key import labelled_by, read_by_key
+from .combining import along_key
+from .double_counting import counted_by_after, refuse_to_add, warn_of_double_counting
 from .estimates import Estimates
-from .keys import Names, count_distinct, number_rows
-from .notices import Notices
+from .extra_keys import with_extra_keys
+from .keys import is_filling, names_factors, number_rows, other_keys
+from .matching import Matched, draws_of
+from .notices import Notices, name_rows
 from .pooling import with_room_for_errors
 
-#: What keys that repeat one analysis are called by us, mice, SAS, Stata and SPSS.
-_REPEATS = re.compile(r"[._]?(draw|imputation|implicate|imp|mi_m)_?", re.IGNORECASE)
-_FACTORS = re.compile(r"(risk[ _]?)?factors?", re.IGNORECASE)
 
-
-def total(old: Estimates, weights: Any, by: Any) -> Estimates:
+def total(old: Estimates, weights: Any, by: Any, over: Any, fill_value: Any) -> Estimates:
+    fills = is_filling(fill_value)
     argument = _read_weights(old, weights)
-    is_uncertain = bool(sources_of([argument]))
-    if is_uncertain:
+    if sources_of([argument]):
         old = with_room_for_errors(old)
-    old = broadcast(old, [argument])
+    old = with_extra_keys(old, argument)
+    by = _read_keys(old, by, "by")
+    over = _read_keys(old, over, "over")
+    if both := [name for name in over if name in by]:
+        raise PifError(f"by keeps {few(both)}, and over adds it up. Name it in one of them.")
+    if old.roles.shares_by is not None and old.roles.shares_by in over:
+        # Shares are of the same cases, so they add up before any weighting.
+        over.remove(old.roles.shares_by)
+        old = along_key(old, old.roles.shares_by, None, None, fills=True)
+    by_strata = [name for name in by if name not in old.roles.apart]
+    apart = [name for name in old.roles.apart if name not in over]
+    remaining = list(dict.fromkeys([*by_strata, *apart]))
+    refuse_to_add(old, remaining)
+    if old.measure == "fraction" and weights is not None and over:
+        old = _with_every_case(old, argument, remaining, over, fills)
 
-    remaining = _remaining_keys(old, by)
     total_of_row, first_rows = number_rows(old.keys, remaining)
     keys = old.keys[remaining].iloc[first_rows]
-    weight, _ = look_up(argument, "weights", old.keys, warn_of_unused=True)
+    matched = Matched.of_counts(argument, "weights", old, fills)
+    weight = matched.values
     notices = Notices()
     if old.measure == "fraction":
         if weights is None and len(keys) < len(old.keys):
@@ -49,17 +62,20 @@ def total(old: Estimates, weights: Any, by: Any) -> Estimates:
         notices.add("The weights are all zero, so the total is NaN.", weight_sum == 0, keys)
         weight = weight / np.where(weight_sum > 0, weight_sum, np.nan)[total_of_row]
 
-    _warn_of_keys_that_are_not_strata(old, remaining)
-    _warn_of_repeated_counts(old, remaining)
+    warn_of_double_counting(old, remaining, None if weights is None else matched)
     _note_gaps(old, weight, notices)
     notices.warn()
 
     matrix = _summing_matrix(total_of_row, len(keys), weight)
-    if is_uncertain:  # Only fractions take weights, so this total is a weighted mean.
-        new = _mean_with_uncertain_weights(old, argument, matrix, keys, total_of_row, weight_sum)
+    if matched.is_uncertain:  # Only fractions take weights, so this total is a weighted mean.
+        new = _mean_with_uncertain_weights(old, matched, matrix, keys, total_of_row, weight_sum)
     else:
         new = linear(old, matrix, keys)
-    return replace(new, roles=replace(old.roles, counted_by=_counted_by_after(old, remaining)))
+    warn_of_one_survey(old, new)
+    roles = old.roles
+    for name in over:
+        roles = roles.without(name)
+    return replace(new, roles=replace(roles, counted_by=counted_by_after(old, remaining)))
 
 
 def _read_weights(old: Estimates, weights: Any) -> Argument:
@@ -67,8 +83,9 @@ def _read_weights(old: Estimates, weights: Any) -> Argument:
         raise PifError("Ratios do not add. Call total first, then contrast.")
     if weights is None:
         return 1.0
-    if old.measure == "cases":
-        raise PifError("Cases add as they are, so total takes no weights.")
+    if old.measure != "fraction":
+        what = "Cases" if old.measure == "cases" else "Rates"
+        raise PifError(f"{what} add as they are, so total takes no weights.")
     argument = read_by_key(weights, "weights", old.keys)
     if set(labelled_by(argument)) & set(old.roles.contrasted):
         raise PifError(
@@ -77,14 +94,42 @@ def _read_weights(old: Estimates, weights: Any) -> Argument:
     return argument
 
 
-def _remaining_keys(old: Estimates, by: Any) -> list[Hashable]:
-    """The keys of the totals: the strata that `by` names, and then those that stay apart."""
-    names = as_names(by, list(old.keys.columns))
+def _read_keys(old: Estimates, given: Any, argument: str) -> list[Hashable]:
+    names = list(dict.fromkeys(as_names(given, list(old.keys.columns))))
     for name in names:
         if name not in old.keys.columns:
-            raise PifError(f"by: the fit has no key {name!r}. {suggest(name, old.keys.columns)}")
-    strata = [name for name in names if name not in old.roles.apart]
-    return list(dict.fromkeys([*strata, *old.roles.apart]))
+            raise PifError(
+                f"{argument}: the fit has no key {name!r}. {suggest(name, old.keys.columns)}"
+            )
+    return names
+
+
+def _with_every_case(
+    old: Estimates, weights: Argument, remaining: list[Hashable], over: list[Hashable], fills: bool
+) -> Estimates:
+    """A fraction of all outcomes is of all their cases, also of those that a factor lacks."""
+    # Totals that differ only in these keys are of the same cases.
+    alike = [name for name in remaining if name not in labelled_by(weights)]
+    alike = [name for name in alike if name not in old.strata or names_factors(name)]
+    others = other_keys(old.keys, *alike)
+    question, first_of_question = number_rows(old.keys, alike)
+    stratum, first_of_stratum = number_rows(old.keys, others)
+    rows = np.full((len(first_of_question), len(first_of_stratum)), -1)
+    rows[question, stratum] = np.arange(len(old.keys))
+    gap_question, gap_stratum = np.nonzero(rows < 0)
+    if not len(gap_question):
+        return old
+    gaps = old.keys.iloc[first_of_stratum[gap_stratum]].reset_index(drop=True)
+    for name in alike:
+        gaps[name] = old.keys[name].array.take(first_of_question[gap_question])
+    if not fills:
+        raise PifError(
+            f"The fit has no row for {few(name_rows(gaps, slice(None)))}, so the totals over "
+            f"{few(over)} would be fractions of different cases. If the fraction is 0 there, pass "
+            "fill_value=0."
+        )
+    padded = np.append(np.arange(len(old.keys)), np.full(len(gaps), -1))
+    return take_rows(old, padded, pd.concat([old.keys, gaps], ignore_index=True))
 
 
 def _summing_matrix(total_of_row: Codes, n_totals: int, values: Values) -> Sparse:
@@ -95,7 +140,7 @@ def _summing_matrix(total_of_row: Codes, n_totals: int, values: Values) -> Spars
 
 def _mean_with_uncertain_weights(
     old: Estimates,
-    weights: Argument,
+    weights: Matched,
     matrix: Sparse,
     keys: pd.DataFrame,
     total_of_row: Codes,
@@ -104,68 +149,16 @@ def _mean_with_uncertain_weights(
     """The mean sum(w f) / sum(w), whose derivative in a weight is (f - mean) / sum(w)."""
     mean = linear(old, matrix, keys).estimate
     slopes = (old.estimate - mean[total_of_row]) / weight_sum[total_of_row]
-    components = components_of(weights, old.keys, _summing_matrix(total_of_row, len(keys), slopes))
+    components = weights.components(_summing_matrix(total_of_row, len(keys), slopes))
     new = linear(old, matrix, keys, components)
     if old.resamples is None:
         return new
 
-    (drawn_weights,), input_draws = draws_of(
-        [weights], old.keys, old.resamples, old.error.components
-    )
+    (drawn_weights,), input_draws = draws_of([weights], old.resamples, old.error.components)
     weighted_draws = np.where(drawn_weights == 0, 0, drawn_weights * old.resamples.values)
     add_up = _summing_matrix(total_of_row, len(keys), 1)
     draws = (add_up @ weighted_draws) / (add_up @ drawn_weights)
     return replace(new, resamples=replace(old.resamples, values=draws, input_draws=input_draws))
-
-
-def _warn_of_keys_that_are_not_strata(old: Estimates, remaining: list[Hashable]) -> None:
-    """Only its name can show that a column of the user's holds draws or risk factors."""
-    for name in old.strata:
-        if name in remaining:
-            continue
-        if _REPEATS.fullmatch(str(name)):
-            warn(
-                f"The total adds up the {str(name).strip('._')}s as if they were strata. Pool them "
-                f"first, or keep them with by={name!r}."
-            )
-        elif _FACTORS.fullmatch(str(name)):
-            warn(
-                f"The total adds up {name!r} as if it were strata, but risk factors share their "
-                f"cases. Call joint({name!r}) before cases and total, or keep them with "
-                f"by={name!r}."
-            )
-
-
-def _keys_of_one_count(old: Estimates, counted_by: Names) -> list[Hashable]:
-    """Rows that agree in these keys were multiplied by the very same count."""
-    names = (*counted_by, *old.roles.apart, "draw")
-    return [name for name in old.keys.columns if name in names]
-
-
-def _warn_of_repeated_counts(old: Estimates, remaining: list[Hashable]) -> None:
-    """Warn if two rows with the same count fall in the same total."""
-    if old.roles.counted_by is None:
-        return
-    count_and_total = _keys_of_one_count(old, old.roles.counted_by) + remaining
-    lacking = [name for name in old.strata if name not in count_and_total]
-    if lacking and count_distinct(old.keys, count_and_total) < len(old.keys):
-        warn(
-            f"counts lacks the key {few(lacking)}, so each count was repeated along it, and the "
-            "total adds the same cases several times. Give the cases in each stratum."
-        )
-
-
-def _counted_by_after(old: Estimates, remaining: list[Hashable]) -> Names | None:
-    """The keys that still tell counts apart, if a later total could add one count twice."""
-    counted_by = old.roles.counted_by
-    if counted_by is None:
-        return None
-    count_keys = _keys_of_one_count(old, counted_by)
-    n_counts = count_distinct(old.keys, count_keys)
-    a_count_is_in_several_totals = count_distinct(old.keys, count_keys + remaining) > n_counts
-    if not a_count_is_in_several_totals:
-        return None
-    return tuple(name for name in counted_by if name in remaining)
 
 
 def _note_gaps(old: Estimates, weight: Floats, notices: Notices) -> None:
