@@ -66,7 +66,7 @@ def test_rates_add_over_outcomes_but_not_over_strata():
     rates = cancer.rates(PEOPLE)
     expected = cancer.total(by="sex", over="outcome").rates(PEOPLE).to_frame()
     pd.testing.assert_frame_equal(rates.total(by="sex", over="outcome").to_frame(), expected)
-    for rates in (cancer.rates(PEOPLE), cancer.rates(1e6)):
+    for people in (PEOPLE, 1e6):
         with pytest.raises(pp.PifError, match="Rates do not add over 'sex'"):
             cancer.rates(people).total(over="outcome")
 
