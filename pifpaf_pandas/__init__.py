@@ -7,6 +7,7 @@ from ._accessors.verbs import Accessor
 from ._counterfactuals.affine import affine, scale, shift
 from ._counterfactuals.base import Counterfactual
 from ._counterfactuals.cap import at_least, cap
+from ._counterfactuals.partly import partly
 from ._counterfactuals.recode import recode
 from ._counterfactuals.remove import remove
 from ._errors import PifError, PifWarning
@@ -67,6 +68,7 @@ __all__ = [
     "linear",
     "loglinear",
     "mediated",
+    "partly",
     "product",
     "read_table",
     "recode",

@@ -66,7 +66,7 @@ def test_no_files_of_the_engine_import_each_other_in_a_ring():
 
 def test_the_engine_knows_no_particular_risk_or_counterfactual():
     known = {m[1] for m in imports("_engine") if m[0] in ("_risks", "_counterfactuals")}
-    assert known == {"base", "evaluated", "reading"}
+    assert known == {"base", "evaluated", "reading", "scenario"}
 
 
 def public():

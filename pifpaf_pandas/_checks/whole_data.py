@@ -6,12 +6,13 @@ from itertools import product
 
 import numpy as np
 
-from .._counterfactuals.base import UNCHANGED
+from .._counterfactuals.scenario import share_arguments
 from .._engine.bound_call import BoundCall
 from .._engine.check import Check
 from .._engine.domain_totals import YES_NO, DomainTotals
 from .._engine.findings import Findings
 from .._errors import PifError, few
+from .._inputs.by_stratum import stratum_indexes_of
 from .._inputs.labels import distinct_rows
 from .._results.notices import name_rows
 from .._typing import Mask
@@ -62,10 +63,15 @@ def _split_for_others(plan: BoundCall, domain_totals: DomainTotals) -> Mask:
     domain = cells.domain_of_subdomain[subdomains]
     lookup = cells.lookup.take(subdomains)
     is_split = np.zeros(cells.domains, bool)
-    for risk, change in product(plan.risks, plan.changes or [UNCHANGED]):
+    tables_by_scenario = [
+        stratum_indexes_of(share_arguments([scenario]))
+        + [table for branch, _ in scenario for table in plan.changes[branch].tables()]
+        for scenario in plan.estimator.scenarios
+    ]
+    for risk, tables in product(plan.risks, tables_by_scenario or [[]]):
         keys = [
             np.broadcast_to(lookup.keys.get(stratum_index.token, 0), len(domain))
-            for stratum_index in risk.tables() + change.tables()
+            for stratum_index in risk.tables() + tables
         ]
         # A subdomain that repeats another's arguments is one that this pair does not need.
         _, needed = distinct_rows([domain, *keys], len(domain))

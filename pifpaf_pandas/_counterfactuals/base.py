@@ -9,6 +9,7 @@ AmountChange           each person's new amount                  a function
 PiecewiseLinearChange  the same, with its slope and its kinks    pp.cap
 LevelChange            which levels move to which                pp.recode
 Removal                whose amount goes to least risk           pp.remove
+RandomMix              what share of people meet which change    pp.partly
 ====================== ========================================= ==============
 
 A change of amounts is refused for people in categories and for a table of prevalences, unless it
@@ -201,6 +202,21 @@ class Removal(Change):
     def check(self, levels: Sequence[Levels | None]) -> None:
         if any(levels):
             raise PifError(f"{self!r} needs an amount. To remove levels, use pp.recode.")
+
+
+class RandomMix(Change):
+    """A counterfactual under which each person meets one of some other changes, at random.
+
+    What it averts is the mean of what they avert, so it works wherever they do.
+    """
+
+    @abstractmethod
+    def options(self) -> Sequence[tuple[Argument, Change]]:
+        """Each change, after the share of people who meet it. The others stay as they are."""
+
+    def check(self, levels: Sequence[Levels | None]) -> None:
+        for _, change in self.options():
+            change.check(levels)
 
 
 class Unchanged(PiecewiseLinearChange):

@@ -14,10 +14,7 @@ from .._inputs.levels import Levels
 from .._printing import remembers_call
 from .base import Counterfactual, LevelChange
 
-_PART = (
-    "If only a share of them move, multiply the PIF of moving them all by that share. For several "
-    "moves, add up these products."
-)
+_PART = "If only a share of them move, use pp.partly(pp.recode({...}), share)."
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._counterfactuals.base import Change
+from .._counterfactuals.scenario import share_arguments
 from .._inference.designs import Design, Replicates
 from .._inference.links import Link
 from .._inference.parameters import Parameters
@@ -57,6 +58,7 @@ class BoundCall(ABC):
 
     call: Options
     risks: list[Risk]
+    #: The plain changes that the scenarios are made of.
     changes: list[Change]
     estimator: Estimator
     weights: Any
@@ -115,7 +117,7 @@ class BoundCall(ABC):
     def arguments(self) -> list[Argument]:
         of_risks = [argument for risk in self.risks for argument in risk.arguments()]
         of_changes = [argument for change in self.changes for argument in change.arguments()]
-        return of_risks + of_changes
+        return of_risks + of_changes + share_arguments(self.estimator.mixes)
 
     @property
     def quantity(self) -> str:

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .._counterfactuals.base import Change
+from .._counterfactuals.scenario import Branch, Scenario
 from .._inputs.by_stratum import StratumLookup
 from .._risks.base import Risk
 from .row_statistic import RowStatistic
@@ -16,7 +17,7 @@ from .sums import Linearised, Sums
 
 @dataclass(frozen=True, eq=False)
 class Estimator(ABC):
-    """A method, set to give an estimate for each pair of risk and change; with no changes, the PAF.
+    """A method, set to estimate each pair of risk and scenario; with no scenarios, the PAF.
 
     It says which numbers to work out for each row (`statistics`), and how their weighted totals
     make the two sides of each fraction (`totals`). The engine does the summing and the variances.
@@ -31,7 +32,14 @@ class Estimator(ABC):
     #: For the result's `method` column.
     name: str
     risks: Sequence[Risk]
+    #: The plain changes. A `branch` is a place among these, or None for the observed exposure.
     changes: Sequence[Change]
+    #: The branches of each scenario; empty if each change is a scenario of its own.
+    mixes: Sequence[Scenario] = field(default=(), kw_only=True)
+
+    @property
+    def scenarios(self) -> Sequence[Scenario]:
+        return self.mixes or [[Branch(place)] for place in range(len(self.changes))]
 
     @property
     def needs_subdomains(self) -> bool:
@@ -102,4 +110,4 @@ class Estimator(ABC):
         return 1 + self.supports()[-1][-1]
 
     def risk_of(self, estimate: int) -> Risk:
-        return self.risks[estimate // max(len(self.changes), 1)]
+        return self.risks[estimate // max(len(self.scenarios), 1)]

@@ -13,6 +13,7 @@ import pandas as pd
 
 from .._counterfactuals.base import Change
 from .._counterfactuals.reading import as_change, unlisted
+from .._counterfactuals.scenario import share_arguments, split_scenarios
 from .._errors import PifError, check_choice, few
 from .._inference.designs import Design, Replicates
 from .._inference.links import check_link
@@ -99,13 +100,14 @@ def make_plan(call: Call, names: list[Hashable], keys: Sequence[Hashable]) -> Pl
     call = replace(call, exposure=call.exposure.bind(names))
     available = [*names, *keys]
     weights, design = _read_design(call)
-    changes = _read_changes(call)
+    changes, scenarios = split_scenarios(_read_changes(call))
     inputs = _row_inputs(call, weights, design, changes, names)
     risks = _bind_risks(call, changes, available)
     changes = [unlisted(change) for change in changes]
 
     tables: list[IndexInUse] = [table for risk in risks for table in risk.lookups()]
     tables += [(index, frozenset()) for change in changes for index in change.tables()]
+    tables += [(index, frozenset()) for index in stratum_indexes_of(share_arguments(scenarios))]
     extra = _extra_dimensions(tables, available)
     tables = [(index, skipped | (index.dims & extra.keys())) for index, skipped in tables]
     columns = _columns_to_read(inputs, tables, names, available)
@@ -114,7 +116,7 @@ def make_plan(call: Call, names: list[Hashable], keys: Sequence[Hashable]) -> Pl
         call=call,
         risks=risks,
         changes=changes,
-        estimator=call.method(call.exposure, risks, changes),
+        estimator=replace(call.method(call.exposure, risks, changes), mixes=scenarios),
         weights=weights,
         design=design,
         conf_level=as_level(call.conf_level, "conf_level"),

@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._inference.parameters import Gradient
+from .._inference.parameters import Gradient, scaled
 from .._risks.evaluated import Evaluated
 from .._typing import Floats, Values
 
@@ -63,6 +63,24 @@ class RowStatistic(Evaluated):
             changed.flags,
             [before - after for before, after in contributions],
         )
+
+    def among(self, share: Evaluated) -> RowStatistic:
+        """What a change averts if only a share of people meet it, by the product rule."""
+        product = self.times(share.values)
+        return RowStatistic(
+            product.values,
+            product.gradient + scaled(share.gradient, self.values),
+            {message: mask & (share.values > 0) for message, mask in self.flags.items()},
+            [share.values * contribution for contribution in self.error_contributions],
+        )
+
+    def __add__(self, other: RowStatistic) -> RowStatistic:
+        total = RowStatistic.of(self.plus(other))
+        contributions = zip_longest(
+            self.error_contributions, other.error_contributions, fillvalue=0
+        )
+        total.error_contributions = [first + second for first, second in contributions]
+        return total
 
 
 def _difference(first: Gradient, second: Gradient) -> Gradient:

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from .._inference.parameters import Parameters
-from .._inference.sparse import added, indicator_matrix
+from .._inference.parameters import Parameters, as_matrices, scaled
+from .._inference.sparse import added, indicator_matrix, scale_rows
 from .._inputs.labels import is_counting
+from .._risks.evaluated import Evaluated
 from .._typing import Codes, Floats, Mask, Sparse, Values
 
 #: Statistic 0 is always 1, so its total is the weight.
@@ -50,6 +51,20 @@ class Linearised:
         slopes = {statistic: -slope for statistic, slope in other.slopes.items()}
         gradients = {parameters: -gradient for parameters, gradient in other.gradients.items()}
         return self + Linearised(-other.value, slopes, gradients, other.flags)
+
+    def among(self, share: Evaluated) -> Linearised:
+        """What a change averts if only a share of people meet it, by the product rule."""
+        factor = share.values + np.zeros(len(self.value))
+        gradients = {
+            parameters: scale_rows(matrix, factor) for parameters, matrix in self.gradients.items()
+        }
+        in_share = as_matrices(scaled(share.gradient, self.value), len(self.value))
+        return Linearised(
+            factor * self.value,
+            {statistic: factor * slope for statistic, slope in self.slopes.items()},
+            added(gradients, in_share),
+            {message: mask & (factor > 0) for message, mask in self.flags.items()},
+        )
 
 
 @dataclass

@@ -199,9 +199,9 @@ class MomentsTable(Summaries):
         reader = Reader(plan, table)
         columns = read_moments(reader, self.spec)
         targets: dict[int | None, list[Floats]] = {}
-        for scenario, change in enumerate(plan.changes):
+        for branch, change in enumerate(plan.changes):
             if target := target_of(change):
-                targets[scenario] = _means_and_covariances(reader, target)
+                targets[branch] = _means_and_covariances(reader, target)
         support = [read_values(table, end, "support") for end in self.support or ()]
         for end in support:
             reader.incomplete |= np.isnan(end)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import product
 from typing import Any, cast
 
@@ -191,7 +191,7 @@ class People(Exposure):
         ]
         if any(rows is None for rows in by_risk):
             return None
-        return np.any(cast(list[Mask], by_risk), axis=0)
+        return reduce(np.logical_or, cast(list[Mask], by_risk))
 
     def _level_codes(self, table: Table, risk: Risk, place: int) -> Codes:
         codes, labels = table.codes(self.names[place], "exposure")

@@ -14,6 +14,7 @@ from .._counterfactuals.effects import new_amounts, parts_of, removals_in
 from .._counterfactuals.function import Function
 from .._counterfactuals.reading import as_change
 from .._counterfactuals.recode import Recode
+from .._counterfactuals.scenario import split_scenarios
 from .._counterfactuals.targets import Column, Target
 from .._engine.plan import Call, make_plan, named
 from .._errors import PifError, suggest
@@ -44,7 +45,7 @@ def plot_exposure(frame: pd.DataFrame, call: Call, bins: Any, ax: Axes | None) -
         raise PifError("plot_exposure draws people: pass the name of one exposure column.")
     (name,) = exposure.names
     scenarios = {} if call.counterfactual is None else named(call.counterfactual, "counterfactual")
-    changes = [as_change(counterfactual) for counterfactual in scenarios.values()]
+    changes, _ = split_scenarios([as_change(given) for given in scenarios.values()])
     removals = [change for change in changes if removals_in(change)]
     if removals:
         raise PifError(
@@ -52,24 +53,34 @@ def plot_exposure(frame: pd.DataFrame, call: Call, bins: Any, ax: Axes | None) -
         )
 
     levels = _levels(table, name, [step for change in changes for step in parts_of(change)])
-    values, weight = _read(table, call, levels)
+    values, weights = _read(table, call, levels)
     if levels is None:
-        return draw_amounts(values, weight, list(scenarios), name, bins, ax)
-    return draw_levels(values, weight, list(scenarios), name, levels, ax)
+        return draw_amounts(values, weights, list(scenarios), name, bins, ax)
+    return draw_levels(values, weights, list(scenarios), name, levels, ax)
 
 
-def _read(table: Table, call: Call, levels: pd.Index | None) -> tuple[list[Values], Floats]:
-    """Each person's amount or level code, as observed and under each scenario; and weight."""
+def _read(table: Table, call: Call, levels: pd.Index | None) -> tuple[list[Values], list[Floats]]:
+    """People's amounts or level codes, and weights: as observed, and under each scenario."""
     # The rows are read for a relative risk, so one that is 1 everywhere stands in.
     risk = loglinear(1) if levels is None else categorical(dict.fromkeys(levels, 1))
     plan = make_plan(replace(call, rr=risk), table.names, [])
     rows = call.exposure.read(plan, table)[0].in_use()
     if not len(rows):
         raise PifError(f"No row has a known {call.exposure.names[0]!r} and a positive weight.")
-    exposures = [rows.columns.observed[0]]
-    for change, x in zip(plan.changes, rows.columns.changed[0], strict=True):
-        exposures.append(new_amounts(change, x, rows.lookup) if levels is None else x)
-    return [x for (x,) in exposures], rows.weights
+    (observed,) = rows.columns.observed[0]
+    values = [observed]
+    weights = [rows.weights]
+    for scenario in plan.estimator.scenarios:
+        # Each person appears once for each branch, and once as they were, with a share of weight.
+        its_values = [observed]
+        shares = [share.value(rows.lookup) for _, share in scenario]
+        for branch, _ in scenario:
+            x = rows.columns.changed[0][branch]
+            its_values += new_amounts(plan.changes[branch], x, rows.lookup) if levels is None else x
+        weight = np.concatenate([rows.weights * share for share in [1 - sum(shares), *shares]])
+        values.append(np.concatenate(its_values)[weight > 0])
+        weights.append(weight[weight > 0])
+    return values, weights
 
 
 def _levels(table: Table, name: Hashable, changes: list[Change]) -> pd.Index | None:

@@ -29,7 +29,7 @@ def unit_of(spec: Any) -> float:
 def read_shares(
     reader: Reader, spec: Any, grid: Grid
 ) -> tuple[Floats, Floats | None, dict[int | None, Floats]]:
-    """`p`, its standard error and, by scenario, any targets. Each has shape (strata, levels)."""
+    """`p`, its standard error and, by branch, any targets. Each has shape (strata, levels)."""
     p = _by_level(reader, grid, spec.p, "p", spec.percent)
     se = _standard_errors(reader, spec, grid, p)
     targets = _targets(reader, spec, grid)
@@ -60,14 +60,14 @@ def _standard_errors(reader: Reader, spec: Any, grid: Grid, p: Floats) -> Floats
 def _targets(reader: Reader, spec: Any, grid: Grid) -> dict[int | None, Floats]:
     targets: dict[int | None, Floats] = {}
     role = "counterfactual" if spec.amount is None else _SHARE_NOT_DOSE
-    for scenario, change in enumerate(reader.plan.changes):
+    for branch, change in enumerate(reader.plan.changes):
         if isinstance(change, Column):
             _check_target(spec, grid, change.name, amount=None)
-            targets[scenario] = _by_level(reader, grid, change.name, role, spec.percent)
+            targets[branch] = _by_level(reader, grid, change.name, role, spec.percent)
         elif isinstance(change, Target):
             target = change.description
             _check_target(spec, grid, target.p, target.amount)
-            targets[scenario] = _by_level(reader, grid, target.p, role, target.percent)
+            targets[branch] = _by_level(reader, grid, target.p, role, target.percent)
     return targets
 
 

@@ -181,7 +181,7 @@ def _check_people(model: Regression, blind_spots: BlindSpots, terms: Floats) -> 
 def _changes(
     risk: Model, plan: BoundCall, every_subset: bool
 ) -> Iterator[tuple[int | None, Change]]:
-    """Each change that the estimator will make, with the scenario whose columns it reads."""
+    """Each change that the estimator will make, with the branch whose columns it reads."""
     if plan.changes and not plan.call.shares:
         yield from enumerate(plan.changes)
     elif plan.call.shares and every_subset:
@@ -205,9 +205,9 @@ def _prove_changes(
     observed = _observed_frame(risk, outcome, people)
     terms = model.terms(observed)
     changes = _changes(risk, plan, every_subset=bool(blind_spots))
-    for variant, (scenario, change) in product(range(variants), changes):
+    for variant, (branch, change) in product(range(variants), changes):
         lookup = replace(people.lookup, variant=variant)
-        for share, frame in risk.frames(change, people.columns.exposure(outcome, scenario), lookup):
+        for share, frame in risk.frames(change, people.columns.exposure(outcome, branch), lookup):
             changed_terms = _proved_terms(model, frame)
             check_beside(model.formula, observed, frame)
             if blind_spots:

@@ -57,16 +57,16 @@ class WithAmounts(OverLevels):
         self,
         rows: PrevalenceRows,
         outcome: int,
-        scenario: int | None,
+        branch: int | None,
         level: int,
         lookup: StratumLookup,
         with_derivatives: bool,
     ) -> Level:
         columns = rows.columns
         risk = self.risks[outcome]
-        change = self.change(scenario)
-        share = columns.targets.get(scenario, columns.p)[:, level]
-        share_slope = 0.0 if scenario in columns.targets else 1.0
+        change = self.change(branch)
+        share = columns.targets.get(branch, columns.p)[:, level]
+        share_slope = 0.0 if branch in columns.targets else 1.0
         codes = columns.codes[outcome][:, level]
         source = cast(Codes, columns.amount_source)[:, level]
         slopes = np.zeros((2, len(rows)))

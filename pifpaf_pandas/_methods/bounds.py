@@ -36,7 +36,7 @@ class Extremes(RowByRow):
     observed_role: ClassVar[Literal["risk", "other"]] = "other"
 
     def expect(
-        self, rows: MomentRows, outcome: int, scenario: int | None, with_derivatives: bool
+        self, rows: MomentRows, outcome: int, branch: int | None, with_derivatives: bool
     ) -> RowStatistic:
         mean, variance = rows.columns.moments
         low, high = rows.columns.support

@@ -111,7 +111,7 @@ class ByLevel(OverLevels):
         self,
         rows: PrevalenceRows,
         outcome: int,
-        scenario: int | None,
+        branch: int | None,
         level: int,
         lookup: StratumLookup,
         with_derivatives: bool,
@@ -121,7 +121,7 @@ class ByLevel(OverLevels):
                 "The case-based method takes each band's amount as exact. Drop its error."
             )
         risk = self.risks[outcome]
-        change = self.change(scenario)
+        change = self.change(branch)
         share = rows.columns.p[:, level]
         no_change = Level(share, 1.0, Evaluated(np.zeros(len(rows))))
         if change is UNCHANGED:

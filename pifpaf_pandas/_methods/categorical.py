@@ -32,35 +32,35 @@ class Walter(OverLevels):
         self,
         rows: PrevalenceRows,
         outcome: int,
-        scenario: int | None,
+        branch: int | None,
         level: int,
         lookup: StratumLookup,
         with_derivatives: bool,
     ) -> Level:
         risk = self.risks[outcome]
-        change = self.change(scenario)
+        change = self.change(branch)
         codes = rows.columns.codes[outcome][:, level]
         share = rows.columns.p[:, level]
         slope: Values = 1.0
-        if scenario in rows.columns.targets:
-            share = rows.columns.targets[scenario][:, level]
+        if branch in rows.columns.targets:
+            share = rows.columns.targets[branch][:, level]
             slope = 0.0
         elif isinstance(change, LevelChange):
             codes = change.new_codes(codes, cast(Levels, risk.levels()))
         elif isinstance(change, RemoveAll):
             share = 0 * share
             slope = 0.0
-        elif scenario is not None:
+        elif branch is not None:
             share, slope = _new_prevalence(change, share, lookup, rows.columns.unit)
         return Level(share, slope, risk.under(UNCHANGED, [codes], lookup, with_derivatives))
 
-    def feasible(self, rows: PrevalenceRows, scenario: int | None, table: LevelTable) -> LevelTable:
+    def feasible(self, rows: PrevalenceRows, branch: int | None, table: LevelTable) -> LevelTable:
         # The reference takes whatever the exposed levels leave.
         exposed = table.shares * (table.excess != 0)
         if rows.lookup.drawn:  # A draw may ask for more than everyone.
             total = np.maximum(exposed.sum(axis=1, keepdims=True), 1)
             return table._replace(shares=np.maximum(table.shares, 0) / total)
-        if scenario is not None:
+        if branch is not None:
             _check_shares(exposed)
         return table
 

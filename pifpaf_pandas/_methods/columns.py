@@ -16,15 +16,15 @@ class PeopleColumns:
 
     #: For each outcome, as its risk reads them: amounts, or the codes of levels.
     observed: Sequence[list[Values]]
-    #: For each outcome and scenario: the same, with any recoding or column of new values in place.
+    #: For each outcome and branch: the same, with any recoding or column of new values in place.
     changed: Sequence[Sequence[list[Values]]]
     #: By name, the exposures that are amounts.
     amounts: Mapping[Hashable, Floats] = field(default_factory=dict)
     #: What the estimator's `prepare` has worked out for each row.
     prepared: Sequence[Values] = ()
 
-    def exposure(self, outcome: int, scenario: int | None) -> list[Values]:
-        return self.observed[outcome] if scenario is None else self.changed[outcome][scenario]
+    def exposure(self, outcome: int, branch: int | None) -> list[Values]:
+        return self.observed[outcome] if branch is None else self.changed[outcome][branch]
 
     def extended(self, outcome: int, more: list[Values]) -> PeopleColumns:
         """With more columns after one outcome's exposures, as a model's covariates are."""
@@ -44,7 +44,7 @@ class MomentColumns:
     #: The sample size, and the standard error of each mean, if they are known.
     n: Floats | None = None
     se: list[Floats] | None = None
-    #: By scenario, the moments of a target.
+    #: By branch, the moments of a target.
     targets: Mapping[int | None, list[Floats]] = field(default_factory=dict)
     #: The ends of the range of exposure, when bounds are asked for.
     support: Sequence[Floats] = ()
@@ -65,7 +65,7 @@ class PrevalenceColumns:
     is_exposed: Mask
     #: What the user's numbers are out of: 100 or 1.
     unit: float
-    #: By scenario, the prevalences of a target.
+    #: By branch, the prevalences of a target.
     targets: Mapping[int | None, Floats] = field(default_factory=dict)
 
     #: The sample size, of shape (rows,).

@@ -45,10 +45,10 @@ class Compared(RowByRow):
         """Each row's number after the change, less 1. Any recoding is already done in `x`."""
 
     def expect(
-        self, rows: PeopleRows, outcome: int, scenario: int | None, with_derivatives: bool
+        self, rows: PeopleRows, outcome: int, branch: int | None, with_derivatives: bool
     ) -> RowStatistic:
-        x = rows.columns.exposure(outcome, scenario if self.asked else None)
-        return self.after(rows, outcome, x, self.change(scenario), with_derivatives)
+        x = rows.columns.exposure(outcome, branch if self.asked else None)
+        return self.after(rows, outcome, x, self.change(branch), with_derivatives)
 
     @property
     def needs_all_rows(self) -> bool:

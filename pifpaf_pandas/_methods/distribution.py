@@ -11,6 +11,7 @@ import numpy as np
 
 from .._counterfactuals.base import UNCHANGED, Change
 from .._counterfactuals.effects import columns_of
+from .._counterfactuals.scenario import Share
 from .._engine.estimator import Estimator
 from .._engine.exposure import Exposure
 from .._engine.row_statistic import RowStatistic
@@ -26,6 +27,7 @@ from .._quadrature.response import Response
 from .._risks.base import Risk
 from .._risks.evaluated import Evaluated
 from .._typing import Floats, Mask, Values
+from .branches import evaluate_share
 from .columns import MomentColumns, MomentRows, PeopleRows
 from .method import need_numbers, need_one_exposure
 from .row_by_row import RowByRow
@@ -165,14 +167,14 @@ class FromSummaries(RowByRow):
         return self.distribution.spreads_below_zero
 
     def expect(
-        self, rows: MomentRows, outcome: int, scenario: int | None, with_derivatives: bool
+        self, rows: MomentRows, outcome: int, branch: int | None, with_derivatives: bool
     ) -> RowStatistic:
-        response = Response(self.risks[outcome], self.change(scenario), rows.lookup)
-        moments = rows.columns.targets.get(scenario, rows.columns.moments)
+        response = Response(self.risks[outcome], self.change(branch), rows.lookup)
+        moments = rows.columns.targets.get(branch, rows.columns.moments)
         expected = self.distribution.expect(moments, response, with_derivatives)
         statistic = RowStatistic.of(expected)
         # A target has no sampling error.
-        if expected.slopes and scenario not in rows.columns.targets:
+        if expected.slopes and branch not in rows.columns.targets:
             statistic.error_contributions = moment_contributions(rows.columns, expected.slopes)
         return statistic
 
@@ -279,7 +281,7 @@ class FromPeople(Estimator):
     def supports(self) -> list[tuple[int, ...]]:
         """Every estimate rests on the weight and on all the statistics."""
         statistics = tuple(range(1 + self.distribution.n_statistics(self.exposures)))
-        n_estimates = len(self.risks) * max(len(self.changes), 1)
+        n_estimates = len(self.risks) * max(len(self.scenarios), 1)
         return [statistics] * n_estimates
 
     def totals(
@@ -291,8 +293,14 @@ class FromPeople(Estimator):
             excess = fits.total_excess(risk, UNCHANGED)
             if not self.changes:  # A PAF averts the whole excess.
                 yield weight + excess, excess
-            for change in self.changes:
-                yield weight + excess, excess - fits.total_excess(risk, change)
+            for scenario in self.scenarios:
+                by_branch = []
+                for branch, share in scenario:
+                    averted = excess - fits.total_excess(risk, self.changes[branch])
+                    if share.arguments():
+                        averted = averted.among(fits.share_of_people(share))
+                    by_branch.append(averted)
+                yield weight + excess, sum(by_branch[1:], by_branch[0])
 
 
 class _SubdomainFits:
@@ -336,6 +344,12 @@ class _SubdomainFits:
             {parameters: self.to_all @ jacobian for parameters, jacobian in jacobians.items()},
             {message: self.to_all @ mask > 0 for message, mask in flags.items()},
         )
+
+    def share_of_people(self, share: Share) -> Evaluated:
+        """For every subdomain, the share of its people who take a branch."""
+        # An empty subdomain need not have an entry.
+        evaluated = evaluate_share(share, self.lookup, self.with_derivatives)
+        return evaluated.on_rows(self.to_all @ np.ones(len(self.weight)) > 0)
 
     def _expect(self, response: Response) -> Expected:
         """E[RR] - 1, whose gradient takes in the uncertain arguments too."""

@@ -28,10 +28,10 @@ class Empirical(RowByRow):
         return risks_do and all(map(is_piecewise_linear, self.changes))
 
     def expect(
-        self, rows: PeopleRows, outcome: int, scenario: int | None, with_derivatives: bool
+        self, rows: PeopleRows, outcome: int, branch: int | None, with_derivatives: bool
     ) -> RowStatistic:
-        x = rows.columns.exposure(outcome, scenario)
-        change = self.change(scenario)
+        x = rows.columns.exposure(outcome, branch)
+        change = self.change(branch)
         return RowStatistic.of(self.risks[outcome].under(change, x, rows.lookup, with_derivatives))
 
 

@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._counterfactuals.scenario import Share
 from .._engine.row_statistic import LevelTable, RowStatistic
+from .._errors import PifError
 from .._inference.parameters import Gradient, scaled
 from .._inference.sparse import added
-from .._inputs.by_stratum import StratumLookup
+from .._inputs.by_stratum import StratumLookup, stratum_indexes_of
 from .._quadrature.response import Response
 from .._risks.evaluated import Evaluated
 from .._typing import Floats, Values
@@ -21,7 +23,7 @@ from .row_by_row import RowByRow
 
 
 class Level(NamedTuple):
-    """One level of every stratum, under a scenario. Each array has shape (rows,)."""
+    """One level of every stratum, under a change. Each array has shape (rows,)."""
 
     share: Floats
     #: The derivative of `share` in the observed share.
@@ -39,7 +41,7 @@ class OverLevels(RowByRow):
         self,
         rows: PrevalenceRows,
         outcome: int,
-        scenario: int | None,
+        branch: int | None,
         level: int,
         lookup: StratumLookup,
         with_derivatives: bool,
@@ -47,17 +49,17 @@ class OverLevels(RowByRow):
         """The level in column `level`, whose by-stratum arguments are in `lookup`."""
 
     def expect(
-        self, rows: PrevalenceRows, outcome: int, scenario: int | None, with_derivatives: bool
+        self, rows: PrevalenceRows, outcome: int, branch: int | None, with_derivatives: bool
     ) -> RowStatistic:
         levels = [
-            self.level(rows, outcome, scenario, level, lookup, with_derivatives)
+            self.level(rows, outcome, branch, level, lookup, with_derivatives)
             for level, lookup in enumerate(_lookups(rows))
         ]
         table = LevelTable(
             np.column_stack([level.share for level in levels]),
             np.column_stack([level.risk.values for level in levels]),
         )
-        table = self.feasible(rows, scenario, table)
+        table = self.feasible(rows, branch, table)
         statistic = RowStatistic((table.shares * table.excess).sum(axis=1), levels=table)
         for level in levels:
             statistic.gradient += scaled(level.risk.gradient, level.share)
@@ -67,7 +69,7 @@ class OverLevels(RowByRow):
             statistic.error_contributions = self.error_contributions(rows, levels)
         return statistic
 
-    def feasible(self, rows: PrevalenceRows, scenario: int | None, table: LevelTable) -> LevelTable:
+    def feasible(self, rows: PrevalenceRows, branch: int | None, table: LevelTable) -> LevelTable:
         """An estimator that changes the shares must keep them possible."""
         return table
 
@@ -77,19 +79,29 @@ class OverLevels(RowByRow):
         slopes = slopes - levels[-1].risk.values[:, None]
         return _share_contributions(rows.columns, slopes)
 
+    def share_lookup(self, rows: PrevalenceRows, share: Share) -> StratumLookup:
+        for stratum_index in stratum_indexes_of(share.arguments()):
+            keys = rows.lookup.keys[stratum_index.token]
+            if np.ndim(keys) and (keys != keys[:, :1]).any():
+                raise PifError(
+                    "In a table, the share of pp.partly must be the same for all of a stratum's "
+                    "levels. For a share of one level, let the change move that level alone."
+                )
+        return _lookups(rows)[0]
+
     def has_points(self, rows: PrevalenceRows) -> bool:
         """Whether each level is one value of exposure, and not a distribution."""
         return self.of_points
 
-    def input_gradient(self, rows: PrevalenceRows, outcome: int, scenario: int | None) -> Gradient:
+    def input_gradient(self, rows: PrevalenceRows, outcome: int, branch: int | None) -> Gradient:
         def term(level: int, lookup: StratumLookup) -> Values:
-            share, _, risk = self.level(rows, outcome, scenario, level, lookup, False)
+            share, _, risk = self.level(rows, outcome, branch, level, lookup, False)
             return share * risk.values
 
         # Each level may have its own entry of an uncertain argument.
         gradient: Gradient = []
         for level, lookup in enumerate(_lookups(rows)):
-            response = Response(self.risks[outcome], self.change(scenario), lookup)
+            response = Response(self.risks[outcome], self.change(branch), lookup)
             gradient += response.in_inputs(partial(term, level), self.has_points(rows))
         return gradient
 

@@ -1,6 +1,7 @@
 """The bins and labels of a plot of people's exposure.
 
-`values` holds an array with a value for each person: first as observed, then for each scenario.
+`values` holds an array of people's values: first as observed, then for each scenario. `weights` has
+an array to go with each.
 """
 
 from __future__ import annotations
@@ -26,22 +27,22 @@ _TAIL = 0.995
 
 def draw_amounts(
     values: Sequence[Floats],
-    weight: Floats,
+    weights: Sequence[Floats],
     scenarios: Sequence[Hashable],
     exposure: Hashable,
     bins: Any,
     ax: Axes | None,
 ) -> Axes:
     """Histograms on the same bins, with each mean in the legend."""
-    share = weight / weight.sum()
+    samples = [(x, weight / weight.sum()) for x, weight in zip(values, weights, strict=True)]
     edges = _edges(values, bins)
-    heights = [np.histogram(x, edges, weights=share)[0] for x in values]
+    heights = [np.histogram(x, edges, weights=share)[0] for x, share in samples]
     names = [
         f"{name} (mean {_rounded(x @ share)})"
-        for name, x in zip(_legend_names(scenarios), values, strict=True)
+        for name, (x, share) in zip(_legend_names(scenarios), samples, strict=True)
     ]
     title = f"{exposure}"
-    outside = max(share[(x < edges[0]) | (x > edges[-1])].sum() for x in values)
+    outside = max(share[(x < edges[0]) | (x > edges[-1])].sum() for x, share in samples)
     if outside:
         title += f" (up to {100 * outside:.2g}% of people lie outside)"
     return shares.histograms(edges, heights, names, title, ax)
@@ -49,15 +50,17 @@ def draw_amounts(
 
 def draw_levels(
     values: Sequence[Codes],
-    weight: Floats,
+    weights: Sequence[Floats],
     scenarios: Sequence[Hashable],
     exposure: Hashable,
     levels: pd.Index,
     ax: Axes | None,
 ) -> Axes:
     """Bars for the levels that anyone has. `values` are places among `levels`."""
-    share = weight / weight.sum()
-    heights = np.array([np.bincount(codes, share, len(levels)) for codes in values])
+    samples = zip(values, weights, strict=True)
+    heights = np.array(
+        [np.bincount(codes, weight / weight.sum(), len(levels)) for codes, weight in samples]
+    )
     has_people = heights.any(axis=0)
     labels = [as_text(level) for level in levels[has_people]]
     names = _legend_names(scenarios)

@@ -26,7 +26,7 @@ BY_SEX = pd.Series({"female": 9.0, "male": 11.0}).rename_axis("sex")
     ],
 )
 def test_recoding_a_share_of_a_level(survey, mapping):
-    with pytest.raises(pp.PifError, match="multiply the PIF of moving them all"):
+    with pytest.raises(pp.PifError, match=r"use pp\.partly"):
         survey.pif.pif("smoking", SMOKING, pp.recode(mapping))
 
 
@@ -63,8 +63,8 @@ def test_an_uncertain_number_times_a_column():
 @pytest.mark.parametrize(
     ("counts", "cause"),
     [
-        ({"deaths": BY_SEX, "YLL": 20 * BY_SEX}, "'deaths', 'YLL' are labels of none.*once for"),
-        ({"deaths": 9, "YLL": 180}, "'deaths', 'YLL' are labels of none.*once for"),
+        ({"deaths": BY_SEX, "YLL": 20 * BY_SEX}, "'deaths', 'YLL' are labels of none.*name their level"),
+        ({"deaths": 9, "YLL": 180}, "'deaths', 'YLL' are labels of none.*name their level"),
         ({"female": 9}, "lacks 'male' of the key 'sex'"),
         (pd.Series([9, 11]), "index is named after"),
     ],
