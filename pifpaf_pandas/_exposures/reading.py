@@ -10,6 +10,7 @@ import pandas as pd
 from .._engine.exposure import Exposure
 from .._errors import PifError
 from .._risks.model import Model
+from .._risks.unrelated import with_every_factor
 from .people import People
 from .study import StudyPeople
 
@@ -20,6 +21,8 @@ def as_exposure(given: Any, rr: Any, method: Any) -> tuple[Exposure, Any]:
     models = [risk for risk in risks if isinstance(risk, Model)]
     if models and len(models) < len(risks):
         raise PifError("Outcomes from pp.from_model and from other risks need separate calls.")
+    if isinstance(rr, Mapping):
+        rr = with_every_factor(rr)
     if hasattr(given, "_rows"):
         exposure = given._rows()
         if models:

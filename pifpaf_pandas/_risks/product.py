@@ -190,6 +190,7 @@ def product(risks: Mapping[Any, RelativeRisk]) -> RelativeRisk:
     ----------
     risks
         A risk of any shape for each column; or for a tuple of them, such as a level and an amount.
+        In a dict of outcomes, a product may leave out the exposures that do not affect its outcome.
 
     Examples
     --------

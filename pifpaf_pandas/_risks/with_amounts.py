@@ -54,7 +54,12 @@ class LevelsWithAmounts(Composite):
         coding = self.coding
         if self.flat is not None:
             flat = self.flat.bind([exposures[LEVEL]], columns)
-            coding = cast(Levels, flat.levels())
+            flat_coding = flat.levels()
+            if flat_coding is None:
+                raise PifError(f"{exposures[LEVEL]!r} is a level, so it needs pp.categorical.")
+            coding = flat_coding
+        if not self.curves:
+            return LevelsWithAmounts(flat, {}, coding)
         curves = {
             level: curve.bind([exposures[AMOUNT]], columns) for level, curve in self.curves.items()
         }
@@ -134,6 +139,8 @@ class LevelsWithAmounts(Composite):
         return True
 
     def curves_by_code(self) -> dict[int, Risk]:
+        if not self.curves:
+            return {}
         first_code = len(cast(pd.Index, self.coding.listed)) - len(self.curves)
         return dict(enumerate(self.curves.values(), start=first_code))
 
@@ -145,7 +152,7 @@ class LevelsWithAmounts(Composite):
     ) -> Evaluated:
         if self.flat is None:
             return Evaluated(np.zeros(len(codes)))
-        first_curve = min(self.curves_by_code())
+        first_curve = min(self.curves_by_code(), default=0)
         has_curve = (codes >= first_curve) & (codes < first_curve + len(self.curves))
         # Under a floating reference, second codes follow the last level. `flat` has fewer levels.
         flat_codes = np.where(codes < first_curve, codes, codes - len(self.curves))
