@@ -63,7 +63,10 @@ def test_an_uncertain_number_times_a_column():
 @pytest.mark.parametrize(
     ("counts", "cause"),
     [
-        ({"deaths": BY_SEX, "YLL": 20 * BY_SEX}, "'deaths', 'YLL' are labels of none.*name their level"),
+        (
+            {"deaths": BY_SEX, "YLL": 20 * BY_SEX},
+            "'deaths', 'YLL' are labels of none.*name their level",
+        ),
         ({"deaths": 9, "YLL": 180}, "'deaths', 'YLL' are labels of none.*name their level"),
         ({"female": 9}, "lacks 'male' of the key 'sex'"),
         (pd.Series([9, 11]), "index is named after"),

@@ -5,6 +5,7 @@ data        the surveys and tables
 cases       a seed's case
 arguments   its numbers: exact, uncertain, shared or columns
 steps       its calls on a Fit
+burden      gaps, stacks, totals over outcomes, rates and partial uptake
 features    what the short run must meet
 oracle/     the right answer, from NumPy and SciPy alone, and its own resamples
 styles      ways of putting one case that must not change its answer

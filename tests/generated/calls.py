@@ -1,5 +1,6 @@
 """A case as a user would type it, with public names only."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy import special
 import pifpaf_pandas as pp
 
 from . import containers
-from .specs import EXTRA, KNOTS, LEVELS, STRATA, custom_change, custom_risk, level_covariance
+from .specs import KNOTS, LEVELS, STRATA, custom_change, custom_risk, level_covariance
 
 RESAMPLES = 500
 
@@ -54,6 +55,9 @@ class Calls:
 
     def _step(self, step, fits, last):
         arguments = dict(step.arguments)
+        if step.name == "concat":
+            return pp.concat(fits, **arguments)
+        fill = {"fill_value": arguments.get("fill_value")}
         if step.joins or step.name == "along":
             weights = {name: self._number(each) for name, each in arguments.pop("weights").items()}
             weights = self.style.shuffled(weights) or None
@@ -61,17 +65,20 @@ class Calls:
                 return getattr(pp, step.name)(fits, weights, **arguments)
             if arguments["rule"]:
                 return last.apportion(weights=weights, **arguments)
-            return last.joint(arguments["key"], weights)
+            return last.joint(arguments["key"], weights, **fill)
         if step.name == "sum_of_shares":
             return last.joint(**arguments)
         if step.name == "cases":
             counts, link = arguments["counts"], arguments["link"]
             plain = counts.cov is None or counts.uncertain
             var = None if plain else self._number(counts, np.diag(counts.cov))
-            return last.cases(self._number(counts), var, **({"link": link} if link else {}))
+            return last.cases(self._number(counts), var, link=link, **fill)
         if step.name == "total":
             by = self.style.shuffled(arguments["by"]) or None
-            return last.total(self._number(arguments.get("weights")), by=by)
+            weights = self._number(arguments.get("weights"))
+            return last.total(weights, by=by, over=arguments.get("over"), **fill)
+        if step.name == "rates":
+            return last.rates(**{name: self._number(each) for name, each in arguments.items()})
         return last.contrast(**arguments)
 
     def _request(self, analysis):
@@ -107,6 +114,9 @@ class Calls:
                 self._uncertain[numbers] = self._new_uncertain(numbers)
             return self._uncertain[numbers]
         values = numbers.values if values is None else values
+        if numbers.absent is not None:
+            is_typed = np.arange(len(values)) != numbers.absent
+            return self._series(numbers.labels[is_typed], values[is_typed])
         return float(values[0]) if numbers.repeated else self._labelled(numbers.labels, values)
 
     def _new_uncertain(self, numbers):
@@ -129,13 +139,17 @@ class Calls:
         """A float, a Series or a DataArray."""
         if not len(labels.columns):
             return float(values[0])
-        order, names = self.style.order(len(labels)), self.style.shuffled(labels.columns)
-        keys = [pd.Index(labels[name].to_numpy()[order].tolist(), name=name) for name in names]
-        series = pd.Series(values[order], _one_or_list(keys))
-        if "data arrays" not in self.style and not EXTRA.keys() & set(labels):
+        series = self._series(labels, values)
+        if "data arrays" not in self.style and not {"variant", "source"} & set(labels):
             return series
         array = series.to_xarray()
         return array.isel({name: self.style.order(size) for name, size in array.sizes.items()})
+
+    def _series(self, labels, values):
+        order = self.style.order(len(labels))
+        names = self.style.shuffled(labels.columns)
+        keys = [pd.Index(labels[name].to_numpy()[order].tolist(), name=name) for name in names]
+        return pd.Series(values[order], _one_or_list(keys))
 
     def _each(self, numbers):
         return _one_or_list([self._number(each) for each in numbers])
@@ -204,6 +218,8 @@ class Calls:
     def _product(self, risk, exposure):
         named = zip(exposure.names, risk.factors, strict=True)
         factors = {name: self._risk(each, exposure.only(name)) for name, each in named}
+        if risk.omitted is not None:
+            del factors[exposure.names[risk.omitted]]
         return pp.product(self.style.shuffled(factors))
 
     def _dosed(self, risk, exposure):
@@ -281,6 +297,9 @@ class Calls:
         return _one_or_list(each)
 
     def _change(self, change, exposure):
+        if change.share:
+            whole = self._change(replace(change, share=None), exposure)
+            return pp.partly(whole, self._number(change.share))
         if change.each:
             named = zip(exposure.names, change.each, strict=True)
             return [self._change(each, exposure.only(name)) for name, each in named]

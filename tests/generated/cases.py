@@ -6,6 +6,7 @@ import numpy as np
 
 from . import data
 from .arguments import move_to_columns, share_estimates, varying
+from .burden import add_partial_effects
 from .data import grid, pick, some
 from .specs import (
     EXTRA,
@@ -97,6 +98,7 @@ def draw_case(rng, turn, resample=None):
     if (exposure.people or exposure.pooled or has_level_rows) and rng.random() < 0.3:
         subset = pick(rng, ["column", "query", "series"])
         data.add_subset(rng, table, groups, whole_strata=exposure.layout == "wide")
+    add_partial_effects(rng.spawn(1)[0], analyses)
     steps = draw_steps(rng, analyses, ratios=not resample)
     return Case(table, design, analyses, steps, pick(rng, [0.95, 0.95, 0.8]), resample, subset)
 
@@ -119,6 +121,7 @@ def _with_model(rng, method):
         names = _names(rng, ["tax", "ban"])
         changes = {name: _change(rng, exposure, list(STRATA), "model") for name in names}
     first = Analysis(exposure, groups, risks, changes, Method(method), pick(rng, LINKS))
+    add_partial_effects(rng.spawn(1)[0], {"first": first})
     steps = draw_steps(rng, {"first": first}, ratios=True)
     return Case(table, design, {"first": first}, steps, 0.95, None, subset)
 

@@ -12,12 +12,14 @@ WANTED = {
     *("monte carlo standard", "monte carlo mixture", "monte carlo robust", "monte carlo shares"),
     *("pooled bands", "subset of levels", "subset of bands", "jk2", "bootstrap of people"),
     *("rescaled weights", "rescaled populations", "rescaled replicates", "rescaled main weight"),
+    *("concat", "gap in factors", "gap in counts", "measure", "over", "rates", "standard weights"),
+    *("partly", "partial product", "resampled burden"),
 }
 
 
 def features(case, style):
     found = {f"subset {case.subset}", case.resample, case.design.kind}
-    found |= _of_rows(case, style)
+    found |= _of_rows(case, style) | _of_burden(case)
     for step in case.steps:
         found.add(f"along {step.arguments['rule']}" if step.name == "along" else step.name)
     for analysis in case.analyses.values():
@@ -65,3 +67,23 @@ def _of_rows(case, style):
         "rescaled replicates": replicates and not main and design.rscales,
     }
     return {name for name, holds in met.items() if holds}
+
+
+def _of_burden(case):
+    first = case.analyses["first"]
+    found = set()
+    for step in case.steps:
+        if step.arguments.get("over"):
+            found.add("over")
+        if step.arguments.get("standard"):
+            found.add("standard weights")
+        found |= {key for numbers in numbers_in(step) for key in numbers.by if key == "measure"}
+        if step.arguments.get("fill_value") == 0:
+            found.add("gap in counts" if step.name in ("cases", "total") else "gap in factors")
+    if case.resample and found:
+        found.add("resampled burden")
+    if any(change and change.share for change in first.changes.values()):
+        found.add("partly")
+    if any(risk.omitted is not None for risk in first.risks.values()):
+        found.add("partial product")
+    return found

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .cases import ROWS_AND_METHODS, draw_case
-from .data import pick
-from .specs import STRATA, Case, Step, numbers_in
+from .data import grid, pick
+from .specs import STRATA, Case, Numbers, Step, numbers_in
 from .steps import draw_steps
 
 #: Seeds take these in turn: what the repeats are, and the kinds of row that may hold them.
@@ -45,6 +45,11 @@ class Pooling:
         """The same call on the fit that still has its repeats, which it must keep apart."""
         if step.name == "total" and self.key in STRATA:
             return Step("total", step.arguments | {"by": [*step.arguments["by"], self.key]})
+        if step.name == "rates" and self.key in STRATA:
+            people = step.arguments["population"]
+            labels = people.labels.merge(grid({self.key: STRATA[self.key]}), how="cross")
+            repeated = Numbers(labels, people.values.repeat(len(STRATA[self.key])))
+            return Step("rates", step.arguments | {"population": repeated})
         return step
 
 

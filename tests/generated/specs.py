@@ -8,8 +8,8 @@ import pandas as pd
 
 #: Labels are out of order, so that sorting them moves rows.
 STRATA = {"sex": ["male", "female"], "age": ["young", "middle", "old"], "region": [7, 3]}
-#: Dimensions of DataArrays that no table has.
-EXTRA = {"variant": ["b", "a"], "source": ["registry", "model"]}
+#: Dimensions that no table has. All but "measure" are typed as those of a DataArray.
+EXTRA = {"variant": ["b", "a"], "source": ["registry", "model"], "measure": ["years", "deaths"]}
 LEVELS = ["never", "former", "current"]
 KNOTS = [0.0, 1.0, 2.5, 4.5, 9.0]
 
@@ -28,6 +28,8 @@ class Numbers:
     uncertain: str | None = None
     #: The table's column that holds the values, if the argument is typed as its name.
     column: str | None = None
+    #: A row of counts that is 0, and is not typed: `fill_value=0` stands for it.
+    absent: int | None = None
 
     @cached_property
     def columns(self):
@@ -63,6 +65,8 @@ class Risk:
     mediated: Numbers | None = None
     #: If the shape is "model", a regression on the survey: "logistic" or "poisson".
     family: str | None = None
+    #: In a "product", the place of a factor that only the other outcome has.
+    omitted: int | None = None
 
     @property
     def pieces(self):
@@ -81,6 +85,8 @@ class Change:
     mapping: dict | None = None
     #: If the kind is "each", a Change for each exposure.
     each: list = field(default_factory=list)
+    #: The share of people who meet it, if that is not all. It varies only between results.
+    share: Numbers | None = None
 
 
 @dataclass
@@ -153,14 +159,14 @@ class Analysis:
 
 @dataclass
 class Step:
-    """A call on a Fit, or on all the fits if it is `joint` or `apportion`."""
+    """A call on a Fit, or on all the fits if it is `joint`, `apportion` or `concat`."""
 
     name: str
     arguments: dict
 
     @property
     def joins(self):
-        return self.name in ("joint", "apportion")
+        return self.name in ("joint", "apportion", "concat")
 
 
 @dataclass

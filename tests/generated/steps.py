@@ -3,6 +3,7 @@
 import numpy as np
 
 from .arguments import WAYS, varying
+from .burden import join_with_gaps, last_steps
 from .data import grid, pick, some
 from .specs import EXTRA, STRATA, Numbers, Step, numbers_in
 
@@ -32,6 +33,7 @@ def draw_steps(rng, analyses, ratios, pooled=None):
         if name == "apportion":
             labels["risk"] = list(analyses)
             steps[0].arguments["rule"] = pick(rng, RULES)
+        steps = join_with_gaps(rng.spawn(1)[0], analyses, steps[0])
     elif first.shapley:
         if rng.random() < 0.3:
             steps.append(Step("sum_of_shares", {"key": "risk"}))
@@ -69,8 +71,8 @@ def draw_steps(rng, analyses, ratios, pooled=None):
             contrasted.append(key)
         steps.append(Step(name, arguments))
         if arguments.get("kind") == "ratio":
-            break
-    return steps
+            return steps
+    return steps + last_steps(rng.spawn(1)[0], labels, same_cases, counted, contrasted)
 
 
 def _counts(rng, labels):

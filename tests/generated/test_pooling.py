@@ -6,11 +6,14 @@ from itertools import accumulate
 import numpy as np
 import pytest
 
+import pifpaf_pandas as pp
+
 from . import checks, oracle
 from .calls import Calls
 from .pooling import REPEATS, draw_pooling
 from .running import CASES, first_well_posed, noted, running
-from .styles import draw_style
+from .specs import STRATA
+from .styles import draw_style, plain_style
 
 #: This test runs one case for every so many of PIFPAF_CASES.
 ONE_IN = 10
@@ -40,9 +43,31 @@ def _pooled_last(calls, fit, pooling, kind):
         yield fit.pool(pooling.key, kind=kind)
 
 
+def _has_separable_repeats(pooling):
+    """Whether a fit of one repeat alone has the errors that it has among the others."""
+    analysis = pooling.case.analyses["first"]
+    design = pooling.case.design
+    # Where each row is a PSU, the other copies' rows count in the design.
+    has_same_design = design.kind in ("none", "weights") or design.psu or design.rscales
+    return pooling.key in analysis.groups and len(analysis.groups) > 1 and has_same_design
+
+
+def _a_fit_for_each_repeat(pooling):
+    """The calls, which give every fit the same risks, and the stack of those fits."""
+    case = pooling.case
+    analysis = case.analyses["first"]
+    analysis = replace(analysis, groups=[key for key in analysis.groups if key != pooling.key])
+    calls = Calls(case, plain_style(case))
+    fits = {}
+    for label in STRATA[pooling.key]:
+        calls.case = replace(case, table=case.table[case.table[pooling.key] == label])
+        fits[label] = calls.fit(analysis)
+    return calls, pp.concat(fits, pooling.key)
+
+
 def test_the_short_run_reverses_every_kind_of_call():
     met = {step.name for seed in SHORT_RUN for step in _drawn(seed)[0].commuting_steps}
-    assert met == {"cases", "total", "contrast"}
+    assert met == {"cases", "total", "contrast", "rates"}
 
 
 @pytest.mark.parametrize("seed", sorted({*SHORT_RUN, *range(CASES // ONE_IN)}))
@@ -62,6 +87,12 @@ def test_pool(seed):
             with noted(f"in imputations, pooled after {step} steps"):
                 checks.check_moments(last, answers[step])
                 checks.check_either_order(first[step], last, answers[step])
+
+        if _has_separable_repeats(pooling):
+            stacked = _a_fit_for_each_repeat(pooling)
+            for step, pooled in enumerate(_pooled_first(*stacked, pooling, "imputations")):
+                with noted(f"in imputations that were fitted apart, after {step} steps"):
+                    checks.check_moments(pooled, answers[step])
 
         first = _pooled_first(calls, fit, pooling, "draws")
         for step, pooled in enumerate(first):

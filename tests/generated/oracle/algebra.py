@@ -25,17 +25,17 @@ class Result:
     scale: np.ndarray | None = None
 
 
-def cases(old, vector, counts, link):
-    for key in counts.by:
-        if key not in old.keys:
-            keys = old.keys.merge(pd.DataFrame({key: EXTRA[key]}), how="cross")
-            old = replace(_spread(old, keys), kept=[*old.kept, key])
+def cases(old, vector, counts, link, fill_value=None):
+    old = _with_keys_of(counts, old)
     count = vector.look_up(counts, old.keys)
     used = {sample: rows & (count[0] > 0)[:, None] for sample, rows in old.used.items()}
     return Result(old.keys, old.values * count, used, link or old.link, old.kept, counts, count[0])
 
 
-def total(old, vector, by, weights=None):
+def total(old, vector, by, weights=None, over=(), fill_value=None):
+    if weights is not None:
+        old = _with_keys_of(weights, old)
+    old = replace(old, kept=[key for key in old.kept if key not in over])
     names = [*by, *old.kept]
     keys = old.keys[names].drop_duplicates() if names else pd.DataFrame(index=[0])
     matrix = _same(keys, old.keys) * 1.0
@@ -44,6 +44,29 @@ def total(old, vector, by, weights=None):
     weight = vector.look_up(weights, old.keys)
     values = (old.values * weight) @ matrix.T / (weight @ matrix.T)
     return replace(_linear(old, keys, matrix * weight[0]), values=values)
+
+
+def rates(old, vector, population, standard):
+    factor = 100_000 / vector.look_up(population, old.keys)[0]
+    keys = old.keys
+    if standard is not None:
+        factor = factor * vector.look_up(standard, keys)[0] / standard.values.sum()
+        keys = keys.drop(columns=standard.by)
+        keys = keys.drop_duplicates() if len(keys.columns) else keys[:1]
+    matrix = _same(keys, old.keys) * factor
+    return replace(_linear(old, keys, matrix), scale=matrix @ old.scale)
+
+
+def concat(fits, vector, key):
+    first = next(iter(fits.values()))
+    keys = pd.concat([fit.keys.assign(**{key: name}) for name, fit in fits.items()])
+    used = {}
+    for name, fit in fits.items():
+        for sample, rows in fit.used.items():
+            used[sample] = np.zeros((len(keys), rows.shape[1]), bool)
+            used[sample][keys[key] == name] = rows
+    values = np.hstack([fit.values for fit in fits.values()])
+    return Result(keys.reset_index(drop=True), values, used, first.link, [*first.kept, key])
 
 
 def contrast(old, vector, key, reference, kind):
@@ -63,12 +86,12 @@ def contrast(old, vector, key, reference, kind):
     return replace(new, values=above / below, link="log", counts=None, scale=None)
 
 
-def joint(fits, vector, weights):
+def joint(fits, vector, weights, fill_value=None):
     first, shares = _shares(fits, vector, weights)
     return replace(first, values=_together(shares))
 
 
-def apportion(fits, vector, weights, rule, key="risk"):
+def apportion(fits, vector, weights, rule, key="risk", fill_value=None):
     first, shares = _shares(fits, vector, weights)
     if rule == "shapley":
         parts, orders = np.zeros(shares.shape), list(permutations(range(len(shares))))
@@ -85,7 +108,7 @@ def apportion(fits, vector, weights, rule, key="risk"):
     return replace(_spread(first, keys), values=np.hstack(parts), kept=[*first.kept, key])
 
 
-def along(old, vector, key, weights, rule):
+def along(old, vector, key, weights, rule, fill_value=None):
     """`Fit.apportion` or, with no rule, `Fit.joint`."""
     fits = {}
     for label, keys in old.keys.groupby(key, sort=False):
@@ -97,6 +120,14 @@ def along(old, vector, key, weights, rule):
 def sum_of_shares(old, vector, key):
     keys = old.keys[old.keys[key] == old.keys[key].iloc[0]].drop(columns=key)
     return replace(_spread(old, keys), kept=[name for name in old.kept if name != key])
+
+
+def _with_keys_of(numbers, old):
+    for key in numbers.by:
+        if key not in old.keys:
+            keys = old.keys.merge(pd.DataFrame({key: EXTRA[key]}), how="cross")
+            old = replace(_spread(old, keys), kept=[*old.kept, key])
+    return old
 
 
 def _together(shares):

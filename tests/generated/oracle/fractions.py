@@ -34,6 +34,7 @@ def fit(case, analysis, sample, vector):
             inside &= table[key].isin([label]).to_numpy()
         estimate = partial(_of_people, models=models) if exposure.people else _of_table
         values.append(estimate(analysis, table[inside], inside, sample, vector))
+        values[-1] = values[-1] * _shares_reached(analysis, group, vector)
         keys += [group | question for question, *_ in _questions(analysis)]
         used += [inside] * values[-1].shape[1]
     values = np.hstack([np.broadcast_to(v, (len(vector.points), v.shape[1])) for v in values])
@@ -43,6 +44,17 @@ def fit(case, analysis, sample, vector):
     keys = pd.DataFrame(keys, index=range(len(keys)))
     kept = [key for key in keys if key not in analysis.groups]
     return Result(keys, values, {sample: np.array(used)}, analysis.link, kept)
+
+
+def _shares_reached(analysis, group, vector):
+    """A policy that a random share of a group meet averts that share of what it would for all."""
+    shares = [
+        vector.look_up(change.share, pd.DataFrame(group | keys, [0]))
+        if change and change.share
+        else np.ones((1, 1))
+        for keys, _, change in _questions(analysis)
+    ]
+    return np.hstack(np.broadcast_arrays(*shares))
 
 
 def in_subset(case):

@@ -23,6 +23,7 @@ def relative_risk(risk, rows, vector):
 def _product(risk, rows, vector):
     """A factor that is None has been removed."""
     left = {at: relative_risk(each, rows, vector) for at, each in enumerate(risk.factors) if each}
+    left.pop(risk.omitted, None)
     return lambda x: prod(rr([x[at]]) for at, rr in left.items())
 
 
