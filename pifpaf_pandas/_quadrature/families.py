@@ -57,6 +57,7 @@ class Family(ABC):
     def steepness(self, x: Floats, a: Floats, b: Floats) -> Floats:
         """The derivative of the log density in x."""
 
+    @abstractmethod
     def tilt(
         self, s: Floats, low: Floats, high: Floats, a: Floats, b: Floats
     ) -> tuple[Floats, Floats]:
@@ -64,13 +65,10 @@ class Family(ABC):
 
         Both are NaN where there is no closed form.
         """
-        return np.full_like(s, np.nan), np.full_like(s, np.nan)
 
-    def width(self, a: Floats, b: Floats) -> Floats:
-        """Six standard deviations, for the families that have a `tilt`."""
-        if self.located:
-            return 6 * b
-        return 6 * b * np.sqrt(a)
+    def width(self, a: Floats, b: Floats) -> Values:
+        """Six standard deviations; or infinity, if the tail may be longer than an exponential's."""
+        return np.inf
 
     def mass(self, low: Values, high: Values, a: Floats, b: Floats) -> Floats:
         """P(low < X < high), from the tail that has the more correct digits."""
@@ -129,6 +127,9 @@ class Gamma(Family):
         mean = a * scale * self.mass(low, high, a + 1, scale) / mass
         return log_integral, mean
 
+    def width(self, a: Floats, b: Floats) -> Values:
+        return 6 * b * np.sqrt(a)
+
 
 class Normal(Family):
     """The normal family, with mean a and standard deviation b."""
@@ -170,6 +171,9 @@ class Normal(Family):
         mean = centre + b * (density_at_low - density_at_high) / mass
         return log_integral, mean
 
+    def width(self, a: Floats, b: Floats) -> Values:
+        return 6 * b
+
 
 def _standard_normal_density(z: Floats) -> Floats:
     return np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
@@ -203,6 +207,13 @@ class Lognormal(Family):
 
     def diverges(self, rate: Floats, power: Floats, a: Floats, b: Floats) -> Mask:
         return power > 0
+
+    def tilt(
+        self, s: Floats, low: Floats, high: Floats, a: Floats, b: Floats
+    ) -> tuple[Floats, Floats]:
+        # Only s = 0 has a closed form. The density times x is a multiple of another lognormal's.
+        mass = np.where(s == 0, self.mass(low, high, a, b), np.nan)
+        return np.log(mass), np.exp(a + b**2 / 2) * self.mass(low, high, a + b**2, b) / mass
 
 
 class Weibull(Family):
@@ -245,6 +256,15 @@ class Weibull(Family):
 
     def diverges(self, rate: Floats, power: Floats, a: Floats, b: Floats) -> Mask:
         return _outgrows(rate, power, b**-a, a)
+
+    def tilt(
+        self, s: Floats, low: Floats, high: Floats, a: Floats, b: Floats
+    ) -> tuple[Floats, Floats]:
+        # Only s = 0 has a closed form. With z = (x / b) ** a, x dF is a multiple of a gamma's.
+        mass = np.where(s == 0, self.mass(low, high, a, b), np.nan)
+        shape = 1 + 1 / a
+        of_gamma = Gamma().mass((low / b) ** a, (high / b) ** a, shape, np.ones_like(b))
+        return np.log(mass), b * scipy.special.gamma(shape) * of_gamma / mass
 
 
 FAMILIES = {"gamma": Gamma(), "lognormal": Lognormal(), "normal": Normal(), "weibull": Weibull()}

@@ -1,10 +1,13 @@
 """E[RR] under a fitted distribution, as a weighted sum over nodes.
 
-The range is cut at every kink, and each piece takes the first of three rules that fits it:
+The range is cut at every kink, and each piece takes the first of four rules that fits it:
 
 1. A short piece becomes one node, by Gauss's rule (`short_pieces.py`).
 2. A piece with a closed form becomes one node (`_closed_form_nodes`).
-3. Any other takes many nodes, by the tanh-sinh rule (`tanh_sinh.py`).
+3. A finite piece is halved until its parts are short.
+4. Any other takes many nodes, by the tanh-sinh rule (`tanh_sinh.py`).
+
+One set of nodes gives the integral and its derivatives, in beta and in the family's parameters.
 """
 
 from __future__ import annotations
@@ -17,9 +20,9 @@ from .._inference.parameters import Gradient, Parameters
 from .._inputs.by_stratum import take
 from .._typing import Floats, Mask
 from .fitted import Fitted
-from .pieces import Nodes, Pieces, smooth_pieces, weighted
+from .pieces import Nodes, Pieces, Slopes, smooth_pieces, weighted
 from .response import Response
-from .short_pieces import ShortPieces, short_pieces
+from .short_pieces import ShortPieces, halved_until_short, short_pieces
 from .tanh_sinh import tanh_sinh_nodes
 
 #: About this many pieces are worked on at once, which bounds the memory.
@@ -60,12 +63,22 @@ def integrate(
         short, long_pieces = short_pieces(
             batch, batch_response, smooth_pieces(batch, batch_response)
         )
-        long_nodes, rough[rows] = _long_nodes(batch, batch_response, long_pieces)
-        nodes = Nodes.joined([short.nodes, long_nodes])
+        exact_nodes, is_exact = _closed_form_nodes(batch, batch_response, long_pieces)
+        halves, other_pieces = halved_until_short(
+            batch, batch_response, long_pieces.take(~is_exact)
+        )
+        short = short.plus(halves)
+        rule_nodes, rough[rows] = tanh_sinh_nodes(
+            batch, batch_response, other_pieces, most_unsettled=16 * _BATCH
+        )
+        nodes = Nodes.joined([short.nodes, exact_nodes, rule_nodes])
         excess[rows] = nodes.excess_by_row(len(batch))
-        for place, moved in enumerate(nearby):
-            nearby_excess[place, rows] = _nearby_excess(
-                batch, moved.take(rows), batch_response, short, long_pieces
+        if nearby:
+            moved = [distribution.take(rows) for distribution in nearby]
+            nearby_excess[:, rows] = (
+                _nearby_short(batch, moved, short)
+                + _nearby_exact(moved, batch_response, long_pieces.take(is_exact))
+                + _nearby_by_scores(batch, moved, other_pieces, rule_nodes)
             )
         if jacobians:
             batch_jacobians = {parameters: whole[rows] for parameters, whole in jacobians.items()}
@@ -73,8 +86,8 @@ def integrate(
 
     # The distribution is cut to its range, and so must be renormalised.
     mass = fitted.mass
-    for place, moved in enumerate(nearby):
-        nearby_excess[place] /= moved.mass
+    for place, distribution in enumerate(nearby):
+        nearby_excess[place] /= distribution.mass
     gradient: Gradient = [
         (parameters, parameters.start(response.lookup) + component, slope)
         for parameters, jacobian in jacobians.items()
@@ -91,14 +104,48 @@ def _batches(n_rows: int, response: Response) -> list[slice]:
     return [slice(start, start + size) for start in range(0, n_rows, size)]
 
 
-def _nearby_excess(
-    fitted: Fitted, moved: Fitted, response: Response, short: ShortPieces, long_pieces: Pieces
-) -> Floats:
-    """The integral under `moved`: long pieces afresh, and short ones by their derivatives."""
-    long_nodes, _ = _long_nodes(moved, response, long_pieces)
-    unmoved_short = short.nodes.excess_by_row(len(fitted))
-    short_change = short.slope_in_a * (moved.a - fitted.a) + short.slope_in_b * (moved.b - fitted.b)
-    return long_nodes.excess_by_row(len(fitted)) + unmoved_short + short_change
+def _nearby_short(fitted: Fitted, nearby: list[Fitted], short: ShortPieces) -> Floats:
+    """Like the next two functions: its pieces' integrals, of shape (distributions, rows)."""
+    unmoved = short.nodes.excess_by_row(len(fitted))
+    return np.array([unmoved + short.slopes.change(fitted, moved) for moved in nearby])
+
+
+def _nearby_exact(nearby: list[Fitted], response: Response, pieces: Pieces) -> Floats:
+    """A closed form is cheap to work out afresh."""
+    integrals = np.zeros((len(nearby), len(nearby[0])))
+    for place, moved in enumerate(nearby):
+        nodes, is_exact = _closed_form_nodes(moved, response, pieces)
+        # At the edge of its range, a closed form may not survive the move.
+        rule_nodes, _ = tanh_sinh_nodes(moved, response, pieces.take(~is_exact), 16 * _BATCH)
+        integrals[place] = Nodes.joined([nodes, rule_nodes]).excess_by_row(len(moved))
+    return integrals
+
+
+def _nearby_by_scores(fitted: Fitted, nearby: list[Fitted], pieces: Pieces, nodes: Nodes) -> Floats:
+    """For nodes whose weights are probabilities, the density's scores give the derivatives."""
+    n_rows = len(fitted)
+    # A very skewed density has nodes that round to 0, where its score is infinite. The excess
+    # there is a constant, which is taken out of the integrand and added back through the mass.
+    is_at_start = (nodes.x == fitted.family.start) & (nodes.weight > 0)
+    at_start = np.zeros(n_rows)
+    at_start[nodes.row[is_at_start]] = nodes.excess[is_at_start] / nodes.weight[is_at_start]
+    rest = nodes.excess - nodes.weight * at_start[nodes.row]
+    counts = (rest != 0) & ~is_at_start
+    row = nodes.row[counts]
+    rest = rest[counts]
+
+    kernel = fitted.family.log_kernel(nodes.x[counts], fitted.a[row], fitted.b[row])
+    constant = fitted.family.log_constant(fitted.a, fitted.b)
+    unmoved = np.bincount(row, rest, n_rows)
+    slopes = Slopes(
+        np.bincount(row, rest * kernel.in_a, n_rows) + unmoved * constant.in_a,
+        np.bincount(row, rest * kernel.in_b, n_rows) + unmoved * constant.in_b,
+    )
+    integrals = np.array([unmoved + slopes.change(fitted, moved) for moved in nearby])
+    if at_start.any():
+        masses = [np.bincount(pieces.row, pieces.mass(moved), n_rows) for moved in nearby]
+        integrals += at_start * np.array(masses)
+    return integrals
 
 
 def _add_gradient(jacobians: dict[Parameters, Floats], response: Response, nodes: Nodes) -> None:
@@ -113,35 +160,19 @@ def _add_gradient(jacobians: dict[Parameters, Floats], response: Response, nodes
         jacobian += sums.reshape(jacobian.shape)
 
 
-def _long_nodes(fitted: Fitted, response: Response, pieces: Pieces) -> tuple[Nodes, Mask]:
-    """The nodes of the pieces that are not short, and the rows whose integral did not settle."""
-    by_piece = fitted.take(pieces.row)
-    mass = fitted.family.mass(pieces.low, pieces.high, by_piece.a, by_piece.b)
-    needs_rule = mass > 0
-    exact_nodes = Nodes.empty()
-    if response.piecewise:
-        exact_nodes, is_exact = _closed_form_nodes(
-            by_piece, response.take(pieces.row), pieces, mass
-        )
-        needs_rule &= ~is_exact
-        if not needs_rule.any():
-            return exact_nodes, np.zeros(len(fitted), bool)
-    rule_nodes, rough = tanh_sinh_nodes(
-        fitted, response, pieces.take(needs_rule), mass[needs_rule], most_unsettled=16 * _BATCH
-    )
-    return Nodes.joined([exact_nodes, rule_nodes]), rough
-
-
-def _closed_form_nodes(
-    fitted: Fitted, response: Response, pieces: Pieces, mass: Floats
-) -> tuple[Nodes, Mask]:
+def _closed_form_nodes(fitted: Fitted, response: Response, pieces: Pieces) -> tuple[Nodes, Mask]:
     """One node for each piece that has a closed form, and which pieces those are.
 
-    `fitted` and `response` have a row for each piece. On a piece, RR(X) = RR(x) exp(s (X - x)) for
-    any x in it. So the integral of RR is RR(x) times the weight exp(-s x) E[exp(s X); piece]. The
+    On a piece, RR(X) = RR(x) exp(s (X - x)) for any x in it.
+    So the integral of RR is RR(x) times the weight exp(-s x) E[exp(s X); piece]. The
     node x is the mean of X weighted by exp(s X), which makes the gradient exact too. A linear risk
     takes s = 0, and so its node is the piece's mean.
     """
+    if not response.piecewise or not len(pieces.row):
+        return Nodes.empty(), np.zeros(len(pieces.row), bool)
+    mass = pieces.mass(fitted)
+    fitted = fitted.take(pieces.row)
+    response = response.take(pieces.row)
     inner_points = pieces.inner_points()
     s = response.log_slope([inner_points])
     # A very slight slope would be lost in rounding, and the piece's mean serves it as well.

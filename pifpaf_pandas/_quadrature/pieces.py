@@ -23,6 +23,20 @@ class Pieces(NamedTuple):
     def take(self, chosen: Mask) -> Pieces:
         return Pieces(self.row[chosen], self.low[chosen], self.high[chosen])
 
+    def halves(self) -> Pieces:
+        """Each finite piece as two. The others stay whole."""
+        middle = (self.low + self.high) / 2
+        is_finite = np.isfinite(middle)
+        return Pieces(
+            row=np.append(self.row, self.row[is_finite]),
+            low=np.append(self.low, middle[is_finite]),
+            high=np.append(np.where(is_finite, middle, self.high), self.high[is_finite]),
+        )
+
+    def mass(self, fitted: Fitted) -> Floats:
+        """The probability of each, before the distribution is cut to its range."""
+        return fitted.family.mass(self.low, self.high, fitted.a[self.row], fitted.b[self.row])
+
     def inner_points(self) -> Floats:
         """A finite point inside each piece: its middle, if both its ends are finite."""
         below_high = np.where(np.isinf(self.high), 0, self.high - 2 * (1 + np.abs(self.high)))
@@ -58,6 +72,20 @@ class Nodes(NamedTuple):
 
     def excess_by_row(self, n_rows: int) -> Values:
         return np.bincount(self.row, self.excess, n_rows)
+
+
+class Slopes(NamedTuple):
+    """The derivatives of each row's integral in the family's two parameters. Shape (rows,).
+
+    Each is the integral of RR - 1 times the density's score, so it needs no new nodes.
+    """
+
+    in_a: Floats
+    in_b: Floats
+
+    def change(self, fitted: Fitted, moved: Fitted) -> Floats:
+        """What the integral gains under a distribution that differs a little."""
+        return self.in_a * (moved.a - fitted.a) + self.in_b * (moved.b - fitted.b)
 
 
 def smooth_pieces(fitted: Fitted, response: Response) -> Pieces:

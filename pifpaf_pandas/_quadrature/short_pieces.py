@@ -11,7 +11,7 @@ import numpy as np
 
 from .._typing import Floats, Mask, Values
 from .fitted import Fitted
-from .pieces import Nodes, Pieces
+from .pieces import Nodes, Pieces, Slopes
 from .response import Response
 
 #: The rule's points on (-1, 1) and their weights, each of shape (points, 1).
@@ -20,6 +20,8 @@ _POINTS, _WEIGHTS = (column[:, None] for column in np.polynomial.legendre.leggau
 _RISE = 1.5
 #: For the same error, the most that this rise may differ between the piece's two ends.
 _BEND = 0.5
+#: A long piece is cut into at most 2 ** 6 short ones.
+_MOST_HALVINGS = 6
 
 
 class ShortPieces(NamedTuple):
@@ -27,9 +29,11 @@ class ShortPieces(NamedTuple):
 
     #: One for each piece.
     nodes: Nodes
-    #: The derivatives of each row's integral in the family's parameters, of shape (rows,).
-    slope_in_a: Floats
-    slope_in_b: Floats
+    slopes: Slopes
+
+    def plus(self, other: ShortPieces) -> ShortPieces:
+        slopes = Slopes(*np.add(self.slopes, other.slopes))
+        return ShortPieces(Nodes.joined([self.nodes, other.nodes]), slopes)
 
 
 def short_pieces(fitted: Fitted, response: Response, pieces: Pieces) -> tuple[ShortPieces, Pieces]:
@@ -39,8 +43,24 @@ def short_pieces(fitted: Fitted, response: Response, pieces: Pieces) -> tuple[Sh
         if is_short.any():
             short = _apply_rule(fitted, response, pieces.take(is_short), eta_rise[is_short])
             return short, pieces.take(~is_short)
-    no_slope = np.zeros(len(fitted))
-    return ShortPieces(Nodes.empty(), no_slope, no_slope), pieces
+    return _nothing(len(fitted)), pieces
+
+
+def halved_until_short(
+    fitted: Fitted, response: Response, pieces: Pieces
+) -> tuple[ShortPieces, Pieces]:
+    """The same, for long pieces. What is left is infinite, or lies where the density is steep."""
+    total = _nothing(len(fitted))
+    for _ in range(_MOST_HALVINGS):
+        if not response.piecewise or not np.isfinite(pieces.high - pieces.low).any():
+            break
+        short, pieces = short_pieces(fitted, response, pieces.halves())
+        total = total.plus(short)
+    return total, pieces
+
+
+def _nothing(n_rows: int) -> ShortPieces:
+    return ShortPieces(Nodes.empty(), Slopes(np.zeros(n_rows), np.zeros(n_rows)))
 
 
 def _find_short(fitted: Fitted, response: Response, pieces: Pieces) -> tuple[Mask, Floats]:
@@ -89,7 +109,6 @@ def _apply_rule(
     integral = weighted_excess.sum(axis=0)
 
     def slope(kernel_score: Floats, constant_score: Floats) -> Values:
-        """The derivative of an integral is the integral of RR - 1 times the density's score."""
         of_kernel = np.einsum("np,np->p", weighted_excess, kernel_score)
         return np.bincount(row, of_kernel + integral * constant_score[row], len(fitted))
 
@@ -100,6 +119,5 @@ def _apply_rule(
         weight = weight * np.exp(-eta_rise * mean_point)
     return ShortPieces(
         Nodes(row, middle + half_width * mean_point, weight, integral),
-        slope_in_a=slope(kernel.in_a, constant.in_a),
-        slope_in_b=slope(kernel.in_b, constant.in_b),
+        Slopes(slope(kernel.in_a, constant.in_a), slope(kernel.in_b, constant.in_b)),
     )

@@ -50,12 +50,17 @@ class _Slices(NamedTuple):
 
 
 def tanh_sinh_nodes(
-    fitted: Fitted, response: Response, pieces: Pieces, mass: Floats, most_unsettled: int
+    fitted: Fitted, response: Response, pieces: Pieces, most_unsettled: int
 ) -> tuple[Nodes, Mask]:
-    """The nodes for pieces of this mass, and the rows whose integral did not settle.
+    """The nodes for these pieces, and the rows whose integral did not settle.
 
     A piece is halved until two step sizes agree, unless more than `most_unsettled` need that.
     """
+    mass = pieces.mass(fitted)
+    pieces = pieces.take(mass > 0)
+    mass = mass[mass > 0]
+    if not len(mass):
+        return Nodes.empty(), np.zeros(len(fitted), bool)
     by_piece = fitted.take(pieces.row)
     below, _ = fitted.family.tails(pieces.low, by_piece.a, by_piece.b)
     _, above = fitted.family.tails(pieces.high, by_piece.a, by_piece.b)
