@@ -19,7 +19,7 @@ from .._engine.rows import Cells
 from .._engine.sums import WEIGHT, Linearised, Sums
 from .._errors import PifError
 from .._inference.covariance import principal_axes
-from .._inference.parameters import as_matrices, scaled
+from .._inference.parameters import Gradient, as_matrices, scaled
 from .._inference.sparse import added, indicator_matrix
 from .._inputs.by_stratum import StratumLookup, take
 from .._inputs.numbers import triangle
@@ -90,6 +90,19 @@ class Distribution(ABC):
         self, parameters: list[Floats], response: Response, with_derivatives: bool
     ) -> Expected:
         """E[RR] - 1 for each row. Each parameter has shape (rows,)."""
+
+    def expect_with_inputs(
+        self, parameters: list[Floats], response: Response, with_derivatives: bool
+    ) -> Expected:
+        """The same, with a gradient that takes in the uncertain arguments too."""
+
+        def excess(lookup: StratumLookup) -> Floats:
+            return self.expect(parameters, replace(response, lookup=lookup), False).values
+
+        expected = self.expect(parameters, response, with_derivatives)
+        if with_derivatives:
+            expected.gradient += response.in_inputs(excess)
+        return expected
 
     def prepare(self, rows: PeopleRows, cells: Cells) -> PeopleRows:
         """The rows, with anything that `statistics` needs from a first pass over them."""
@@ -171,12 +184,16 @@ class FromSummaries(RowByRow):
     ) -> RowStatistic:
         response = Response(self.risks[outcome], self.change(branch), rows.lookup)
         moments = rows.columns.targets.get(branch, rows.columns.moments)
-        expected = self.distribution.expect(moments, response, with_derivatives)
+        expected = self.distribution.expect_with_inputs(moments, response, with_derivatives)
         statistic = RowStatistic.of(expected)
         # A target has no sampling error.
         if expected.slopes and branch not in rows.columns.targets:
             statistic.error_contributions = moment_contributions(rows.columns, expected.slopes)
         return statistic
+
+    def input_gradient(self, rows: MomentRows, outcome: int, branch: int | None) -> Gradient:
+        """`expect` holds it already."""
+        return []
 
 
 def sd_and_root(moments: list[Floats], n_exposures: int) -> tuple[Floats, Floats]:
@@ -331,7 +348,10 @@ class _SubdomainFits:
 
     def total_excess(self, risk: Risk, change: Change) -> Linearised:
         """Every subdomain's weight times its E[RR] - 1."""
-        expected = self._expect(Response(risk, change, self.lookup))
+        response = Response(risk, change, self.lookup)
+        expected = self.distribution.expect_with_inputs(
+            self.parameters, response, self.with_derivatives
+        )
         signed_flags = {
             message: mask & self.has_negative_values for message, mask in expected.if_signed.items()
         }
@@ -350,18 +370,6 @@ class _SubdomainFits:
         # An empty subdomain need not have an entry.
         evaluated = evaluate_share(share, self.lookup, self.with_derivatives)
         return evaluated.on_rows(self.to_all @ np.ones(len(self.weight)) > 0)
-
-    def _expect(self, response: Response) -> Expected:
-        """E[RR] - 1, whose gradient takes in the uncertain arguments too."""
-
-        def excess(lookup: StratumLookup) -> Floats:
-            moved = replace(response, lookup=lookup)
-            return self.distribution.expect(self.parameters, moved, False).values
-
-        expected = self.distribution.expect(self.parameters, response, self.with_derivatives)
-        if self.with_derivatives:
-            expected.gradient += response.in_inputs(excess)
-        return expected
 
     def _slopes_in_sums(self, expected: Expected) -> dict[int, Values]:
         """The derivative of W e(S / W) in each statistic's sum S, and in the weight W.

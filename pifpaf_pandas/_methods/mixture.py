@@ -26,7 +26,8 @@ from .._quadrature.response import Response
 from .._risks.base import Risk
 from .._typing import Codes, Floats, Values
 from .columns import PeopleRows
-from .distribution import EMPTY_RANGE, ONE_POSITIVE_VALUE, Distribution, Expected, with_distribution
+from .distribution import EMPTY_RANGE, ONE_POSITIVE_VALUE, Expected, with_distribution
+from .integrated import Integrated
 from .method import Method
 from .standard import STEP, expect_under
 
@@ -65,7 +66,7 @@ class Mixture:
 
 
 @dataclass(frozen=True)
-class ZeroInflated(Distribution):
+class ZeroInflated(Integrated):
     """The distribution behind `Mixture`.
 
     Its parameters are the share of positive values, and the family's a and b.
@@ -122,7 +123,7 @@ class ZeroInflated(Distribution):
         high = np.inf if self.method.upper is None else self.method.upper
         return Fitted(FAMILIES[self.method.family], a, b, 0, high)
 
-    def expect(
+    def integrate(
         self, parameters: list[Floats], response: Response, with_derivatives: bool
     ) -> Expected:
         share_positive, a, b = parameters

@@ -31,10 +31,10 @@ from .distribution import (
     DIVERGES,
     EMPTY_RANGE,
     MEAN_NOT_POSITIVE,
-    Distribution,
     Expected,
     with_distribution,
 )
+from .integrated import Integrated
 from .method import Method
 
 #: The step of a central difference, as a share of the parameter's own scale.
@@ -148,7 +148,7 @@ def _warnings_in_tails(fitted: Fitted, response: Response) -> dict[str, Mask]:
 
 
 @dataclass(frozen=True)
-class Matched(Distribution):
+class Matched(Integrated):
     """The distribution behind `Standard`. Its parameters are the mean and the variance."""
 
     method: Standard
@@ -173,7 +173,7 @@ class Matched(Distribution):
         a, b = family.from_moments(mean, variance)
         return Fitted(family, a, b, self.low, self.high)
 
-    def expect(
+    def integrate(
         self, parameters: list[Floats], response: Response, with_derivatives: bool
     ) -> Expected:
         mean, variance = parameters

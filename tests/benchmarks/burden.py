@@ -84,6 +84,37 @@ def curve(size=1200):
     return lambda: table.pif.paf(exposure, rr, method=method), plain
 
 
+def _lognormal(size, mediated=None, counterfactual=None):
+    table = pd.DataFrame({"mean": rng.uniform(22, 30, size), "sd": rng.uniform(3, 6, size)})
+    rr = pp.loglinear(1.5, ci=(1.4, 1.6), per=5, tmrel=22)
+    rr = pp.mediated(rr, mediated) if mediated else rr
+    options = {"exposure": pp.Moments("mean", sd="sd", n=500), "rr": rr}
+    options["method"] = pp.Standard("lognormal", upper=60)
+    grid = np.linspace(0.03, 59.97, 1000)
+
+    def plain():
+        mean, sd = table[["mean"]].to_numpy(), table[["sd"]].to_numpy()
+        ratio = 1 + (sd / mean) ** 2
+        density = stats.lognorm.pdf(grid, np.sqrt(np.log(ratio)), scale=mean / np.sqrt(ratio))
+        return density @ 1.5 ** (np.maximum(grid - 22, 0) / 5)
+
+    if counterfactual:
+        return lambda: table.pif.pif(counterfactual=counterfactual, **options), plain
+    return lambda: table.pif.paf(**options), plain
+
+
+def lognormal(size=3000):
+    return _lognormal(size)
+
+
+def lognormal_shift(size=3000):
+    return _lognormal(size, counterfactual=pp.shift(-1))
+
+
+def lognormal_mediated(size=3000):
+    return _lognormal(size, mediated=pp.Uncertain(0.4, se=0.05))
+
+
 def table_draws(size=200):
     data = xr.Dataset({"mean": ("sex", [128.0, 133]), "sd": ("sex", [16.0, 15])})
     beta, tmrel = (
@@ -141,6 +172,9 @@ STUDIES = {
     cube: ("2.4M cells of moments; xarray arithmetic", 100),
     replicates: ("1M people, 80 replicate weights; their groupby.sum", 80),
     curve: ("1,200 strata, gamma, 100 knots; the density on 1,000 points", 1200),
+    lognormal: ("3,000 strata, lognormal; the density on 1,000 points", 3000),
+    lognormal_shift: ("the same, a PIF of a shift", 3000),
+    lognormal_mediated: ("the same, a PAF with an uncertain mediated share", 3000),
     table_draws: ("2 strata, 200 draws, gamma; the same after expand_dims", 200),
     draws: ("12,000 people, 1,000 draws; exp and a matrix product", 1000),
     importing: ("import; that of pandas and xarray", None),

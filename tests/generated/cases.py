@@ -137,9 +137,7 @@ def _slow(analysis, resample):
     numerical = method in ("standard", "mixture") or (method == "approximate" and width == 2)
     if resample == "monte carlo":
         is_fitted = method in ("standard", "mixture")
-        # A mediated risk has no closed form, so each draw would be integrated numerically.
-        is_mediated = any(risk.mediated is not None for risk in analysis.risks.values())
-        return results > (2 if is_fitted else 6) or users or (is_fitted and is_mediated)
+        return results > (2 if is_fitted else 6) or users
     return results > (6 if analysis.exposure.amount else 16) or (users and numerical)
 
 

@@ -270,3 +270,27 @@ def test_a_table_of_moments_keeps_the_digits_of_an_uncertain_input():
     excess = np.exp(0.3 * table["mean"]) * (1 + (0.3 * table.sd) ** 2 / 2) - 1
     slope = excess / (1 + 0.6 * excess) ** 2
     assert_allclose(result.std_error, 0.002 * slope, rtol=3e-7)
+
+
+@pytest.mark.parametrize("family", ["gamma", "lognormal", "weibull"])
+@pytest.mark.parametrize("sd", [4.0, 100.0])
+@pytest.mark.parametrize(
+    "risk",
+    [
+        pp.mediated(pp.loglinear(1.5, per=5, tmrel=22), 0.4),
+        pp.custom(lambda x, beta: 1.2 * np.exp(beta * np.tanh(x / 20)), 0.5),
+    ],
+    ids=["mediated", "not 1 at zero"],
+)
+@pytest.mark.filterwarnings("ignore:The function of pp.custom")
+def test_one_set_of_nodes_gives_the_slopes_in_the_moments(family, sd, risk):
+    def paf(mean, variance, **error):
+        moments = pp.Moments("mean", var=variance, **error)
+        method = pp.Standard(family, upper=60)
+        return pd.DataFrame({"mean": [mean]}).pif.paf(moments, risk, method=method).iloc[0]
+
+    n = 400
+    in_mean = (paf(25.001, sd**2).estimate - paf(24.999, sd**2).estimate) / 0.002
+    in_log_variance = (paf(25, 1.0001 * sd**2).estimate - paf(25, 0.9999 * sd**2).estimate) / 2e-4
+    expected = np.hypot(in_mean * sd / np.sqrt(n), in_log_variance * np.sqrt(2 / (n - 1)))
+    assert paf(25, sd**2, n=n).std_error == pytest.approx(expected, rel=1e-6)
