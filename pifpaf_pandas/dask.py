@@ -1,5 +1,12 @@
 """Import this module to put `.pif` on Dask DataFrames and their groupbys.
 
+Groups are sorted unless you pass ``sort=False``. Numbers held as text are read a partition at a
+time, and it is an error if the readings disagree.
+
+A key such as ``f.age // 10`` has the name of its column. As on pandas, an argument indexed by that
+name is matched to the column if it lists all the column's labels, and otherwise to the key. If the
+column fits only some partitions, the data is read a second time.
+
 Examples
 --------
 >>> import dask.dataframe as dd

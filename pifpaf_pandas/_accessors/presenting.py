@@ -33,6 +33,10 @@ class Presenting(ABC):
     ) -> Axes:
         """Plot a tidy result. It may have been filtered, sorted or concatenated.
 
+        It needs ``quantity``, ``estimate``, ``conf_low`` and ``conf_high``. Its keys are the named
+        index levels and the columns before ``quantity``. The colours suit colour-blind readers, and
+        labels are never read as mathematics.
+
         Parameters
         ----------
         kind
@@ -64,6 +68,10 @@ class Presenting(ABC):
         """A tidy result as a table for a paper: its keys, and ``estimate`` as text.
 
         Unless `columns` is given, the table has the result's own index.
+
+        For a caption, its ``attrs`` has the confidence level and a contrast's reference. If a
+        notebook typesets the dollar signs in its labels, set
+        ``pd.options.display.html.use_mathjax = False``.
 
         Parameters
         ----------

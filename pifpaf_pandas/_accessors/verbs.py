@@ -192,6 +192,28 @@ class Accessor(ABC):
             The group keys, then ``quantity``, ``estimate``, ``std_error``, ``conf_low``,
             ``conf_high``, ``n``, ``n_missing`` and ``method``.
 
+        Notes
+        -----
+        The group keys keep their names and dtypes, but a name that clashes with a column of the
+        result gains ``_key``. ``attrs`` holds ``conf_level``, ``link`` and a contrast's
+        ``reference``. For summaries, ``n`` is the sum of the sample sizes, or NaN if none were
+        given. From a `Fit`, ``quantity`` may also be ``attributable_cases``, ``averted_cases``,
+        ``attributable_rate`` or ``averted_rate``, and a contrast adds ``_difference`` or
+        ``_ratio``.
+
+        A `subset` query picks the rows that ``DataFrame.query`` picks, less those for which the
+        answer turns on a missing value. A man who was not asked about pregnancy is outside
+        ``"pregnant not in [1]"`` and ``"not (pregnant == 1)"``. He is inside ``"pregnant != 1 or
+        sex == 'male'"``, since his sex settles it. To ask for missing values, use ``isna``,
+        ``fillna``, ``x != x``, ``na=`` in a text method, or a list that holds None or NaN. A
+        Series, alone or as an ``@name``, is matched to the rows by its index.
+
+        With ``groupby(...).resample(...)``, each group has its own bins, as in pandas. For the same
+        bins in all groups, group by a ``pd.Grouper``.
+
+        On a Dataset, a design with `strata` or `fpc` and no `psu` takes the same people to appear
+        along any dimension that neither `dim` nor those variables have.
+
         Examples
         --------
         >>> result = survey.groupby("sex").pif.paf("ssb_ml", rr, design=design)
@@ -426,6 +448,11 @@ class Accessor(ABC):
             A log-linear or linear risk with no `tmrel` inside the support, or a dict of them.
         support
             ``(low, high)``: the range that exposure can take. An end may be infinite.
+
+        Notes
+        -----
+        A knot inside the support, and `custom`, are refused. With no upper end, a rising log-linear
+        risk has an upper bound of 1.
 
         Examples
         --------

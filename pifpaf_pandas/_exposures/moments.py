@@ -57,6 +57,15 @@ class Moments:
     ci, ci_level
         ``(low, high)``: the mean's published interval, in place of `se`; and its level.
 
+    Notes
+    -----
+    An integer that is also a column's name means the column, so write ``1.0`` for the constant.
+
+    Ungrouped rows are keyed by the index, which is called ``row`` if it has no name. When
+    ``weights=`` pools them, a row of weight 0 is ignored.
+
+    A second `Moments`, as the counterfactual, is a fixed target.
+
     Examples
     --------
     >>> table = pd.DataFrame({"mean": [1.483], "var": [1.909], "n": [7762]})

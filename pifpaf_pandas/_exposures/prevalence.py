@@ -51,6 +51,19 @@ class Prevalence:
         When `weights` pools strata that have levels or bands: the columns that tell these strata
         apart. By default, their weights and by-stratum arguments do.
 
+    Notes
+    -----
+    An integer that is also a column's name means the column, so write ``1.0`` for the constant.
+
+    A stratum may sum past 1 by half a point for each level, as rounded tables do.
+
+    Without `amount`, `scale`, `shift`, `cap` and functions change each exposed level's prevalence:
+    in points with ``percent=True``, and as a fraction without. These and `recode` carry the
+    prevalence's error into the counterfactual. A target does not.
+
+    A band or level that ``subset=`` leaves out counts as unexposed. If that would empty a pooled
+    stratum, set the shares to 0 instead. A row of weight 0 is ignored.
+
     Examples
     --------
     >>> table = pd.DataFrame({"p": [0.499]})

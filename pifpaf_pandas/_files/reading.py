@@ -57,6 +57,42 @@ def read_table(
     PifError
         If the file is damaged, could be read in two ways, or needs a package that is missing.
 
+    Notes
+    -----
+    Where no argument says otherwise, rows are read as follows.
+
+    - A row above or below the table that may be data stays, or is left out with a warning.
+    - A header of several rows, a row of units, or a line with too few or too many cells gives an
+      error or a warning that names the row.
+    - A second table below the first is read as more rows, with a warning.
+    - "Total" is known as a total by its label. "All" and "Total deaths" are known only if they hold
+      the sum of the other rows, so "All" in a table of rates is missed.
+    - If several sheets have a table, the first visible one is read, with a warning. Sheet numbers
+      count hidden sheets. From an archive that also holds documentation, the table is read.
+    - R's ``.rds``, JSON, web pages and the like give an error that says what reads them.
+
+    Numbers are read as follows.
+
+    - ``1.281`` is 1281 if other numbers have decimal commas. In a comma-separated file, answers
+      such as ``"1,3"`` do not count as such numbers, and stay text.
+    - ``1,281`` is an error if no number shows the decimal mark. So is ``1.281``, unless commas or
+      spaces separate the cells.
+    - Decimal points in one column and commas in another are an error, unless `columns` leaves one
+      of them out.
+    - ``.``, ``.a`` to ``.z`` and ``:`` are missing, and so are ``NA`` and the like among numbers.
+    - Eurostat's ``12.3 e`` is 12.3, with a warning of the flags.
+    - ``Suppressed``, ``..`` or ``<5`` makes its whole column text.
+
+    Labels are read as follows.
+
+    - ``007``, ``12.5%`` and ids of 16 digits or more stay text.
+    - ``NA`` is missing if R wrote it without quotation marks, and a label among codes such as
+      ``ZA``. Otherwise it is missing if a column of numbers uses it, and a label, with a warning,
+      if none does.
+    - R's row names become the column ``Unnamed: 0``, unless they only count the rows.
+    - Stata's and SPSS's value labels become categories if each value has its own. Otherwise the
+      numbers stay, with a warning of codes such as 99 "Refused".
+
     Examples
     --------
     >>> import pathlib, tempfile

@@ -55,6 +55,11 @@ class Design:
         ``"certainty"`` gives it no variance, ``"average"`` gives it the other strata's
         average, and ``"raise"`` stops. Left out, it adjusts and warns.
 
+    Notes
+    -----
+    ``lonely_psu="average"`` averages over the group's other strata, and in a bootstrap over all
+    other strata.
+
     Examples
     --------
     >>> design = pp.Design("weight", strata="stratum", psu="psu")
@@ -108,6 +113,20 @@ class Replicates:
     dof
         The design's degrees of freedom. By default each group has its own, as in R's ``degf``:
         the rank of its replicate weights minus 1.
+
+    Notes
+    -----
+    ``"fay"`` needs `rho`. ``"jk2"`` has one replicate for each pair of PSUs. ``"jkn"`` has one for
+    each PSU, and its `rscales` are (n - 1) / n, with n the PSUs in that PSU's stratum.
+
+    For a mean bootstrap, such as Statistics Canada's, whose R weights each average C resamples,
+    pass ``scale=C / R``.
+
+    Only ``"sdr"`` weights may be negative, as some in the American Community Survey are. For the
+    Current Population Survey, ``"sdr"`` equals ``"fay"`` with ``rho=0.5``.
+
+    To give every group the same degrees of freedom, pass R - 1 or the survey's documented figure as
+    `dof`.
 
     Examples
     --------

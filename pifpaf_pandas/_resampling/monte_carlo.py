@@ -44,6 +44,18 @@ class MonteCarlo(Resampling):
     rng
         A seed or generator.
 
+    Notes
+    -----
+    Each level of a table with ``n`` gains half a person in the draws. That suits a single rare
+    share. Over many strata the halves add up, and the call warns: such a total needs no resampling.
+
+    The delta method fails at a kink, where the slope in an `Uncertain` is 0 though the fraction
+    moves. With an uncertain ``tmrel`` at the nadir of a curve, every draw lowers the fraction, so
+    the limits can exclude the estimate. The call then says so.
+
+    Draws that leave an argument's range, such as a negative ``per``, are an error that gives their
+    share.
+
     Examples
     --------
     >>> rare, exposure = pp.categorical(3, ci=(1.37, 6.57)), pp.Prevalence("p")

@@ -74,6 +74,12 @@ class Fit:
     def to_dataset(self) -> xr.Dataset:
         """Labelled arrays, with a dimension for each key.
 
+        Coordinates are kept, bins become text, and ``quantity`` and ``method`` become attributes.
+        Combinations of keys that never occur, which the frame leaves out, get a cell too.
+        ``xarray.concat`` keeps only the first Dataset's attributes, so the variable
+        ``quantity_code`` holds each cell's quantity and confidence level. Cells without it are read
+        by the attributes.
+
         Examples
         --------
         >>> survey.groupby(["state", "sex"]).pif.fit("ssb_ml", rr).to_dataset().estimate.shape
@@ -111,6 +117,12 @@ class Fit:
         fill_value
             With 0, a stratum that `counts` lacks has no cases. In a DataArray, so has a NaN.
 
+        Notes
+        -----
+        Each outcome has its own cases, and so has each label of a risk's extra dimension, such as
+        ``cause``. Scenarios, and the labels of ``draw``, share theirs. Where cases differ, call
+        `cases` before `contrast`.
+
         Examples
         --------
         >>> counts = pd.Series({"female": 900, "male": 1100}).rename_axis("sex")
@@ -142,6 +154,17 @@ class Fit:
         fill_value
             With 0, a stratum that `weights` lacks has no cases; and in a fraction `over` outcomes,
             a factor has no effect on an outcome that it lacks.
+
+        Notes
+        -----
+        Dimensions that the data lacks, such as ``draw``, stay apart too.
+
+        It warns when it adds up one entry of a Series of counts several times, a key named
+        ``factor`` or ``risk_factor``, or a group key named ``draw``, ``imputation``, ``implicate``,
+        ``imp`` or ``mi_m``, with or without a leading dot or underscore.
+
+        If a stratum has no estimate, its total is NaN. If it has no standard error, its total has
+        no interval. To leave such a stratum out, give it zero cases.
 
         Examples
         --------

@@ -51,6 +51,10 @@ def joint(
 
     This assumes that the exposures are independent within strata and their risks multiply.
 
+    The result takes the first fit's link, and the least ``n`` among the fits. Their sampling errors
+    count as independent. If they read one survey, it warns where the lost covariance could take
+    coverage under 90%.
+
     Parameters
     ----------
     fits

@@ -268,6 +268,14 @@ def categorical(
         The correlation of the entries' errors: a number or a matrix; 0.5 suits the categories
         of one study. Left out, they are independent, with a warning if two levels have one.
 
+    Notes
+    -----
+    The row of `reference` may be blank, or say "ref".
+
+    Floating absolute risks, whose reference of 1 has an interval of its own, need no `correlation`.
+    Name that `reference` if the shares sum to less than 1. Otherwise the remainder is the
+    reference, and the level of 1.00 is taken for an estimate.
+
     Examples
     --------
     >>> smoking = pp.categorical({"former": 1.3, "current": 2.1}, reference="never")

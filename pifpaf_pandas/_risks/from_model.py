@@ -45,6 +45,30 @@ def from_model(
         the error is the model's own covariance alone. Left out, it is unconditional, and warns
         if the rows seem not to be independent people.
 
+    Notes
+    -----
+    How the model's error is counted depends on the rows of the call.
+
+    - On the rows that it was fitted to, in any order, the error goes through the call's design. The
+      model's own covariance is not used, and its weights must be proportional to the call's.
+    - On other people, the error is the model's own covariance. If it has sampling weights, fit it
+      with ``var_weights``, and ``cov_type="HC0"`` or ``"cluster"``.
+    - A mixture of the two, a part of its own rows, or its own rows with a changed column are
+      refused. Use ``subset=``, or a counterfactual.
+
+    Rows that the model dropped for a missing value stay in the design. With several outcomes, a row
+    that one model dropped is left out of every fraction. With ``method="case-based"``, the degrees
+    of freedom of a design are those of the group's cases.
+
+    ``variance="conditional"`` also serves events out of trials, as in ``"ill + well ~ smokes +
+    age"``, and ``freq_weights``. The call then needs no ``weights=``, since it takes the numbers of
+    people from the model.
+
+    In a Cox model, an event is a status of 1 for statsmodels, and any status but 0 for lifelines.
+
+    The call checks its reading of the model, and refuses if the terms do not give the library's own
+    predictions, or if one row's terms depend on the others.
+
     Examples
     --------
     >>> import statsmodels.formula.api as smf
