@@ -13,6 +13,7 @@ from . import (
     multipliers,
     reference_level,
     repeats,
+    shared_rows,
     small_strata,
     spellings,
     whole_data,
@@ -36,4 +37,5 @@ CHECKS = (
     contradiction.CHECK,
     spellings.CHECK,
     lost_inputs.CHECK,
+    shared_rows.CHECK,
 )

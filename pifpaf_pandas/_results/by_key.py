@@ -132,3 +132,20 @@ def labelled_by(argument: Argument) -> Names:
     return tuple(
         name for stratum_index in stratum_indexes_of([argument]) for name in stratum_index.names
     )
+
+
+def labelling_every_count(given: Any, argument: Argument) -> Names:
+    """The keys that the counts vary by. In a dict, those that some entries lack do not count."""
+    if not isinstance(given, Mapping):
+        return labelled_by(argument)
+    names = [_names_of(value) for value in given.values()]
+    uneven = set.union(*names) - set.intersection(*names)
+    return tuple(name for name in labelled_by(argument) if name not in uneven)
+
+
+def _names_of(value: Any) -> set[Hashable]:
+    if isinstance(value, pd.Series):
+        return set(value.index.names)
+    if isinstance(value, xr.DataArray):
+        return set(value.dims)
+    return set(labelled_by(value))

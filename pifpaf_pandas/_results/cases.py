@@ -16,7 +16,7 @@ from .._inputs.by_stratum import Derived, sources_of
 from .._inputs.seeds import Stratified, generator
 from .._typing import Floats, Sparse
 from .algebra import linear
-from .by_key import labelled_by, read_by_key
+from .by_key import labelled_by, labelling_every_count, read_by_key
 from .estimates import Estimates
 from .extra_keys import with_extra_keys
 from .keys import is_filling, number_rows, other_keys, varying
@@ -34,10 +34,11 @@ def cases(
         check_link(link)
     if old.measure != "fraction":
         raise PifError(f"cases needs fractions, but this fit holds {old.quantity}.")
-    counts = read_by_key(counts, "counts", old.keys)
-    counted_by = labelled_by(counts)
+    given = counts
+    counts = read_by_key(given, "counts", old.keys)
+    counted_by = labelling_every_count(given, counts)
     for key in old.roles.contrasted:
-        if key not in old.roles.same_cases or key in counted_by:
+        if key not in old.roles.same_cases or key in labelled_by(counts):
             raise PifError(
                 "Each side of this contrast has its own cases. Call cases first, then contrast."
             )
@@ -72,7 +73,10 @@ def cases(
         n=old.n,
         n_missing=old.n_missing,
         roles=replace(
-            old.roles, counted_by=counted_by or None, counts_repeated_along=tuple(lacked)
+            old.roles,
+            counted_by=counted_by or None,
+            has_labelled_counts=bool(counted_by),
+            counts_repeated_along=tuple(lacked),
         ),
     )
 

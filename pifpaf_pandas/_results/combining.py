@@ -22,11 +22,12 @@ from .._typing import Codes, Floats, Values
 from .algebra import derive, linear, warn_of_one_survey
 from .by_key import read_by_key
 from .estimates import Estimates, Resamples
-from .keys import other_keys, rows_by_label
+from .keys import names_outcomes, other_keys, rows_by_label
 from .matching import Matched, draws_of
 from .share_rules import RULES, joint_fraction
 
 FILL_CURE = "If a factor has no effect where it has no row, pass fill_value=0."
+_MAY_BE_DISEASES = ("site", "Site")
 _COMPLEX_STEP = 1e-100
 
 
@@ -57,7 +58,7 @@ def combine(
 ) -> Estimates:
     """`rows` has shape (strata, factors), with -1 for a factor that a stratum lacks."""
     if (rows < 0).any():
-        _warn_of_other_spellings(old.keys, key, rows)
+        _warn_of_other_spellings(old, key, rows)
     matched = [
         Matched(weight, "weights", old.keys.iloc[_or_any(its_rows)], its_rows >= 0)
         for weight, its_rows in zip(weights, rows.T, strict=True)
@@ -121,8 +122,9 @@ def _weights_by_label(weights: Any, keys: pd.DataFrame, key: Hashable) -> Argume
     return read_by_key(weights, "weights", keys, most=1)
 
 
-def _warn_of_other_spellings(keys: pd.DataFrame, key: Hashable, rows: Codes) -> None:
+def _warn_of_other_spellings(old: Estimates, key: Hashable, rows: Codes) -> None:
     """If two factors spell a label differently, each seems to lack the other's."""
+    keys = old.keys
     for name in other_keys(keys, key):
         # Factors often have the same labels, so each distinct set is compared once.
         label_sets = {
@@ -133,11 +135,21 @@ def _warn_of_other_spellings(keys: pd.DataFrame, key: Hashable, rows: Codes) -> 
             for first, second in combinations(label_sets, 2)
             for pair in look_alike(first - second, second - first)
         ]
+        every_label = frozenset().union(*label_sets)
+        # Each factor has its own diseases, but the people are cut up in one way.
+        holds_diseases = name in old.roles.apart or names_outcomes(name) or name in _MAY_BE_DISEASES
         if pairs:
             labels = sorted({label for pair in pairs for label in pair}, key=str)
             warn(
                 f"The factors have different labels of {name!r} that look alike ({few(labels)}), "
                 "and so are not combined there. If they mean the same, spell them one way."
+            )
+        elif every_label not in label_sets and not holds_diseases:
+            unshared = sorted(every_label - frozenset.intersection(*label_sets), key=str)
+            warn(
+                f"The factors have different labels of {name!r} ({few(unshared)}), and none has "
+                "them all, so they are not combined there. If these are the same people, label "
+                "them one way; if not, give one factor a row for each, with nobody exposed."
             )
 
 

@@ -15,7 +15,7 @@ from .keys import Names, count_distinct, names_factors, names_repeats, other_key
 from .matching import Matched
 
 #: A label such as "All ages". In capitals, "ALL" is a leukaemia.
-_SAYS_ALL = re.compile(r"([Aa]ll|(?i:total|both|overall|persons))\b")
+_SAYS_ALL = re.compile(r"([Aa]ll|ALL \w+|(?i:total|both|overall|persons|any))\b")
 
 
 def refuse_to_add(old: Estimates, remaining: list[Hashable]) -> None:
@@ -49,7 +49,9 @@ def warn_of_double_counting(
         counts = old.counts
     else:
         argument = "weights"
-        repeated = [key for key in old.roles.apart if key not in labelled_by(weights.argument)]
+        labelled = labelled_by(weights.argument)
+        stacked = [key for key in old.roles.stacked if labelled and not names_factors(key)]
+        repeated = [key for key in (*old.roles.apart, *stacked) if key not in labelled]
         counts = weights.values
     if lacking := _added_along(old.keys, remaining, repeated):
         warn(
@@ -58,7 +60,7 @@ def warn_of_double_counting(
         )
     if counts is not None:
         for name in other_keys(old.keys, *remaining):
-            _warn_of_total_among_parts(old.keys[name], counts)
+            warn_of_total_among_parts(old.keys[name], counts)
 
 
 def _added_along(
@@ -72,7 +74,7 @@ def _added_along(
     return [name for name in names if count_distinct(keys, [*remaining, name]) > n_totals]
 
 
-def _warn_of_total_among_parts(key: pd.Series, counts: Floats) -> None:
+def warn_of_total_among_parts(key: pd.Series, counts: Floats) -> None:
     """Warn of a label such as "All cancers" that has about as many cases as all the others."""
     labels = [label for label in key.unique() if isinstance(label, str) and _SAYS_ALL.match(label)]
     for label in labels:
@@ -80,7 +82,7 @@ def _warn_of_total_among_parts(key: pd.Series, counts: Floats) -> None:
         if counts[is_label].sum() >= 0.9 * counts[~is_label].sum() > 0:
             warn(
                 f"{key.name!r} = {label!r} looks like the total of the other labels, so their "
-                "cases are added twice. Leave it out of the fit and the counts."
+                "cases are added twice. Leave it out."
             )
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._errors import PifError
+from .._errors import PifError, few, warn
 from .._inputs.by_stratum import Argument, stratum_indexes_of
 from .._inputs.labels import canonical, distinct_rows
 from .._inputs.stratum_index import StratumIndex
@@ -16,6 +16,7 @@ from .._limits import check_size
 from .._typing import Codes
 from .algebra import take_rows
 from .estimates import Estimates
+from .keys import names_factors, names_repeats, other_keys, varying
 from .matching import find_codes
 
 
@@ -32,6 +33,7 @@ def with_extra_keys(fit: Estimates, argument: Argument, *, of_series: bool = Tru
                 fit = _repeat_along(fit, stratum_index, name)
             elif of_series:
                 _refuse_misnamed(fit.keys, stratum_index, name)
+                _warn_of_misnamed(fit, stratum_index, name)
                 fit = _repeat_along(fit, stratum_index, name)
     return fit
 
@@ -50,12 +52,29 @@ def _refuse_misnamed(keys: pd.DataFrame, stratum_index: StratumIndex, name: Hash
             )
 
 
+def _warn_of_misnamed(fit: Estimates, stratum_index: StratumIndex, name: Hashable) -> None:
+    """With other labels too, a misnamed level shows only in that the fit's own key is lacking."""
+    with_own_cases = [
+        key
+        for key in other_keys(fit.keys, *stratum_index.names, *fit.roles.same_cases)
+        if not (names_factors(key) or names_repeats(key))
+    ]
+    if lacking := varying(fit.keys, with_own_cases):
+        warn(
+            f"{stratum_index.argument} has the level {name!r}, which the fit lacks, and lacks the "
+            f"fit's {few(lacking)}. So each of its labels meets each of the fit's. If they are one "
+            "key, give it one name and one set of labels; if not, index it by both."
+        )
+
+
 def _repeat_along(old: Estimates, stratum_index: StratumIndex, name: Hashable) -> Estimates:
     labels = stratum_index.level(name)
     row, label = _pairs(old.keys, stratum_index, name)
     keys = old.keys.iloc[row].reset_index(drop=True)
     keys.insert(len(old.strata), name, labels[label])
-    roles = replace(old.roles, apart=(name, *old.roles.apart))
+    roles = replace(
+        old.roles, apart=(name, *old.roles.apart), from_counts=(name, *old.roles.from_counts)
+    )
     return replace(take_rows(old, row, keys), roles=roles)
 
 

@@ -22,6 +22,11 @@ Names: TypeAlias = tuple[Hashable, ...]
 #: What keys that repeat one analysis are called by us, mice, SAS, Stata and SPSS.
 _REPEATS = re.compile(r"[._]?(draw|imputation|implicate|imp|mi_m)_?", re.IGNORECASE)
 _FACTORS = re.compile(r"(risk[ _]?)?factors?", re.IGNORECASE)
+_OUTCOMES = re.compile(r"(outcome|cause|disease|cancer|diagnosis|measure)s?(_\w+)?", re.IGNORECASE)
+
+
+def names_outcomes(key: Hashable) -> bool:
+    return bool(_OUTCOMES.fullmatch(str(key)))
 
 
 def names_repeats(key: Hashable) -> bool:
@@ -52,10 +57,18 @@ class KeyRoles:
     #: The keys that a table of counts was labelled by. It is None if no count has been repeated
     #: along the other keys, so that a total cannot add one twice.
     counted_by: Names | None = None
-    #: The keys that stay apart and that the counts lacked, so that one count served all their rows.
+    #: Whether the counts had labels. One number is meant to be that many cases in every stratum.
+    has_labelled_counts: bool = False
+    #: The keys, apart or stacked, along which one count served several rows.
     counts_repeated_along: Names = ()
     #: For rates: the keys along which the population differs, so that they do not add.
     population_by: Names = ()
+    #: For rates: a checksum of the population and of any standard.
+    denominators: tuple[int, ...] = ()
+    #: The keys along which separate fits were stacked.
+    stacked: Names = ()
+    #: The keys that only the counts had, such as a finer age.
+    from_counts: Names = ()
 
     def without(self, key: Hashable) -> KeyRoles:
         """The roles that are left once the rows along `key` have been combined."""
@@ -63,7 +76,10 @@ class KeyRoles:
         def others(names: Names) -> Names:
             return tuple(name for name in names if name != key)
 
-        return KeyRoles(
+        return replace(
+            self,
+            stacked=others(self.stacked),
+            from_counts=others(self.from_counts),
             apart=others(self.apart),
             same_cases=others(self.same_cases),
             contrasted=others(self.contrasted),

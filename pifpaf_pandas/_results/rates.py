@@ -6,7 +6,7 @@ ages, where w is the standard's weight for each (Breslow and Day 1987, chapter 2
 
 from __future__ import annotations
 
-import re
+import zlib
 from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
@@ -15,25 +15,29 @@ import numpy as np
 
 from .._errors import PifError, few, refuse, suggest, warn
 from .._inference.sparse import scatter
-from .._inputs.by_stratum import ByStratum, Derived
+from .._inputs.by_stratum import ByStratum, Derived, values_of
 from .._inputs.numbers import as_number
-from .._typing import Codes
+from .._typing import Codes, Floats
 from .algebra import linear, warn_of_one_survey
 from .by_key import labelled_by, read_by_key
 from .cases import times
+from .double_counting import warn_of_total_among_parts
 from .estimates import Estimates
-from .keys import names_factors, names_repeats, number_rows, other_keys, varying
+from .keys import names_factors, names_outcomes, names_repeats, number_rows, other_keys, varying
 from .matching import Matched
 from .notices import name_rows, warn_of
 from .pooling import with_room_for_errors
 
-#: What a column of the user's is called if it holds diseases, which share their population.
-_OUTCOMES = re.compile(r"(outcome|cause|site|disease|cancer|diagnosis|measure)s?(_\w+)?", re.I)
+_BEFORE_RATES = {
+    "fraction": "Call cases first.",
+    "ratio": "Call rates before contrast.",
+    "rate": "Give the population and the standard to one call.",
+}
 
 
 def rates(old: Estimates, population: Any, standard: Any, per: Any) -> Estimates:
     if old.measure != "cases":
-        cure = "Call cases first." if old.measure == "fraction" else "Call rates before contrast."
+        cure = _BEFORE_RATES[old.measure]
         raise PifError(f"rates needs cases, but this fit holds {old.quantity}. {cure}")
     per = as_number(per, "per")
     if not 0 < per < np.inf:
@@ -51,9 +55,18 @@ def rates(old: Estimates, population: Any, standard: Any, per: Any) -> Estimates
         per=per,
         n=old.n,
         n_missing=old.n_missing,
-        roles=replace(old.roles, population_by=tuple(population_by)),
+        roles=replace(
+            old.roles,
+            population_by=tuple(population_by),
+            denominators=(_checksum(values_of(people.argument)),),
+        ),
     )
     return new if standard is None else _standardise(new, standard)
+
+
+def _checksum(values: Floats) -> int:
+    """It is the same in any order, and to single precision."""
+    return zlib.crc32(np.sort(values).astype(np.float32).tobytes())
 
 
 def _over(per: float, population: Any) -> Any:
@@ -68,9 +81,11 @@ def _check_population(old: Estimates, people: Matched) -> list[Hashable]:
     labelled = labelled_by(people.argument)
     for key in labelled:
         if key is not None and key not in old.keys.columns:
+            others = [name for name in old.keys.columns if name not in labelled]
+            hint = f" {suggest(key, others)}" if others else ""
             raise PifError(
-                f"population is indexed by {key!r}, which the fit lacks. "
-                f"{suggest(key, old.keys.columns)} Or else add it up over {key!r} first."
+                f"population is indexed by {key!r}, which the fit lacks.{hint} For a rate over "
+                f"every {key!r}, add up the population first."
             )
     is_empty = people.values == 0
     if is_empty.any():
@@ -85,12 +100,20 @@ def _check_population(old: Estimates, people: Matched) -> list[Hashable]:
                 "contrast."
             )
     groups = varying(old.keys, [key for key in old.strata if not _shares_population(key)])
+    finer = varying(old.keys, [key for key in old.roles.from_counts if not _shares_population(key)])
     if not labelled:  # One number means that many people in every stratum.
-        return groups
+        return groups + finer
     if lacking := [key for key in groups if key not in labelled]:
         raise PifError(
             f"population lacks the key {few(lacking)}. Give the people in each stratum; or first "
-            "add up the cases with total, to the keys that it has."
+            "add up the cases with total, to the keys that it has. A key that holds diseases "
+            "must be named 'outcome'."
+        )
+    if lacking := [key for key in finer if key not in labelled]:
+        warn(
+            f"population lacks the key {few(lacking)}, which the counts have, so each label's "
+            "cases are divided by the people of all. Index population by it too, or first add up "
+            "the cases over it."
         )
     if old.roles.counted_by is not None:
         repeated = varying(old.keys, [key for key in labelled if key not in old.roles.counted_by])
@@ -103,7 +126,7 @@ def _check_population(old: Estimates, people: Matched) -> list[Hashable]:
 
 
 def _shares_population(key: Hashable) -> bool:
-    return names_factors(key) or names_repeats(key) or bool(_OUTCOMES.fullmatch(str(key)))
+    return names_factors(key) or names_repeats(key) or names_outcomes(key)
 
 
 def _standardise(old: Estimates, standard: Any) -> Estimates:
@@ -125,6 +148,8 @@ def _standardise(old: Estimates, standard: Any) -> Estimates:
                 f"standard is by {key!r}, but population is not. Give the people in each {key!r}."
             )
 
+        warn_of_total_among_parts(old.keys[key], share)
+
     remaining = other_keys(old.keys, *groups)
     rate_of_row, first_rows = number_rows(old.keys, remaining)
     keys = old.keys[remaining].iloc[first_rows]
@@ -137,7 +162,8 @@ def _standardise(old: Estimates, standard: Any) -> Estimates:
         np.isnan(old.estimate) & (share > 0),
         old.keys,
     )
-    roles = old.roles
+    of_standard = _checksum(weights.values / weights.values.sum())
+    roles = replace(old.roles, denominators=(*old.roles.denominators, of_standard))
     for key in groups:
         roles = roles.without(key)
     return replace(new, roles=roles)
@@ -164,5 +190,6 @@ def _check_every_group(
         raise PifError(
             f"Every rate needs each {few(labels.names)} of the standard once, but not all have "
             f"them: {strata}. If those are inside a coarser key, such as an age group, first leave "
-            "that key out of total(by=...). Otherwise use coarser groups."
+            "that key out of total(by=...). Otherwise add up the outcomes first, or use a "
+            "standard of the groups that all have."
         )

@@ -16,7 +16,7 @@ from .._inputs.labels import factorize, match
 from .._inputs.seeds import generator
 from .._typing import Floats
 from .estimates import COLUMNS, Estimates, Resamples
-from .keys import KeyRoles, Names
+from .keys import KeyRoles, Names, names_outcomes, number_rows
 
 #: The keys that the package's own calls make, and whether their rows are of the same cases.
 _SAME_CASES = {"outcome": False, "scenario": True, "risk": True, "draw": True}
@@ -53,7 +53,7 @@ def stack(fits: Mapping[Hashable, Estimates], key: Hashable, seed: int) -> Estim
         return np.concatenate([getattr(fit, field) for fit in parts])
 
     keys = stack_keys([fit.keys for fit in parts])
-    roles = _roles(parts, key)
+    roles = _roles(parts, key, _have_same_counts(parts, keys))
     n_strata = sum(name not in roles.apart for name in keys.columns)
     labels = pd.Index(list(fits), tupleize_cols=False).repeat([len(fit.keys) for fit in parts])
     keys.insert(n_strata if key in roles.apart else 0, key, labels)
@@ -140,7 +140,7 @@ def _check_compatible(fits: list[Estimates]) -> None:
         )
 
 
-def _roles(fits: list[Estimates], key: Hashable) -> KeyRoles:
+def _roles(fits: list[Estimates], key: Hashable, have_same_counts: bool) -> KeyRoles:
     """Whatever stops a key from being added up in one of the fits stops it in the stack."""
 
     def in_any(role: str) -> Names:
@@ -154,18 +154,20 @@ def _roles(fits: list[Estimates], key: Hashable) -> KeyRoles:
         counted_by=_counted_by(fits),
         counts_repeated_along=in_any("counts_repeated_along"),
         population_by=in_any("population_by"),
+        from_counts=in_any("from_counts"),
+        stacked=(key, *in_any("stacked")),
     )
-    have_same_counts = _have_same_counts(fits)
     if key in _SAME_CASES:
         roles = replace(roles, apart=(key, *roles.apart))
         if _SAME_CASES[str(key)]:
             roles = replace(roles, same_cases=(key, *roles.same_cases))
-        if have_same_counts:
-            roles = replace(roles, counts_repeated_along=(key, *roles.counts_repeated_along))
-    elif fits[0].measure == "rate":
-        roles = replace(roles, population_by=(key, *roles.population_by))
-    if roles.counted_by is not None and not have_same_counts:
+    if roles.counted_by is not None:
         roles = replace(roles, counted_by=(key, *roles.counted_by))
+    if have_same_counts and (roles.has_labelled_counts or key in roles.apart):
+        roles = replace(roles, counts_repeated_along=(key, *roles.counts_repeated_along))
+    have_same_people = len({fit.roles.denominators for fit in fits}) == 1
+    if fits[0].measure == "rate" and not (have_same_people and names_outcomes(key)):
+        roles = replace(roles, population_by=(key, *roles.population_by))
     return roles
 
 
@@ -176,13 +178,15 @@ def _counted_by(fits: list[Estimates]) -> Names | None:
     return tuple(name for name in listed[0] if all(name in names for names in listed))
 
 
-def _have_same_counts(fits: list[Estimates]) -> bool:
-    """Whether these fits of cases seem to have been multiplied by one table of counts."""
-    first, *others = fits
-    if first.counts is None or not others:
+def _have_same_counts(fits: list[Estimates], keys: pd.DataFrame) -> bool:
+    """Whether fits of cases have the same counts in all the strata that they share."""
+    every_counts = [fit.counts for fit in fits if fit.counts is not None]
+    if len(every_counts) < len(fits):
         return False
-    return all(
-        fit.counts is not None and np.array_equal(fit.counts, first.counts) for fit in others
+    counts = np.concatenate(every_counts)
+    stratum, first_rows = number_rows(keys, list(keys.columns))
+    return len(first_rows) < len(keys) and np.allclose(
+        counts, counts[first_rows[stratum]], 1e-12, 0
     )
 
 

@@ -118,3 +118,10 @@ def _completed(risk: Any, factors: Mapping[Hashable, Risk]) -> Any:
 
 def _names(key: Hashable) -> tuple[Hashable, ...]:
     return key if isinstance(key, tuple) else (key,)
+
+
+def has_unrelated(risk: Risk) -> bool:
+    """Whether its outcome is free of some of the call's exposures."""
+    if isinstance(risk, Unrelated):
+        return True
+    return isinstance(risk, Composite) and any(map(has_unrelated, risk.parts))

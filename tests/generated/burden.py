@@ -76,6 +76,8 @@ def last_steps(rng, labels, same_cases, counted, contrasted):
             by = [name for name in strata if name != key]
         steps.append(Step("rates", {"population": population, "standard": standard}))
     over = some(rng, [key for key in with_own_cases if key not in STRATA])
+    if steps and steps[-1].name == "rates":  # A source of counts may be of other people.
+        over = [key for key in over if key != "source"]
     return [*steps, Step("total", {"by": by, "over": over})] if over else steps
 
 

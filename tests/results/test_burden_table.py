@@ -214,3 +214,44 @@ def test_many_shares_of_one_stratum_are_sorted_bars():
     limits = [segment[:, 0] for segment in ax.collections[0].get_segments()]
     assert_allclose(limits, shares[["conf_low", "conf_high"]])
     assert "together 72.2%" in ax.get_title()
+
+
+def test_factors_that_label_their_people_differently():
+    fits = factor_fits()
+    table = PREVALENCE.rename({"female": "F", "male": "M"})
+    fits["obesity"] = table.pif.fit(pp.Prevalence("obesity"), {"liver": pp.categorical(1.8)})
+    with pytest.warns(pp.PifWarning, match="different labels of 'sex'"):
+        pp.joint(fits, fill_value=0)
+
+
+def test_a_factor_of_one_sex_and_a_table_by_site_are_quiet():
+    rows = [("a", "lung", "f"), ("a", "lung", "m"), ("b", "cervix", "f")]
+    table = pd.DataFrame(
+        {"p": 0.25}, pd.MultiIndex.from_tuples(rows, names=["factor", "site", "sex"])
+    )
+    joint = table.pif.fit(pp.Prevalence("p"), pp.categorical(2)).joint("factor", fill_value=0)
+    assert_allclose(joint.to_frame().estimate, [0.2] * 3)
+
+
+def test_a_level_with_another_name_and_other_labels():
+    weights = pd.Series({"F": 100, "M": 200}).rename_axis("gender")
+    with pytest.warns(pp.PifWarning, match="has the level 'gender'.* lacks the fit's 'sex'"):
+        PREVALENCE.pif.fit(pp.Prevalence("smoking"), pp.categorical(2)).total(weights)
+
+
+def test_one_number_in_a_dict_of_counts_is_not_added_in_silence():
+    deaths = factor_fits()["obesity"].cases({"liver": COUNTS["liver"], "uterus": 600})
+    with pytest.warns(pp.PifWarning, match="counts lacks the key 'sex'"):
+        deaths.total()
+
+
+def test_factors_stacked_under_any_name_are_not_added_in_silence():
+    fits = factor_fits()
+    with pytest.warns(pp.PifWarning, match="weights lacks the key 'exposure'"):
+        pp.concat(fits, "exposure").total(COUNTS, over="outcome", fill_value=0)
+    by_site = {
+        "smoking": fits["smoking"].cases(COUNTS.drop("uterus", level=0)).total(),
+        "obesity": fits["obesity"].cases(COUNTS.drop("lung", level=0), fill_value=0).total(),
+    }
+    with pytest.warns(pp.PifWarning, match="counts lacks the key 'exposure'"):
+        pp.concat(by_site, "exposure").total()

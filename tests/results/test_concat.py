@@ -105,7 +105,8 @@ def test_labels_are_matched_whatever_their_type():
         return table.pif.fit(pp.Prevalence("p"), pp.categorical(2))
 
     fits = {"a": fit(pd.Categorical([20, 40])), "b": fit(["40", "20"]), "c": fit([20.0, 60.0])}
-    joint = pp.concat(fits, "factor").joint("factor", fill_value=0).to_frame()
+    with pytest.warns(pp.PifWarning, match="none has them all"):
+        joint = pp.concat(fits, "factor").joint("factor", fill_value=0).to_frame()
     assert joint.age.tolist() == [20, 40, 60]
     assert_allclose(joint.estimate, [1 - 0.8 * 0.8 * 2 / 3, 1 - 0.8 * 2 / 3, 1 / 3])
 

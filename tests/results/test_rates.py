@@ -133,3 +133,31 @@ def test_calls_out_of_order_are_refused():
     for message, call in calls.items():
         with pytest.raises(pp.PifError, match=message):
             call()
+
+
+def test_a_population_that_lacks_a_level_of_the_counts():
+    fit = AREAS.xs("old", level="age").pif.fit(pp.Prevalence("p"), pp.categorical(2))
+    by_age = fit.cases(AREAS.deaths)
+    with pytest.warns(pp.PifWarning, match="population lacks the key 'age'"):
+        by_age.rates(AREAS.people.groupby("area").sum())
+    with pytest.raises(pp.PifError, match="Rates do not add over 'age'"):
+        by_age.rates(1e5).total(by="area", over="age")
+
+
+def test_a_site_may_be_a_place():
+    table = AREAS.rename_axis(["site", "age"])
+    rates = table.pif.fit(pp.Prevalence("p"), pp.categorical(2)).cases(table.deaths).rates(1e5)
+    with pytest.raises(pp.PifError, match="Rates do not add over 'site'"):
+        rates.total(by="age")
+
+
+def test_stacked_rates_add_only_if_they_are_of_the_same_people():
+    def total(people=AREAS.people, standard=STANDARD):
+        first = deaths().rates(AREAS.people, standard=STANDARD)
+        second = fractions().cases(2 * AREAS.deaths).rates(people, standard=standard)
+        return pp.concat({"a": first, "b": second}, "outcome").total(by="area", over="outcome")
+
+    assert_allclose(figures(total())[:, 0], 3 * np.transpose(STANDARDISED)[0], atol=2e-6)
+    for other in ({"people": 2 * AREAS.people}, {"standard": STANDARD + 1}):
+        with pytest.raises(pp.PifError, match="Rates do not add over 'outcome'"):
+            total(**other)

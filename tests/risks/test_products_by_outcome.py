@@ -44,3 +44,11 @@ def test_one_outcome_reads_an_amount_and_another_only_the_level():
 def test_an_exposure_that_no_outcome_names_is_refused():
     with pytest.raises(pp.PifError, match="not for 'bmi'"):
         SURVEY.pif.paf(["smoking", "bmi"], {"lung": pp.product({"smoking": SMOKING})})
+
+
+def test_people_lost_for_another_outcomes_exposure():
+    risks = {"lung": pp.product({"smoking": SMOKING}), "uterus": pp.product({"bmi": BMI})}
+    with_gaps = SURVEY.assign(smoking=SURVEY.smoking.where(SURVEY.bmi < 30))
+    with pytest.warns(pp.PifWarning, match="left out of every outcome"):
+        with_gaps.pif.paf(["smoking", "bmi"], risks)
+    with_gaps.pif.paf(["smoking", "bmi"], risks, subset="smoking.notna()")
