@@ -63,7 +63,8 @@ def _direct_part(
     share = response.risk.direct_share(response.lookup)
     product = whole.times(share)
     flags = dict(whole.flags)
-    # If all of a risk is mediated, none is left to outgrow the tail.
-    flags[DIVERGES] = flags[DIVERGES] & (share != 0)
+    if not sources_of([response.risk.share]):
+        # If all of a risk is known to be mediated, none is left to outgrow the tail.
+        flags[DIVERGES] = flags[DIVERGES] & (share != 0)
     slopes = [share * slope for slope in whole.slopes]
     return Expected(product.values, product.gradient, flags, slopes), whole

@@ -49,7 +49,9 @@ def integrate(
     """Integrate under `fitted`, and under each of `nearby`, whose a and b differ a little."""
     n_rows = len(fitted)
     excess = np.zeros(n_rows)
-    nearby_excess = np.zeros((len(nearby), n_rows))
+    # Closed forms are worked out again under each nearby distribution. The rest is linearised.
+    nearby_exact, nearby_linearised = np.zeros((2, len(nearby), n_rows))
+    unmoved_linearised = np.zeros(n_rows)
     rough = np.zeros(n_rows, bool)
     jacobians = {
         parameters: np.zeros((n_rows, parameters.width))
@@ -75,19 +77,23 @@ def integrate(
         excess[rows] = nodes.excess_by_row(len(batch))
         if nearby:
             moved = [distribution.take(rows) for distribution in nearby]
-            nearby_excess[:, rows] = (
-                _nearby_short(batch, moved, short)
-                + _nearby_exact(moved, batch_response, long_pieces.take(is_exact))
-                + _nearby_by_scores(batch, moved, other_pieces, rule_nodes)
-            )
+            nearby_exact[:, rows] = _nearby_exact(moved, batch_response, long_pieces.take(is_exact))
+            nearby_linearised[:, rows] = _nearby_short(batch, moved, short)
+            nearby_linearised[:, rows] += _nearby_by_scores(batch, moved, other_pieces, rule_nodes)
+            unmoved_linearised[rows] = excess[rows] - exact_nodes.excess_by_row(len(batch))
         if jacobians:
             batch_jacobians = {parameters: whole[rows] for parameters, whole in jacobians.items()}
             _add_gradient(batch_jacobians, batch_response, nodes)
 
     # The distribution is cut to its range, and so must be renormalised.
     mass = fitted.mass
+    nearby_excess = np.zeros((len(nearby), n_rows))
     for place, distribution in enumerate(nearby):
-        nearby_excess[place] /= distribution.mass
+        # Far in a tail a small move multiplies the mass, so the ratio is linearised as a whole.
+        linearised = nearby_linearised[place] - unmoved_linearised * np.log(
+            distribution.mass / mass
+        )
+        nearby_excess[place] = nearby_exact[place] / distribution.mass + linearised / mass
     gradient: Gradient = [
         (parameters, parameters.start(response.lookup) + component, slope)
         for parameters, jacobian in jacobians.items()

@@ -294,3 +294,35 @@ def test_one_set_of_nodes_gives_the_slopes_in_the_moments(family, sd, risk):
     in_log_variance = (paf(25, 1.0001 * sd**2).estimate - paf(25, 0.9999 * sd**2).estimate) / 2e-4
     expected = np.hypot(in_mean * sd / np.sqrt(n), in_log_variance * np.sqrt(2 / (n - 1)))
     assert paf(25, sd**2, n=n).std_error == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("lower", [45, 50])
+def test_the_error_of_a_range_far_in_a_tail(lower):
+    def paf(moments):
+        fitted = matched("weibull", *moments)
+
+        def mean_of(function):
+            def integrand(x):
+                return function(x) * np.exp(fitted.logpdf(x) - fitted.logsf(lower))
+
+            return integrate.quad(integrand, lower, 60, epsabs=0, epsrel=1e-12)[0]
+
+        return 1 - mean_of(np.ones_like) / mean_of(lambda x: np.exp(0.03 * (x - 20)))
+
+    moments = np.array([25.0, 16.0])
+    errors = np.diag([4 / np.sqrt(200), 16 * np.sqrt(2 / 199)])
+    slopes = [(paf(moments + step) - paf(moments - step)) / 2e-3 for step in errors * 1e-3]
+    result = pd.DataFrame({"mean": [25.0]}).pif.paf(
+        pp.Moments("mean", sd=4, n=200),
+        pp.loglinear(beta=0.03, tmrel=20),
+        method=pp.Standard("weibull", lower=lower, upper=60),
+    )
+    assert_allclose(result.estimate, paf(moments), rtol=1e-9)
+    assert_allclose(result.std_error, np.hypot(*slopes), rtol=5e-3)
+
+
+def test_a_mediated_share_that_may_be_under_1_leaves_the_mean_infinite():
+    rr = pp.mediated(pp.loglinear(1.27), pp.Uncertain(1, se=0.05))
+    with pytest.warns(pp.PifWarning, match="is infinite"):
+        result = PAPER.pif.paf(MOMENTS, rr, method=pp.Standard("lognormal"))
+    assert result.std_error.isna().all()
