@@ -17,7 +17,8 @@ from .styles import draw_style, plain_style
 
 #: This test runs one case for every so many of PIFPAF_CASES.
 ONE_IN = 10
-SHORT_RUN = range(len(REPEATS))
+#: A seed for each kind of repeat, and the first whose rates commute with pooling.
+SHORT_RUN = [*range(len(REPEATS)), 18]
 
 
 def _solved(pooling):
