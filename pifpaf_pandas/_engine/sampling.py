@@ -6,7 +6,7 @@ fraction's variance is the design's variance of the total of z (Woodruff 1971, J
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import combinations_with_replacement, product
@@ -20,7 +20,7 @@ from .._inference.covariance import Covariance
 from .._inference.cross_products import CrossProductFactor
 from .._inference.designs import Design, Replicates
 from .._inference.sparse import indicator_matrix, interleave, pattern, scatter
-from .._inference.units import Strata, weigh_strata
+from .._inference.units import Strata, Units, weigh_strata
 from .._typing import Codes, Floats, Mask, Values
 from .bound_call import BoundCall
 from .domain_totals import FINGERPRINT, KEYS_IN_ONE_MODEL, DomainTotals
@@ -226,7 +226,12 @@ def _sample(plan: BoundCall, domain_totals: DomainTotals) -> Sample:
     if domain_totals.n is not None:  # The rows are a table, which states its own sample sizes.
         pooled = None if plan.exposure.gives == "moments" else cells.by_domain(sums.rows)
         return Sample(
-            domain_totals.n, domain_totals.n_missing, unknown, unknown, pooled_strata=pooled
+            domain_totals.n,
+            domain_totals.n_missing,
+            unknown,
+            unknown,
+            pooled_strata=pooled,
+            fingerprint=domain_totals.evidence.get(FINGERPRINT),
         )
     n = cells.by_domain(sums.rows)
     squared_weights = sums.products.get((WEIGHT, WEIGHT))
@@ -262,8 +267,17 @@ def _sample(plan: BoundCall, domain_totals: DomainTotals) -> Sample:
     return replace(
         sample,
         units=(units_of_domain, size, indicator_matrix(stratum, len(units.strata))),
+        psu_labels=_psu_labels(units),
         counts_population=units.fpc is not None and bool((units.fpc[1] > 1).any()),
     )
+
+
+def _psu_labels(units: Units) -> frozenset[tuple[Hashable, Hashable]]:
+    """The design stratum and label of the first few PSUs."""
+    if units.psus is None:
+        return frozenset()
+    first = np.flatnonzero(units.size)[:200]
+    return frozenset(zip(units.strata[units.stratum[first]], units.psus[first], strict=True))
 
 
 def _moves_as_one(domain_totals: DomainTotals) -> Mask:

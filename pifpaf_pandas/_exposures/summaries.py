@@ -13,11 +13,12 @@ import pandas as pd
 from .._counterfactuals.base import Change
 from .._counterfactuals.effects import columns_of, target_of
 from .._engine.bound_call import BoundCall
-from .._engine.domain_totals import DomainTotals
+from .._engine.domain_totals import FINGERPRINT, DomainTotals
 from .._engine.exposure import Exposure
 from .._engine.rows import Cells, Rows
 from .._errors import PifError, few, refuse
 from .._inference.designs import check_weights
+from .._inference.fingerprint import Fingerprint
 from .._inference.intervals import se_from_width
 from .._inputs.by_stratum import ByStratum, is_labelled, read_argument, read_values
 from .._inputs.numbers import Percent
@@ -164,6 +165,7 @@ class Reader:
         self.wanted: Mask = self.groups.codes >= 0
         #: The rows that lack any of the values that have been read so far.
         self.incomplete: Mask = np.zeros(len(table), bool)
+        self.columns_read: list[Hashable] = []
         self.weight = None
         if plan.weights is not None:
             self.weight = self.numbers(plan.weights, "weights")
@@ -175,6 +177,8 @@ class Reader:
     ) -> Floats:
         """Each row's value of an argument. A row that lacks it is marked as incomplete."""
         values = read_values(self.table, argument, role, percent)
+        if isinstance(argument, str):
+            self.columns_read.append(argument)
         # Two quick passes clear most columns. A NaN fails both comparisons.
         if least < values.min(initial=np.inf) and values.max(initial=0) < np.inf:
             return values
@@ -210,4 +214,7 @@ class Reader:
             people = np.bincount(np.maximum(domain, 0), n_in_use, count)[:count].astype(float)
         n_missing = np.bincount(domain[lost], minlength=count).astype(float)
         cells = Cells.of_subdomains(np.arange(count), plan.lookup, count, plan.variants)
-        return DomainTotals(self.groups.labels, cells, n_missing, people)
+        evidence: dict[Hashable, Any] = {}
+        if plan.call.joint:
+            evidence[FINGERPRINT] = Fingerprint.of_table(self.table.frame, self.columns_read)
+        return DomainTotals(self.groups.labels, cells, n_missing, people, evidence=evidence)

@@ -135,9 +135,22 @@ class Sample:
     #: An indicator matrix of shape (domains, units), the number of PSUs in each unit, and an
     #: indicator matrix of shape (units, design strata).
     units: tuple[Sparse, Floats, Sparse] | None = None
+    #: Some of its PSUs, each as (design stratum, PSU).
+    psu_labels: frozenset[tuple[Hashable, Hashable]] = frozenset()
     #: For each key along which it was stacked with other surveys, such as a year: its place there.
     #: The sizes of samples add only if they differ in this.
     survey: tuple[tuple[Hashable, int], ...] = ()
+
+    def shares_people(self, other: Sample) -> bool:
+        if self.fingerprint is None or other.fingerprint is None:
+            return False
+        return self.fingerprint.shares_people(other.fingerprint)
+
+    def shares_psus(self, other: Sample) -> bool:
+        """Whether they were stacked as separate surveys, but label their PSUs alike."""
+        places = dict(self.survey)
+        are_separate = any(places.get(key, place) != place for key, place in other.survey)
+        return are_separate and not self.psu_labels.isdisjoint(other.psu_labels)
 
     def psus_and_strata(self, members: Sparse | None = None) -> tuple[Floats, Floats]:
         """The number of PSUs, and of design strata, that hold somebody."""

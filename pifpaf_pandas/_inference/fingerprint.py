@@ -30,6 +30,14 @@ class Fingerprint:
         of_read = frozenset(checksums[name] for name in read if name in checksums)
         return cls(of_read, frozenset(checksums.values()))
 
+    @classmethod
+    def of_table(cls, frame: pd.DataFrame, read: Iterable[Hashable]) -> Fingerprint:
+        """Its other columns may come from other surveys, so only the same figures match."""
+        rows = frame.iloc[:: max(len(frame) // 100, 1)]
+        columns = {name: rows[name].tolist() for name in read if name in rows.columns}
+        checksums = frozenset([zlib.crc32(str(columns).encode())] if columns else [])
+        return cls(checksums, checksums)
+
     def __or__(self, other: Fingerprint) -> Fingerprint:
         return Fingerprint(self.read | other.read, self.present | other.present)
 

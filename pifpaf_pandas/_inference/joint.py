@@ -122,17 +122,12 @@ class JointError:
             return None
         return np.max(by_sample, axis=0).astype(np.int64)
 
-    def most_lost_variance(self) -> Floats:
-        """A bound on what is lost by counting samples of the same people as independent."""
-        fingerprints = {
-            token: sample.fingerprint
-            for token, (sample, _) in self.samples.items()
-            if sample.fingerprint is not None
-        }
+    def most_lost_variance(self, are_related: Callable[[Sample, Sample], bool]) -> Floats:
+        """A bound on what is lost by counting related samples as independent."""
         standard_error = cache(lambda token: np.sqrt(self._sampling_variance(token)))
         most_lost = np.zeros(len(self.unknown))
-        for first, second in combinations(fingerprints, 2):
-            if fingerprints[first].shares_people(fingerprints[second]):
+        for (first, (one, _)), (second, (other, _)) in combinations(self.samples.items(), 2):
+            if are_related(one, other):
                 # A covariance is at most the product of the two standard errors.
                 most_lost += 2 * standard_error(first) * standard_error(second)
         return most_lost

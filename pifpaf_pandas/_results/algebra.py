@@ -8,13 +8,13 @@ quantity or the roles of the keys.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from .._inference.components import VarianceComponent
+from .._inference.components import Sample, VarianceComponent
 from .._inference.joint import JointError, propagate
 from .._inference.sparse import indicator_matrix
 from .._typing import Codes, Floats, Mask, Sparse
@@ -25,7 +25,13 @@ from .notices import warn_of
 MOST_LOST = 0.42
 _ONE_SURVEY = (
     "These fits read the same people, but their sampling errors count as independent, so the "
-    "interval is too narrow if the exposures are correlated. Pass all the exposures to one call."
+    "interval is too narrow if the exposures are correlated. Pass all the exposures, or all the "
+    "outcomes, to one call."
+)
+_SAME_PSUS = (
+    "These fits label their PSUs alike, but their sampling errors count as independent. If they "
+    "are parts of one survey, group it and fit it once. If not, give each survey's design strata "
+    "labels of their own."
 )
 
 
@@ -57,12 +63,15 @@ def derive(
 def warn_of_one_survey(old: Estimates, new: Estimates, message: str = _ONE_SURVEY) -> None:
     """Warn at the step where the covariance that separate fits lose first comes to matter."""
 
-    def loses_much(estimates: Estimates) -> Mask:
-        return estimates.error.most_lost_variance() > MOST_LOST * estimates.std_error**2
+    def loses_much(estimates: Estimates, are_related: Callable[[Sample, Sample], bool]) -> Mask:
+        return estimates.error.most_lost_variance(are_related) > MOST_LOST * estimates.std_error**2
 
-    is_affected = loses_much(new)
-    if is_affected.any() and not loses_much(old).any():
-        warn_of(message, is_affected, new.keys)
+    for are_related, words in ((Sample.shares_people, message), (Sample.shares_psus, _SAME_PSUS)):
+        is_affected = loses_much(new, are_related)
+        if is_affected.any():
+            if not loses_much(old, are_related).any():
+                warn_of(words, is_affected, new.keys)
+            return
 
 
 def linear(

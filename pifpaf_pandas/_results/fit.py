@@ -152,16 +152,16 @@ class Fit:
             Keys that would stay apart, such as ``"outcome"``, to add up too. Scenarios, draws and
             contrasts cannot be.
         fill_value
-            With 0, a stratum that `weights` lacks has no cases; and in a fraction `over` outcomes,
-            a factor has no effect on an outcome that it lacks.
+            With 0, a stratum that `weights` lacks has no cases, and a factor has no effect on an
+            outcome or a stratum that it lacks.
 
         Notes
         -----
         Dimensions that the data lacks, such as ``draw``, stay apart too.
 
         It warns when it adds up one entry of a Series of counts several times, a key named
-        ``factor`` or ``risk_factor``, or a group key named ``draw``, ``imputation``, ``implicate``,
-        ``imp`` or ``mi_m``, with or without a leading dot or underscore.
+        ``factor``, ``risk_factor`` or ``exposure``, or a group key named ``draw``, ``imputation``,
+        ``implicate``, ``imp`` or ``mi_m``, with or without a leading dot or underscore.
 
         If a stratum has no estimate, its total is NaN. If it has no standard error, its total has
         no interval. To leave such a stratum out, give it zero cases.

@@ -21,7 +21,7 @@ Names: TypeAlias = tuple[Hashable, ...]
 # Only its name can show what a key of the user's holds.
 #: What keys that repeat one analysis are called by us, mice, SAS, Stata and SPSS.
 _REPEATS = re.compile(r"[._]?(draw|imputation|implicate|imp|mi_m)_?", re.IGNORECASE)
-_FACTORS = re.compile(r"(risk[ _]?)?factors?", re.IGNORECASE)
+_FACTORS = re.compile(r"(risk[ _]?)?factors?|exposures?", re.IGNORECASE)
 _OUTCOMES = re.compile(r"(outcome|cause|disease|cancer|diagnosis|measure)s?(_\w+)?", re.IGNORECASE)
 
 

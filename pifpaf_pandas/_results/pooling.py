@@ -64,8 +64,8 @@ def pool(old: Estimates, key: Hashable, kind: str) -> Estimates:
     # The repeats are the same people, so one of them tells who is in each stratum.
     error_of_one = propagate(old.error, to_first, np.isnan(estimate))
     unknown = error_of_one.unknown | error_of_mean.unknown
-    error = _on_first_samples(replace(error_of_one, components=components, unknown=unknown))
-    error = error.of_one_survey(key)
+    error = replace(error_of_one, components=components, unknown=unknown)
+    error = _with_stand_ins(error, _stand_ins(old.error, rows)).of_one_survey(key)
 
     resamples = _pool_draws(old, rows) if kind == "draws" else _pool_resamples(old, rows, between)
     roles = old.roles.without(key)
@@ -144,22 +144,32 @@ def _within_imputations(old: Estimates, rows: Codes, to_mean: Sparse) -> list[Va
     return components
 
 
-def _on_first_samples(error: JointError) -> JointError:
+def _stand_ins(error: JointError, rows: Codes) -> dict[str, str]:
+    """For each sample that the first repeat lacks, the one that takes its place there."""
+    tokens = np.array(list(error.samples))
+    # Shape (samples, repeats).
+    is_used = np.array(
+        [np.diff(members.indptr)[rows].any(axis=0) for _, members in error.samples.values()]
+    )
+    in_first, *in_others = is_used.T
+    stand_ins: dict[str, str] = {}
+    for in_repeat in in_others:
+        # The repeats were made alike, so each lists its own samples in the same order.
+        its_own = tokens[in_repeat & ~in_first].tolist()
+        stand_ins.update(zip(its_own, cycle(tokens[in_first & ~in_repeat].tolist())))
+    return stand_ins
+
+
+def _with_stand_ins(error: JointError, stand_ins: dict[str, str]) -> JointError:
     """If each repeat has a fit of its own, count all their samples as those of the first.
 
     They are the same people, so their degrees of freedom do not add.
     """
-    first = [token for token, (_, members) in error.samples.items() if members.nnz]
-    if len(first) in (0, len(error.samples)):
-        return error
-    # The repeats were made alike, so each lists its samples in the same order.
-    others = [token for token in error.samples if token not in first]
-    stand_ins = dict(zip(others, cycle(first)))
     components = []
     for component in error.components:
         token = stand_ins.get(component.sample_token or component.token)
         components.append(replace(component, sample_token=token) if token else component)
-    samples = {token: error.samples[token] for token in first}
+    samples = {token: entry for token, entry in error.samples.items() if token not in stand_ins}
     return replace(error, components=components, samples=samples)
 
 

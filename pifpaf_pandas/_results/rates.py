@@ -61,7 +61,15 @@ def rates(old: Estimates, population: Any, standard: Any, per: Any) -> Estimates
             denominators=(_checksum(values_of(people.argument)),),
         ),
     )
-    return new if standard is None else _standardise(new, standard)
+    if standard is None:
+        return new
+    standardised = _standardise(new, standard)
+    if not labelled_by(people.argument) and len(standardised.keys) < len(new.keys):
+        warn(
+            "population is one number, so each group of the standard is taken to hold that many "
+            "people. Give the people in each."
+        )
+    return standardised
 
 
 def _checksum(values: Floats) -> int:

@@ -19,7 +19,7 @@ def concat(fits: Mapping[Any, Fit], key: Hashable) -> Fit:
     """Stack separate fits along a new key: factors, outcomes, years or imputations.
 
     A relative risk or an `Uncertain` that the fits share stays one error. Their samples count as
-    independent.
+    independent, so do not split one survey into several fits: group it.
 
     Parameters
     ----------

@@ -16,7 +16,7 @@ from .._inputs.labels import factorize, match
 from .._inputs.seeds import generator
 from .._typing import Floats
 from .estimates import COLUMNS, Estimates, Resamples
-from .keys import KeyRoles, Names, names_outcomes, number_rows
+from .keys import KeyRoles, Names, names_factors, names_outcomes, number_rows
 
 #: The keys that the package's own calls make, and whether their rows are of the same cases.
 _SAME_CASES = {"outcome": False, "scenario": True, "risk": True, "draw": True}
@@ -57,6 +57,7 @@ def stack(fits: Mapping[Hashable, Estimates], key: Hashable, seed: int) -> Estim
     n_strata = sum(name not in roles.apart for name in keys.columns)
     labels = pd.Index(list(fits), tupleize_cols=False).repeat([len(fit.keys) for fit in parts])
     keys.insert(n_strata if key in roles.apart else 0, key, labels)
+    may_share_people = key in roles.apart or names_outcomes(key) or names_factors(key)
     has_counts = all(fit.counts is not None for fit in parts)
     return replace(
         first,
@@ -68,7 +69,7 @@ def stack(fits: Mapping[Hashable, Estimates], key: Hashable, seed: int) -> Estim
         dof=joined("dof"),
         n=joined("n"),
         n_missing=joined("n_missing"),
-        error=stack_errors([fit.error for fit in parts], None if key in roles.apart else key),
+        error=stack_errors([fit.error for fit in parts], None if may_share_people else key),
         resamples=_stack_resamples([fit.resamples for fit in parts if fit.resamples], seed),
         counts=joined("counts") if has_counts else None,
     )
@@ -131,13 +132,17 @@ def _check_compatible(fits: list[Estimates]) -> None:
             "Resample all the fits, with the same n_resamples, or none of them. Join draws before "
             "you pool them."
         )
-    tokens = [component.token for fit in fits for component in fit.error.components]
-    share_an_error = len(set(tokens)) < len(tokens)
-    if fits[0].resamples is not None and share_an_error:
+    if fits[0].resamples is not None and _share_an_error(fits):
         raise PifError(
             "These resampled fits share a relative risk, an uncertain number or a sample, but "
             "drew it separately. Fit them without resample=, and join before you pool."
         )
+
+
+def _share_an_error(fits: list[Estimates]) -> bool:
+    components = [component for fit in fits for component in fit.error.components]
+    tokens = [component.token for component in components if component.variance().any()]
+    return len(set(tokens)) < len(tokens)
 
 
 def _roles(fits: list[Estimates], key: Hashable, have_same_counts: bool) -> KeyRoles:

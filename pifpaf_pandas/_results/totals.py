@@ -44,7 +44,7 @@ def total(old: Estimates, weights: Any, by: Any, over: Any, fill_value: Any) -> 
     apart = [name for name in old.roles.apart if name not in over]
     remaining = list(dict.fromkeys([*by_strata, *apart]))
     refuse_to_add(old, remaining)
-    if old.measure == "fraction" and weights is not None and over:
+    if old.measure == "fraction" and weights is not None:
         old = _with_every_case(old, argument, remaining, over, fills)
 
     total_of_row, first_rows = number_rows(old.keys, remaining)
@@ -107,10 +107,12 @@ def _read_keys(old: Estimates, given: Any, argument: str) -> list[Hashable]:
 def _with_every_case(
     old: Estimates, weights: Argument, remaining: list[Hashable], over: list[Hashable], fills: bool
 ) -> Estimates:
-    """A fraction of all outcomes is of all their cases, also of those that a factor lacks."""
+    """Each factor's fraction is of all the cases, also of those where it has no row."""
     # Totals that differ only in these keys are of the same cases.
-    alike = [name for name in remaining if name not in labelled_by(weights)]
-    alike = [name for name in alike if name not in old.strata or names_factors(name)]
+    alike = [key for key in remaining if key not in labelled_by(weights)]
+    alike = [key for key in alike if _may_share_cases(old, key, bool(over), fills)]
+    if not alike:
+        return old
     others = other_keys(old.keys, *alike)
     question, first_of_question = number_rows(old.keys, alike)
     stratum, first_of_stratum = number_rows(old.keys, others)
@@ -122,14 +124,27 @@ def _with_every_case(
     gaps = old.keys.iloc[first_of_stratum[gap_stratum]].reset_index(drop=True)
     for name in alike:
         gaps[name] = old.keys[name].array.take(first_of_question[gap_question])
+    # A total that has no row at all stays absent.
+    total_of_row, _ = number_rows(pd.concat([old.keys, gaps], ignore_index=True), remaining)
+    gaps = gaps[np.isin(total_of_row[len(old.keys) :], total_of_row[: len(old.keys)])]
+    if gaps.empty:
+        return old
     if not fills:
         raise PifError(
-            f"The fit has no row for {few(name_rows(gaps, slice(None)))}, so the totals over "
-            f"{few(over)} would be fractions of different cases. If the fraction is 0 there, pass "
-            "fill_value=0."
+            f"The fit has no row for {few(name_rows(gaps, slice(None)))}, so the totals would be "
+            "fractions of different cases. If the fraction is 0 there, pass fill_value=0."
         )
     padded = np.append(np.arange(len(old.keys)), np.full(len(gaps), -1))
     return take_rows(old, padded, pd.concat([old.keys, gaps], ignore_index=True))
+
+
+def _may_share_cases(old: Estimates, key: Hashable, is_over_outcomes: bool, fills: bool) -> bool:
+    """Whether the labels of a key, which the weights lack, are questions about the same cases."""
+    if key in old.strata and key in old.roles.stacked:
+        return True
+    if names_factors(key) or key in old.roles.same_cases:
+        return is_over_outcomes or fills
+    return is_over_outcomes and key not in old.strata
 
 
 def _summing_matrix(total_of_row: Codes, n_totals: int, values: Values) -> Sparse:

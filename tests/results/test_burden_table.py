@@ -247,11 +247,11 @@ def test_one_number_in_a_dict_of_counts_is_not_added_in_silence():
 
 def test_factors_stacked_under_any_name_are_not_added_in_silence():
     fits = factor_fits()
-    with pytest.warns(pp.PifWarning, match="weights lacks the key 'exposure'"):
-        pp.concat(fits, "exposure").total(COUNTS, over="outcome", fill_value=0)
+    with pytest.warns(pp.PifWarning, match="weights lacks the key 'agent'"):
+        pp.concat(fits, "agent").total(COUNTS, over="outcome", fill_value=0)
     by_site = {
         "smoking": fits["smoking"].cases(COUNTS.drop("uterus", level=0)).total(),
         "obesity": fits["obesity"].cases(COUNTS.drop("lung", level=0), fill_value=0).total(),
     }
-    with pytest.warns(pp.PifWarning, match="counts lacks the key 'exposure'"):
-        pp.concat(by_site, "exposure").total()
+    with pytest.warns(pp.PifWarning, match="counts lacks the key 'agent'"):
+        pp.concat(by_site, "agent").total()

@@ -7,9 +7,10 @@ from numpy.testing import assert_allclose
 
 import pifpaf_pandas as pp
 
-from .burden import PREVALENCE, factor_fits, figures
+from .burden import COUNTS, PREVALENCE, factor_fits, figures
 
 RR = pp.loglinear(1.27, ci=(1.16, 1.38), per=355)
+EXACT = pp.loglinear(1.27, per=355)
 DESIGN = pp.Design("weight", strata="stratum", psu="psu")
 SURVEYS = {year: pp.datasets.simulated_survey(3000, rng=year) for year in (2018, 2024)}
 COLUMNS = ["estimate", "std_error", "conf_low", "conf_high", "n", "n_missing"]
@@ -94,7 +95,7 @@ def test_a_key_behaves_as_one_of_its_name():
     with pytest.warns(pp.PifWarning, match="risk factors share their cases"):
         pp.concat(fits, "factor").cases(10).total()
     counts = {"female": 10, "male": 20}
-    deaths = pp.concat({name: fit.cases(counts) for name, fit in fits.items()}, "exposure")
+    deaths = pp.concat({name: fit.cases(counts) for name, fit in fits.items()}, "agent")
     with pytest.warns(pp.PifWarning, match="same cases several times"):
         deaths.total()
 
@@ -139,3 +140,83 @@ def test_unlike_fits_are_refused():
             pp.concat({"a": paf, "b": other}, "factor")
     with pytest.raises(pp.PifError, match="'sex' already"):
         pp.concat({"a": paf}, "sex")
+
+
+def test_parts_of_one_survey_that_share_psus_warn():
+    parts = SURVEYS[2018].groupby("sex")
+    fits = {sex: part.pif.fit("ssb_ml", EXACT, design=DESIGN) for sex, part in parts}
+    with pytest.warns(pp.PifWarning, match="label their PSUs alike"):
+        pp.concat(fits, "sex").cases(100).total()
+
+
+def test_surveys_with_design_strata_of_their_own_are_independent():
+    surveys = {year: s.assign(stratum=s.stratum + 1000 * year) for year, s in SURVEYS.items()}
+    fits = {year: s.pif.fit("ssb_ml", EXACT, design=DESIGN) for year, s in surveys.items()}
+    stacked = pp.concat(fits, "year").cases(100)
+    assert_allclose(figures(stacked.total())[0, 1], np.hypot(*figures(stacked)[:, 1]))
+
+
+def test_outcomes_fitted_apart_from_one_table_warn():
+    share = pp.Prevalence("smoking", n=2000)
+    fits = {rr: PREVALENCE.pif.fit(share, pp.categorical(rr)) for rr in (2, 3)}
+    cases = pp.concat(fits, "outcome").cases({2: COUNTS["lung"], 3: COUNTS["liver"]})
+    with pytest.warns(pp.PifWarning, match="same people"):
+        cases.total(over="outcome")
+
+
+def test_the_people_behind_several_causes_are_counted_once():
+    survey = SURVEYS[2018]
+    fits = {rr: survey.pif.fit("ssb_ml", pp.loglinear(rr, per=355)) for rr in (1.2, 1.5)}
+    with pytest.warns(pp.PifWarning, match="same people"):
+        total = pp.concat(fits, "cause").total({1.2: 200, 1.5: 100})
+    assert total.to_frame().n.item() == len(survey)
+
+
+@pytest.mark.parametrize("key", ["factor", "exposure", "rf"])
+def test_each_stacked_fit_is_a_fraction_of_all_the_cases(key):
+    stacked = pp.concat(factor_fits(), key)
+    cases = stacked.cases(COUNTS, fill_value=0).total(by=key, over="outcome")
+    fractions = stacked.total(COUNTS, by=key, over="outcome", fill_value=0)
+    assert_allclose(figures(fractions), figures(cases) / COUNTS.sum())
+
+
+def test_a_factor_of_one_sex_is_a_fraction_of_the_cases_of_both():
+    share = pp.Prevalence("smoking", n=2000)
+    tables = {"both": PREVALENCE, "women": PREVALENCE.loc[["female"]]}
+    fits = {name: table.pif.fit(share, pp.categorical(2)) for name, table in tables.items()}
+    stacked = pp.concat(fits, "factor")
+    with pytest.raises(pp.PifError, match="fractions of different cases"):
+        stacked.total(COUNTS["lung"], by="factor")
+    total = stacked.total(COUNTS["lung"], by="factor", fill_value=0)
+    assert_allclose(figures(total)[1, 0], 0.15 / 1.15 * 800 / 2000)
+
+
+def test_resampled_fits_may_share_an_exact_risk():
+    rr = pp.categorical(2)
+    fits = {
+        factor: PREVALENCE.pif.fit(
+            pp.Prevalence(factor, n=500), rr, resample=pp.MonteCarlo(200, rng=1)
+        )
+        for factor in PREVALENCE
+    }
+    expected = np.vstack([figures(fit) for fit in fits.values()])
+    assert_allclose(figures(pp.concat(fits, "factor")), expected)
+
+
+def test_the_degrees_of_freedom_do_not_depend_on_the_order_of_joining_and_pooling():
+    survey = SURVEYS[2018]
+    copies = {
+        m: survey.assign(ssb_ml=survey.ssb_ml.mask(survey.index % 50 == m, 0)) for m in range(4)
+    }
+    imputed = pp.concat(
+        {m: copy.pif.fit("ssb_ml", EXACT, design=DESIGN) for m, copy in copies.items()}, "copy"
+    )
+    other = SURVEYS[2024].query("stratum < 9")
+    plain = other.pif.fit("bmi", pp.loglinear(1.5, per=5, tmrel=25), design=DESIGN)
+    first, second = (
+        pp.joint(fits).pool("copy", kind="imputations").diagnostics().dof
+        for fits in ({"a": imputed, "b": plain}, {"b": plain, "a": imputed})
+    )
+    pooled_first = pp.joint({"a": imputed.pool("copy", kind="imputations"), "b": plain})
+    assert_allclose(first, second)
+    assert_allclose(first, pooled_first.diagnostics().dof, rtol=1e-3)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import pifpaf_pandas as pp
 
-from .burden import COUNTS, figures, together
+from .burden import COUNTS, factor_fits, figures, together
 
 AREAS = pd.DataFrame(
     {
@@ -161,3 +161,9 @@ def test_stacked_rates_add_only_if_they_are_of_the_same_people():
     for other in ({"people": 2 * AREAS.people}, {"standard": STANDARD + 1}):
         with pytest.raises(pp.PifError, match="Rates do not add over 'outcome'"):
             total(**other)
+
+
+def test_one_population_for_every_group_of_a_standard_warns():
+    cases = factor_fits()["smoking"].cases(COUNTS.drop("uterus"))
+    with pytest.warns(pp.PifWarning, match="population is one number"):
+        cases.rates(1e6, standard={"female": 0.5, "male": 0.5})
