@@ -1,4 +1,4 @@
-"""Cases due to sodium, from a cube of means and draws of the relative risk. All simulated."""
+"""Cases due to sodium, from a cube of means and draws of the risk. All simulated."""
 
 import numpy as np
 import xarray as xr

@@ -44,7 +44,7 @@ WEIGHTS = {"bmi": "wt_exam", "smoking": "wt_exam", "ssb_g": "wt_diet"}
 
 def merge(people, more):
     if not all("seqn" in table and table["seqn"].is_unique for table in (people, more)):
-        raise ValueError("to be merged, each file needs SEQN and one row for each person.")
+        raise ValueError("to be merged, each file needs SEQN and one row a person.")
     if not more["seqn"].isin(people["seqn"]).any():
         raise ValueError("the files share no SEQN. Take them from one survey cycle.")
     return people.merge(more, on="seqn", how="outer")
@@ -52,11 +52,13 @@ def merge(people, more):
 
 def read(paths):
     tables = [
-        pp.read_table(path).rename(columns=lambda x: NAMES.get(x.upper(), x)) for path in paths
+        table.rename(columns=lambda name: NAMES.get(name.upper(), name))
+        for table in map(pp.read_table, paths)
     ]
     names = pd.Index([name for table in tables for name in table if name != "seqn"])
     if names.has_duplicates:
-        raise ValueError(f"more than one column holds {', '.join(names[names.duplicated()])}.")
+        repeated = ", ".join(names[names.duplicated()])
+        raise ValueError(f"more than one column holds {repeated}.")
     people = functools.reduce(merge, tables)
     absent = [name for name in REQUIRED if name not in people]
     if absent:
@@ -65,11 +67,13 @@ def read(paths):
     people["eligible"] = (people["age"] >= 20) & (people.get("pregnant", 0) != 1)
     people["sex"] = people["sex"].map(lambda x: {1: "male", 2: "female"}.get(x, x))
     weights = people.columns.intersection(["wt_exam", "wt_diet"])
-    return people.fillna(dict.fromkeys(weights, 0))  # blank for those who skipped that part
+    # A weight is blank for those who skipped that part of the survey.
+    return people.fillna(dict.fromkeys(weights, 0))
 
 
 def sample(weight):
-    return {"design": pp.Design(weight, strata="stratum", psu="psu"), "subset": "eligible"}
+    design = pp.Design(weight, strata="stratum", psu="psu")
+    return {"design": design, "subset": "eligible"}
 
 
 def show(title, table):

@@ -1,4 +1,4 @@
-"""Deaths that an air-quality limit would avert, from a grid to its regions. All simulated."""
+"""Deaths that an air-quality limit would avert, by region of a grid. All simulated."""
 
 import numpy as np
 import xarray as xr
@@ -20,8 +20,8 @@ grid = xr.Dataset(
 
 rr = pp.loglinear(1.08, ci=(1.06, 1.09), per=10, tmrel=5)
 limits = {"limit 20": pp.cap(20), "limit 10": pp.cap(10)}
-# A cell is not a sampled person. As Moments with no spread, its people all breathe its air,
-# and the only error is that of the relative risk.
+# A cell is not a sampled person. As Moments with no spread, its people all breathe its
+# air, and the only error is that of the relative risk.
 fit = grid.groupby("region").pif.fit(pp.Moments("pm25"), rr, limits, weights="people")
 print(fit, end="\n\n")
 print(fit.cases(xr.DataArray([1200, 9000], {"region": ["East", "West"]})).total())
