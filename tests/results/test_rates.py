@@ -164,6 +164,6 @@ def test_stacked_rates_add_only_if_they_are_of_the_same_people():
 
 
 def test_one_population_for_every_group_of_a_standard_warns():
-    cases = factor_fits()["smoking"].cases(COUNTS.drop("uterus"))
+    cases = factor_fits()["smoking"].cases(COUNTS.drop("uterus", level=0))
     with pytest.warns(pp.PifWarning, match="population is one number"):
         cases.rates(1e6, standard={"female": 0.5, "male": 0.5})
