@@ -17,6 +17,8 @@ templates_path = [sphinx_autosummary_accessors.templates_path]
 exclude_patterns = ["_build"]
 default_role = "code"
 html_theme = "furo"
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
 html_show_copyright = False
 
 myst_enable_extensions = ["dollarmath"]

@@ -116,9 +116,10 @@ def main():
     parser.add_argument(
         "file",
         nargs="+",
-        help="CDC's files, such as DEMO_J.xpt and BMX_J.xpt, which are merged on SEQN; or your "
-        f"own with {', '.join(REQUIRED)}, or NHANES' names for them; "
-        "and, if you have them, pregnant, smoking (never, former, current), ssb_g and wt_diet",
+        help="CDC's files, such as DEMO_J.xpt and BMX_J.xpt, which are merged on "
+        f"SEQN; or your own with {', '.join(REQUIRED)}, or NHANES' names for them; "
+        "and, if you have them, pregnant, smoking (never, former, current), ssb_g "
+        "and wt_diet",
     )
     parser.add_argument("--figure", help="where to save a forest plot")
     options = parser.parse_args()

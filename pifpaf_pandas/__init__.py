@@ -34,7 +34,7 @@ from ._risks.mediated import mediated
 from ._risks.product import product
 from ._risks.slope import linear, loglinear
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Accessor",
