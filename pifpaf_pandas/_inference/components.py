@@ -147,10 +147,8 @@ class Sample:
         return self.fingerprint.shares_people(other.fingerprint)
 
     def shares_psus(self, other: Sample) -> bool:
-        """Whether they were stacked as separate surveys, but label their PSUs alike."""
-        places = dict(self.survey)
-        are_separate = any(places.get(key, place) != place for key, place in other.survey)
-        return are_separate and not self.psu_labels.isdisjoint(other.psu_labels)
+        """Whether they label some PSUs alike, as parts of one survey do."""
+        return not self.psu_labels.isdisjoint(other.psu_labels)
 
     def psus_and_strata(self, members: Sparse | None = None) -> tuple[Floats, Floats]:
         """The number of PSUs, and of design strata, that hold somebody."""

@@ -23,14 +23,14 @@ from .notices import warn_of
 
 #: With this share of its variance missing, a 95% interval covers 90%.
 MOST_LOST = 0.42
-_ONE_SURVEY = (
+_SAME_PEOPLE = (
     "These fits read the same people, but their sampling errors count as independent, so the "
     "interval is too narrow if the exposures are correlated. Pass all the exposures, or all the "
     "outcomes, to one call."
 )
 _SAME_PSUS = (
     "These fits label their PSUs alike, but their sampling errors count as independent. If they "
-    "are parts of one survey, group it and fit it once. If not, give each survey's design strata "
+    "come from one survey, make one call on all of it. If not, give each survey's design strata "
     "labels of their own."
 )
 
@@ -60,18 +60,24 @@ def derive(
     )
 
 
-def warn_of_one_survey(old: Estimates, new: Estimates, message: str = _ONE_SURVEY) -> None:
-    """Warn at the step where the covariance that separate fits lose first comes to matter."""
+def warn_of_one_survey(old: Estimates, new: Estimates) -> None:
+    """For sums and joint fractions, which a lost covariance makes look too precise."""
+    if not warn_of_lost_covariance(old, new, Sample.shares_people, _SAME_PEOPLE):
+        warn_of_lost_covariance(old, new, Sample.shares_psus, _SAME_PSUS)
 
-    def loses_much(estimates: Estimates, are_related: Callable[[Sample, Sample], bool]) -> Mask:
+
+def warn_of_lost_covariance(
+    old: Estimates, new: Estimates, are_related: Callable[[Sample, Sample], bool], message: str
+) -> bool:
+    """Whether the covariance that separate fits lose matters. It warns at the first such step."""
+
+    def loses_much(estimates: Estimates) -> Mask:
         return estimates.error.most_lost_variance(are_related) > MOST_LOST * estimates.std_error**2
 
-    for are_related, words in ((Sample.shares_people, message), (Sample.shares_psus, _SAME_PSUS)):
-        is_affected = loses_much(new, are_related)
-        if is_affected.any():
-            if not loses_much(old, are_related).any():
-                warn_of(words, is_affected, new.keys)
-            return
+    is_affected = loses_much(new)
+    if is_affected.any() and not loses_much(old).any():
+        warn_of(message, is_affected, new.keys)
+    return bool(is_affected.any())
 
 
 def linear(

@@ -67,11 +67,14 @@ def _join_dict(by_label: Mapping[Any, Any], name: str, keys: pd.DataFrame) -> An
     """A dict with a value for each label of a key, such as each outcome, as one argument."""
     labels = _name_index(dict.fromkeys(by_label, 0), name, keys).index
     values = [
-        value.to_series() if isinstance(value, xr.DataArray) and value.ndim else value
+        value.to_series().dropna() if isinstance(value, xr.DataArray) and value.ndim else value
         for value in by_label.values()
     ]
     are_all_series = all(isinstance(value, pd.Series) for value in values)
-    if are_all_series and len({tuple(value.index.names) for value in values}) == 1:
+    if are_all_series and len({frozenset(value.index.names) for value in values}) == 1:
+        names = values[0].index.names
+        if len(set(names)) > 1:
+            values = [value.reorder_levels(names) for value in values]
         return pd.concat(values, keys=labels)
     # Arithmetic on an exact pp.Uncertain matches by label, whatever keys each value has.
     indicators = [pd.Series(row, labels) for row in np.eye(len(labels))]

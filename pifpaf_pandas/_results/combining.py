@@ -64,9 +64,8 @@ def combine(
         for weight, its_rows in zip(weights, rows.T, strict=True)
     ]
     new = _apply_rule(old, rows, matched, _new_keys(old, key, rows, rule), rule)
-    new = _described(new, old, key, rows, rule)
     warn_of_one_survey(old, new)
-    return new
+    return _described(new, old, key, rows, rule)
 
 
 def check_fractions(fit: Estimates, name: str) -> None:

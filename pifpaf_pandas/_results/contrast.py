@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from .._errors import PifError, check_choice, suggest
+from .._inference.components import Sample
 from .._inference.sparse import scatter
 from .._inputs.labels import factorize, match
 from .._plots.points import as_text
 from .._typing import Codes, Floats, Mask, Sparse
-from .algebra import derive, warn_of_one_survey
+from .algebra import derive, warn_of_lost_covariance
 from .estimates import Estimates, Resamples
 from .keys import check_key, number_rows, other_keys
 from .notices import warn_of
@@ -64,7 +65,8 @@ def contrast(old: Estimates, key: Hashable, reference: Any, kind: str) -> Estima
 
     jacobian = _jacobian(old, pairs, estimate, kind)
     new = derive(old, jacobian, keys, estimate, _resamples(old, pairs, estimate, kind))
-    warn_of_one_survey(old, new, _ONE_SURVEY)
+    # Labels of PSUs are no evidence here: each year of a repeated survey often uses the same ones.
+    warn_of_lost_covariance(old, new, Sample.shares_people, _ONE_SURVEY)
     roles = replace(
         old.roles,
         apart=tuple(name for name in keys.columns if name == key or name in old.roles.apart),

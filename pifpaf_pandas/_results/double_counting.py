@@ -50,8 +50,10 @@ def warn_of_double_counting(
     else:
         argument = "weights"
         labelled = labelled_by(weights.argument)
-        stacked = [key for key in old.roles.stacked if labelled and not names_factors(key)]
-        repeated = [key for key in (*old.roles.apart, *stacked) if key not in labelled]
+        # One number asks for a plain mean. Factors and repeats have a warning of their own.
+        strata = [key for key in old.strata if not (names_factors(key) or names_repeats(key))]
+        with_own_cases = [*old.roles.apart, *(strata if labelled else [])]
+        repeated = [key for key in with_own_cases if key not in labelled]
         counts = weights.values
     if lacking := _added_along(old.keys, remaining, repeated):
         warn(

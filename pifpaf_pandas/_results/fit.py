@@ -152,8 +152,8 @@ class Fit:
             Keys that would stay apart, such as ``"outcome"``, to add up too. Scenarios, draws and
             contrasts cannot be.
         fill_value
-            With 0, a stratum that `weights` lacks has no cases, and a factor has no effect on an
-            outcome or a stratum that it lacks.
+            With 0, a stratum that `weights` lacks has no cases, and each of several stacked
+            factors has no effect on an outcome or a stratum that only the others have.
 
         Notes
         -----

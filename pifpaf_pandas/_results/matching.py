@@ -55,7 +55,7 @@ class Matched:
         matched = cls.to_all(argument, name, fit.keys)
         is_given = _is_given(argument, fit.keys)
         if fills and is_given.any():
-            _warn_of_absent_labels(argument, name, fit)
+            _warn_of_absent_labels(argument, name, fit, is_given)
             stand_in = np.where(is_given, np.arange(len(is_given)), is_given.argmax())
             matched = cls(argument, name, fit.keys.iloc[stand_in].reset_index(drop=True), is_given)
         try:
@@ -195,12 +195,17 @@ def _is_given(argument: Argument, keys: pd.DataFrame) -> Mask:
     return is_given
 
 
-def _warn_of_absent_labels(argument: Argument, name: str, fit: Estimates) -> None:
+def _warn_of_absent_labels(argument: Argument, name: str, fit: Estimates, is_given: Mask) -> None:
     """An outcome with no cases anywhere, or a label much like another, is likely misspelled."""
     for stratum_index in stratum_indexes_of([argument]):
         for key in stratum_index.names:
             listed = stratum_index.level(key)
-            absent = pd.unique(fit.keys[key][find_codes(stratum_index, key, fit.keys) < 0])
+            codes = find_codes(stratum_index, key, fit.keys)
+            if stratum_index.dims and key in fit.roles.apart:
+                # A DataArray also lacks a label for which it holds only NaN.
+                listed = listed[np.unique(codes[is_given])]
+                codes = np.where(np.isin(codes, codes[is_given]), codes, -1)
+            absent = pd.unique(fit.keys[key][codes < 0])
             if key not in fit.roles.apart:
                 absent = [label for label in absent if look_alike([label], listed)]
             if len(absent):

@@ -52,8 +52,8 @@ def joint(
     This assumes that the exposures are independent within strata and their risks multiply.
 
     The result takes the first fit's link, and the least ``n`` among the fits. Their sampling errors
-    count as independent. If they read one survey, it warns where the lost covariance could take
-    coverage under 90%.
+    count as independent. If they read the same rows in the same order, or label their PSUs alike,
+    it warns where the lost covariance could take coverage under 90%.
 
     Parameters
     ----------

@@ -235,7 +235,10 @@ def test_a_factor_of_one_sex_and_a_table_by_site_are_quiet():
 
 def test_a_level_with_another_name_and_other_labels():
     weights = pd.Series({"F": 100, "M": 200}).rename_axis("gender")
-    with pytest.warns(pp.PifWarning, match="has the level 'gender'.* lacks the fit's 'sex'"):
+    with (
+        pytest.warns(pp.PifWarning, match="weights lacks the key 'sex'"),
+        pytest.warns(pp.PifWarning, match="has the level 'gender'.* lacks the fit's 'sex'"),
+    ):
         PREVALENCE.pif.fit(pp.Prevalence("smoking"), pp.categorical(2)).total(weights)
 
 
@@ -255,3 +258,24 @@ def test_factors_stacked_under_any_name_are_not_added_in_silence():
     }
     with pytest.warns(pp.PifWarning, match="counts lacks the key 'agent'"):
         pp.concat(by_site, "agent").total()
+
+
+def test_weights_that_lack_a_key_of_the_strata_warn():
+    with pytest.warns(pp.PifWarning, match="weights lacks the key 'sex'"):
+        together().total(COUNTS.groupby("outcome").sum(), over="outcome")
+
+
+def test_an_outcome_that_an_array_holds_no_number_for_warns():
+    counts = COUNTS.to_xarray().where(lambda array: array.outcome != "liver")
+    with pytest.warns(pp.PifWarning, match="has no 'outcome' = 'liver' at all"):
+        together().cases(counts, fill_value=0)
+
+
+def test_a_dict_of_counts_may_hold_arrays_with_gaps_or_levels_in_any_order():
+    counts = pd.concat({2020: COUNTS}, names=["year"]).reorder_levels(["outcome", "sex", "year"])
+    sites = ["lung", "liver", "uterus"]
+    swapped = {site: counts[site] for site in sites} | {"lung": counts["lung"].swaplevel()}
+    arrays = {site: counts.to_xarray().sel(outcome=site) for site in sites}
+    expected = figures(together().cases(counts, fill_value=0))
+    for by_site in (swapped, arrays):
+        assert_allclose(figures(together().cases(by_site, fill_value=0)), expected)

@@ -211,7 +211,7 @@ def test_the_degrees_of_freedom_do_not_depend_on_the_order_of_joining_and_poolin
     imputed = pp.concat(
         {m: copy.pif.fit("ssb_ml", EXACT, design=DESIGN) for m, copy in copies.items()}, "copy"
     )
-    other = SURVEYS[2024].query("stratum < 9")
+    other = SURVEYS[2024].query("stratum < 9").eval("stratum = stratum + 1000")
     plain = other.pif.fit("bmi", pp.loglinear(1.5, per=5, tmrel=25), design=DESIGN)
     first, second = (
         pp.joint(fits).pool("copy", kind="imputations").diagnostics().dof
@@ -220,3 +220,12 @@ def test_the_degrees_of_freedom_do_not_depend_on_the_order_of_joining_and_poolin
     pooled_first = pp.joint({"a": imputed.pool("copy", kind="imputations"), "b": plain})
     assert_allclose(first, second)
     assert_allclose(first, pooled_first.diagnostics().dof, rtol=1e-3)
+
+
+def test_an_outcome_fitted_to_some_rows_of_the_same_survey_warns():
+    survey = SURVEYS[2018]
+    rows = {"lung": survey, "uterus": survey[survey.sex == "female"]}
+    fits = {k: x.groupby("sex").pif.fit("ssb_ml", EXACT, design=DESIGN) for k, x in rows.items()}
+    cases = pp.concat(fits, "outcome").cases(COUNTS.drop("liver", level=0))
+    with pytest.warns(pp.PifWarning, match="label their PSUs alike"):
+        cases.total(by="sex", over="outcome")

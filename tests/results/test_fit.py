@@ -120,7 +120,7 @@ def test_the_algebra_is_that_of_vcov(survey, design):
     for chain in (
         fit.cases(counts).total().contrast("scenario", "tax"),
         fit.contrast("scenario", "tax").cases(counts).total(),
-        fit.total(BY_SEX).cases(3200).contrast("scenario", "tax"),
+        fit.total(counts).cases(3200).contrast("scenario", "tax"),
         fit.total(1, by="sex").cases(8 * BY_SEX).contrast("scenario", "tax").total(),
     ):
         check(chain.to_frame(), expected, 1e-10)
