@@ -10,12 +10,14 @@ from . import (
     floors,
     lonely_psus,
     lost_inputs,
+    missing_amounts,
     multipliers,
     reference_level,
     repeats,
     shared_rows,
     small_strata,
     spellings,
+    unlisted_share,
     whole_data,
 )
 
@@ -38,4 +40,6 @@ CHECKS = (
     spellings.CHECK,
     lost_inputs.CHECK,
     shared_rows.CHECK,
+    missing_amounts.CHECK,
+    unlisted_share.CHECK,
 )

@@ -176,11 +176,11 @@ class People(Exposure):
                 numbers[name] = table.numbers(name, role)
                 is_nan = _missing_numbers(numbers[name], wanted, f"exposure column {name!r}")
                 if is_nan is not None:
-                    gaps.append(both(self._rows_that_need(plan, table, place), is_nan))
+                    gaps.append(both(self.rows_that_need(plan, table, place), is_nan))
         incomplete = np.any(gaps, axis=0) if gaps else None
         return numbers, incomplete
 
-    def _rows_that_need(self, plan: BoundCall, table: Table, place: int) -> Mask | None:
+    def rows_that_need(self, plan: BoundCall, table: Table, place: int) -> Mask | None:
         """The rows in which some risk reads an exposure; None for all.
 
         An amount, such as cigarettes a day, may be needed only at some levels of another exposure.

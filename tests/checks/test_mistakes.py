@@ -248,3 +248,29 @@ def test_a_zero_that_rounding_moved_keeps_its_limits():
     rr, table = pp.custom(lambda x, b: np.exp(b * x), 0.2, 0.001), pd.DataFrame({"m": [1.6]})
     result = table.pif.pif(pp.Moments("m", sd=1.0), rr, pp.cap(1.61), link="logit")
     assert_allclose(result[NUMBERS], 0, atol=1e-8)
+
+
+def test_drinkers_who_lack_an_amount():
+    status = np.repeat(["never", "former", "current"], [400, 200, 400])
+    people = pd.DataFrame({"status": status, "g": np.where(status == "current", 20, np.nan)})
+    rr = pp.categorical({"former": 1.03, "current": pp.loglinear(1.1, per=10)}, reference="never")
+    expected = 1 - 1 / (0.4 + 0.2 * 1.03 + 0.4 * 1.21)
+    assert_allclose(people.pif.paf(["status", "g"], rr).estimate, expected)
+    with_gaps = people.assign(g=people.g.mask(people.index % 3 == 0))
+    with pytest.warns(pp.PifWarning, match="level looks too rare"):
+        with_gaps.pif.paf(["status", "g"], rr)
+    with pytest.warns(pp.PifWarning, match="level looks too rare"):
+        dd.from_pandas(with_gaps, 3).pif.paf(["status", "g"], rr)
+    shares = pd.DataFrame({"former": [0.2], "current": 0.4})
+    table = pp.Prevalence({level: level for level in shares}, amount=pp.Moments(20.0, sd=0.0))
+    assert_allclose(shares.pif.paf(table, rr).estimate, expected)
+
+
+def test_people_left_out_of_the_bands_of_a_protective_exposure():
+    fruit = pp.loglinear(0.9, per=100, tmrel=300, protective=True)
+    bands = pd.DataFrame({"share": [0.4, 0.6], "g": [0.0, 200.0]})
+    for amount in ("g", pp.Moments("g", sd=0.0)):
+        with pytest.warns(pp.PifWarning, match="as if they had enough"):
+            bands.tail(1).pif.paf(pp.Prevalence("share", amount=amount), fruit)
+    result = bands.pif.paf(pp.Prevalence("share", amount="g"), fruit)
+    assert_allclose(result.estimate, 1 - 1 / (0.4 / 0.9**3 + 0.6 / 0.9))
