@@ -37,8 +37,9 @@ from .distribution import (
 from .integrated import Integrated
 from .method import Method
 
-#: The step of a central difference, as a share of the parameter's own scale.
-STEP = 1e-4
+#: The step of a central difference, as a share of the parameter's own scale. Near the cube root
+#: of the machine's precision, its errors of truncation and of rounding are both least.
+STEP = 1e-5
 ROUGH = (
     "The integral did not settle, so the result may be inexact. Set upper=, or smooth the function."
 )

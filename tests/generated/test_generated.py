@@ -17,7 +17,7 @@ from .styles import draw_style, plain_style
 #: Seeds that between them meet every kind of row and method, and every wanted feature.
 SHORT_RUN = [
     *(5, 20, 23, 24, 38, 44, 61, 62, 85, 99, 128, 133, 134, 142),
-    *(144, 154, 162, 171, 172, 182, 195, 202, 203, 204, 210, 211, 232, 245),
+    *(144, 154, 162, 171, 172, 182, 195, 202, 203, 204, 210, 211, 232, 245, 950),
 ]
 
 
