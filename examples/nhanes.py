@@ -44,7 +44,7 @@ WEIGHTS = {"bmi": "wt_exam", "smoking": "wt_exam", "ssb_g": "wt_diet"}
 
 def merge(people, more):
     if not all("seqn" in table and table["seqn"].is_unique for table in (people, more)):
-        raise ValueError("to be merged, each file needs SEQN and one row a person.")
+        raise ValueError("to merge, each file needs SEQN and one row for each person.")
     if not more["seqn"].isin(people["seqn"]).any():
         raise ValueError("the files share no SEQN. Take them from one survey cycle.")
     return people.merge(more, on="seqn", how="outer")
