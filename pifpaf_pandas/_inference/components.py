@@ -16,7 +16,7 @@ from .._typing import Codes, Floats, Sparse
 from .covariance import Covariance
 from .cross_products import CrossProductFactor
 from .fingerprint import Fingerprint
-from .sparse import indicator_matrix, pattern
+from .sparse import has_entries, indicator_matrix, pattern
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class VarianceComponent:
 
     def moved_down(self, offset: int) -> VarianceComponent:
         """The same error, once `offset` other estimates stand before its own."""
-        used = np.flatnonzero(np.diff(self.jacobian.indptr))
+        used = np.flatnonzero(has_entries(self.jacobian))
         rows = used if self.rows is None else self.rows[used]
         return replace(self, jacobian=self.jacobian[used], rows=rows + offset)
 

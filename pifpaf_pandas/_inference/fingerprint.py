@@ -20,7 +20,7 @@ class Fingerprint:
 
     @classmethod
     def of(cls, frame: pd.DataFrame, read: Iterable[Hashable]) -> Fingerprint:
-        rows = frame.iloc[:: max(len(frame) // 100, 1)]
+        rows = _some_rows(frame)
         columns = dict(zip(rows.columns, rows.to_numpy(dtype=object).T.tolist(), strict=True))
         checksums = {}
         for name, values in columns.items():
@@ -33,7 +33,7 @@ class Fingerprint:
     @classmethod
     def of_table(cls, frame: pd.DataFrame, read: Iterable[Hashable]) -> Fingerprint:
         """Its other columns may come from other surveys, so only the same figures match."""
-        rows = frame.iloc[:: max(len(frame) // 100, 1)]
+        rows = _some_rows(frame)
         columns = {name: rows[name].tolist() for name in read if name in rows.columns}
         checksums = frozenset([zlib.crc32(str(columns).encode())] if columns else [])
         return cls(checksums, checksums)
@@ -44,3 +44,7 @@ class Fingerprint:
     def shares_people(self, other: Fingerprint) -> bool:
         """Whether either frame has a column that the other fit read."""
         return bool(self.read & other.present or other.read & self.present)
+
+
+def _some_rows(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.iloc[:: max(len(frame) // 100, 1)]

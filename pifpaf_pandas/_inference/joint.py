@@ -15,7 +15,7 @@ import scipy
 from .._inputs.seeds import Normals
 from .._typing import Floats, Mask, Sparse
 from .components import Sample, VarianceComponent, map_components, merge_components, satterthwaite
-from .sparse import pattern
+from .sparse import has_entries, pattern
 
 #: No more standard normals than this are held at once.
 MOST_NORMALS = 1 << 22
@@ -169,17 +169,13 @@ def _least(
     """For each estimate, the least measure among the samples that it uses, if it uses any."""
     first, *others = samples
     least = measure(*first)
-    uses_any = _is_used(first[1])
+    uses_any = has_entries(first[1])
     for sample, members in others:
         values = measure(sample, members)
-        is_used = _is_used(members)
+        is_used = has_entries(members)
         least = np.where(is_used, np.where(uses_any, np.minimum(least, values), values), least)
         uses_any |= is_used
     return least
-
-
-def _is_used(members: Sparse) -> Mask:
-    return np.diff(members.indptr) > 0
 
 
 def stack_errors(errors: Sequence[JointError], surveys_by: Hashable = None) -> JointError:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import scipy
 
-from .._typing import Codes, Floats, Sparse, Values
+from .._typing import Codes, Floats, Mask, Sparse, Values
 
 Key = TypeVar("Key")
 
@@ -59,6 +59,11 @@ def scale_rows(matrix: Sparse, factor: Floats) -> Sparse:
 def row_sums(matrix: Sparse) -> Floats:
     """For short rows, this product is quicker than SciPy's sum."""
     return np.asarray(matrix @ np.ones(matrix.shape[1]))
+
+
+def has_entries(matrix: Sparse) -> Mask:
+    """Which rows store an entry, even a zero."""
+    return np.diff(matrix.indptr) > 0
 
 
 def pattern(matrix: Sparse) -> Sparse:

@@ -23,7 +23,7 @@ from .._inference.components import VarianceComponent
 from .._inference.covariance import Covariance
 from .._inference.intervals import along_link
 from .._inference.joint import MOST_NORMALS, JointError, propagate
-from .._inference.sparse import indicator_matrix, pattern, scatter
+from .._inference.sparse import has_entries, indicator_matrix, pattern, scatter
 from .._inputs.labels import canonical
 from .._inputs.seeds import Stratified, generator, seed_from
 from .._limits import check_size
@@ -126,7 +126,7 @@ def _within_imputations(old: Estimates, rows: Codes, to_mean: Sparse) -> list[Va
     for component in old.error.components:
         jacobian = component.full_jacobian(len(old.keys))
         mean = replace(component, jacobian=to_mean @ jacobian, rows=None)
-        has_error = np.diff(jacobian.indptr)[rows].any(axis=0)
+        has_error = has_entries(jacobian)[rows].any(axis=0)
         departures = [jacobian[its_rows] - mean.jacobian for its_rows in rows.T[has_error]]
         if not has_error.all():
             # If each imputation has a fit of its own, all the others depart from it alike.
@@ -149,7 +149,7 @@ def _stand_ins(error: JointError, rows: Codes) -> dict[str, str]:
     tokens = np.array(list(error.samples))
     # Shape (samples, repeats).
     is_used = np.array(
-        [np.diff(members.indptr)[rows].any(axis=0) for _, members in error.samples.values()]
+        [has_entries(members)[rows].any(axis=0) for _, members in error.samples.values()]
     )
     in_first, *in_others = is_used.T
     stand_ins: dict[str, str] = {}
@@ -275,7 +275,7 @@ def _check_same_people(old: Estimates, key: Hashable, rows: Codes) -> None:
     for sample, members in old.error.samples.values():
         if not np.isnan(sample.weight).all():
             domains_of_copy = pattern(rows_of_copy @ members)
-            is_used = np.diff(domains_of_copy.indptr) > 0
+            is_used = has_entries(domains_of_copy)
             sizes.append(np.where(is_used, domains_of_copy @ sample.n, np.inf))
             gaps.append(domains_of_copy @ sample.n_missing)
     if not sizes:
